@@ -1,0 +1,1 @@
+"""AnnData and SpatialData in and out."""

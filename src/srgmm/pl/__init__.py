@@ -1,0 +1,1 @@
+"""Plots. None of them writes to the data."""
