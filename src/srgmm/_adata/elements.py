@@ -1,0 +1,102 @@
+"""The shapes, labels or points that a table of a SpatialData annotates."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from srgmm._logging import examples
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+    from numpy.typing import NDArray
+    from spatialdata import SpatialData
+
+    from srgmm._adata.container import Data
+
+
+@dataclass(frozen=True)
+class Regions:
+    """The link from the rows of a table to the instances of its elements."""
+
+    sdata: SpatialData
+    column: str
+    """The column of ``obs`` that names each row's element."""
+    rows: dict[str, NDArray[np.intp]]
+    """The rows that annotate each element."""
+    instances: NDArray[Any]
+    """Each row's id within its element."""
+
+    def centroids(self) -> NDArray[np.float64]:
+        """Return each row's centroid, in a coordinate system that all elements share if there is one."""
+        from spatialdata import get_centroids
+
+        if absent := [name for name in self.rows if name not in self.sdata]:
+            raise KeyError(
+                f"The table has no coordinates in obsm, and annotates {examples(absent)}, which the "
+                "SpatialData does not hold. Add the elements, or store the positions in obsm['spatial']."
+            )
+        shared = self._shared_systems()
+        coordinates = np.full((len(self.instances), 3), [np.nan, np.nan, 0.0])
+        n_axes = 2
+        for name, rows in self.rows.items():
+            systems = shared or self._systems(name)
+            system = "global" if "global" in systems else min(systems)
+            points = get_centroids(self.sdata[name], coordinate_system=system).compute()
+            axes = [axis for axis in "xyz" if axis in points]
+            n_axes = max(n_axes, len(axes))
+            coordinates[rows, : len(axes)] = _match(points[axes], self.instances[rows], name)
+        return np.ascontiguousarray(coordinates[:, :n_axes])
+
+    def are_separate(self, coordinates: NDArray[np.float64]) -> bool:
+        """Tell whether the elements share no coordinate system, or lie on top of each other."""
+        if len(self.rows) < 2:
+            return False
+        if all(name in self.sdata for name in self.rows) and not self._shared_systems():
+            return True
+        planes = [pd.DataFrame(coordinates[rows, :2]) for rows in self.rows.values()]
+        low, high = np.array([xy.min() for xy in planes]), np.array([xy.max() for xy in planes])
+        sides = np.minimum(high[:, None], high) - np.maximum(low[:, None], low)
+        overlap = sides.clip(min=0).prod(axis=2)
+        area = overlap.diagonal()
+        # Adjacent fields of view overlap a little.
+        return bool(np.triu(overlap > 0.5 * np.minimum(area[:, None], area), k=1).any())
+
+    def _systems(self, name: str) -> set[str]:
+        from spatialdata.transformations import get_transformation
+
+        return set(get_transformation(self.sdata[name], get_all=True))
+
+    def _shared_systems(self) -> set[str]:
+        return set.intersection(*map(self._systems, self.rows))
+
+
+def annotated_regions(data: Data, adata: AnnData) -> Regions | None:
+    """Return what `adata` annotates, if it is a table of the SpatialData `data` and annotates anything."""
+    if data is adata or not adata.n_obs or not adata.uns.get("spatialdata_attrs"):
+        return None
+    from spatialdata.models import get_table_keys
+
+    _, region_key, instance_key = get_table_keys(adata)
+    rows = adata.obs.groupby(region_key, observed=True).indices
+    return Regions(data, region_key, rows, adata.obs[instance_key].to_numpy())
+
+
+def _match(points: pd.DataFrame, instances: NDArray[Any], name: str) -> NDArray[np.float64]:
+    """Look up `instances` in the index of `points`, with NaN for those that are absent."""
+    if not points.index.is_unique:
+        raise ValueError(
+            f"The element {name!r} repeats instance ids, so the rows of the table cannot be matched to it. "
+            "Give it a unique index, or store the positions in obsm['spatial']."
+        )
+    matched = points.reindex(instances).to_numpy(dtype=np.float64)
+    if np.isnan(matched).all():
+        raise ValueError(
+            f"No instance id of the table ({examples(instances[:3])}, …) is in the element {name!r} "
+            f"({examples(points.index[:3])}, …). Make their values and types agree, or store the positions "
+            "in obsm['spatial']."
+        )
+    return matched
