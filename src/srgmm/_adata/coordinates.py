@@ -45,7 +45,7 @@ def read_layout(data: Data, adata: AnnData, *, spatial_key: str, library_key: st
             f"There are no coordinates in obsm[{spatial_key!r}]; the keys present are "
             f"{examples(adata.obsm, 20)}. Store the position of each spot there, or set `spatial_key`."
         )
-    placed = np.isfinite(coordinates).all(axis=1)
+    placed = np.asarray(np.isfinite(coordinates).all(axis=1))
     if not placed.any():
         raise ValueError(
             f"No spot has finite coordinates in obsm[{spatial_key!r}]. Store the position of each spot "

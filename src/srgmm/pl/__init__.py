@@ -1,1 +1,9 @@
 """Plots. None of them writes to the data."""
+
+from ._convergence import convergence
+from ._enrichment import enrichment
+from ._model_selection import model_selection
+from ._spatial_correlation import spatial_correlation
+from ._spatial_mean import spatial_mean
+
+__all__ = ["convergence", "enrichment", "model_selection", "spatial_correlation", "spatial_mean"]

@@ -1,18 +1,64 @@
-"""What every plot shares: scanpy's return convention, and text that is drawn as typed."""
+"""What every plot shares: its axes, scanpy's return convention, and text that is drawn as typed."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, TypeVar
+from math import ceil
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
 
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _Axes = TypeVar("_Axes")
 
 
+def grid(
+    n_panels: int,
+    *,
+    ax: Axes | Sequence[Axes] | None,
+    panel: tuple[float, float],
+    ncols: int | None = None,
+    margin: float = 0,
+) -> tuple[Figure, list[Axes]]:
+    """Return the user's axes after checking their number, or new ones of `panel` inches each.
+
+    By default the rows are as even as four columns allow. `margin` is extra width, for a colour bar.
+    """
+    if ax is not None:
+        axes: list[Any] = list(np.ravel(np.asarray(ax, dtype=object)))
+        if len(axes) != n_panels:
+            raise ValueError(
+                f"The plot has {n_panels} panels, but `ax` holds {len(axes)}. Pass one Axes for each panel, "
+                "or leave out `ax`."
+            )
+        return axes[0].figure.figure, axes
+
+    import matplotlib.pyplot as plt
+
+    if ncols is not None and ncols < 1:
+        raise ValueError(f"`ncols` must be at least 1, not {ncols}.")
+    ncols = min(ncols or ceil(n_panels / ceil(n_panels / 4)), n_panels)
+    nrows = ceil(n_panels / ncols)
+    fig = plt.figure(figsize=(ncols * panel[0] + margin, nrows * panel[1]), layout="constrained")
+    cells = fig.add_gridspec(nrows, ncols)
+    return fig, [fig.add_subplot(cells[index]) for index in range(n_panels)]
+
+
+def style_curves(ax: Axes) -> None:
+    """Give a line plot whole numbers along x, numbers written in full along y, and an open frame."""
+    from matplotlib.ticker import MaxNLocator
+
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.yaxis.set_major_formatter("{x:,.10g}")
+    ax.spines[["top", "right"]].set_visible(False)
+
+
 def finish(
-    fig: Figure, axes: _Axes, *, show: bool | None, return_fig: bool, ax: Axes | None = None
+    fig: Figure, axes: _Axes, *, show: bool | None, return_fig: bool, ax: Axes | Sequence[Axes] | None = None
 ) -> Figure | _Axes | None:
     """Return the figure if asked to; else show it; else return the axes.
 

@@ -1,0 +1,88 @@
+"""The log posterior along each start."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from srgmm._adata.container import get_table
+from srgmm._adata.slots import Slots
+from srgmm.pl._figure import finish, grid, style_curves
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from srgmm._adata.container import Data
+
+
+def convergence(
+    adata: Data,
+    key: str = "srgmm",
+    *,
+    n_clusters: int | None = None,
+    table_key: str | None = None,
+    show: bool | None = None,
+    ax: Axes | None = None,
+    return_fig: bool = False,
+) -> Figure | Axes | None:
+    """Plot the log posterior at each iteration of each start, with the kept start in colour.
+
+    A dot ends each line. Starts that fall behind are dropped early, so their lines are short.
+
+    Parameters
+    ----------
+    adata
+        An :class:`~anndata.AnnData` or :class:`~spatialdata.SpatialData` with a result of
+        :func:`srgmm.tl.srgmm`.
+    key
+        The `key_added` of the fit.
+    n_clusters
+        The candidate whose starts to draw. By default, the one that was chosen.
+    table_key
+        The table of a SpatialData that has several.
+    show
+        Whether to show the figure. By default, if ``scanpy.settings.autoshow`` is set and `ax` is not.
+    ax
+        The axes to draw into.
+    return_fig
+        Whether to return the figure instead of showing it.
+
+    Returns
+    -------
+    The figure if `return_fig`; otherwise the axes if the figure is not shown; otherwise `None`.
+
+    Examples
+    --------
+    >>> sg.pl.convergence(adata, show=False).get_ylabel()
+    'Log posterior'
+    """
+    summary = Slots(key).summary(get_table(adata, table_key))
+    trace, kept = summary["trace"], summary["best_start"]
+    candidates = trace.groupby("start")["n_clusters"].last()
+    n_clusters = candidates[kept] if n_clusters is None else n_clusters
+    starts = candidates.index[candidates == n_clusters]
+    if starts.empty:
+        tried = ", ".join(map(str, sorted(set(candidates))))
+        raise ValueError(f"No start had {n_clusters!r} clusters. Set `n_clusters` to one of {tried}.")
+
+    fig, (axis,) = grid(1, ax=ax, panel=(4.8, 3.4))
+    outcome = "converged" if summary["converged"] else "not converged"
+    legend = {}
+    for start in starts:
+        rows = trace[trace["start"] == start]
+        is_kept = start == kept
+        (line,) = axis.plot(
+            rows["iteration"].to_numpy(),
+            rows["log_posterior"].to_numpy(),
+            color="C0" if is_kept else "darkgray",
+            linewidth=2 if is_kept else 1,
+            zorder=3 if is_kept else 2,
+            marker="o",
+            markersize=4,
+            markevery=[len(rows) - 1],
+        )
+        legend[f"Kept start ({outcome})" if is_kept else "Other starts"] = line
+    axis.legend([legend[name] for name in sorted(legend)], sorted(legend), frameon=False, loc="lower right")
+    axis.set(xlabel="Iteration", ylabel="Log posterior", title=f"K = {n_clusters}")
+    style_curves(axis)
+    return finish(fig, axis, show=show, return_fig=return_fig, ax=ax)

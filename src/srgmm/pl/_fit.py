@@ -1,0 +1,52 @@
+"""What the maps read from a stored fit."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from srgmm._adata.coordinates import read_layout
+
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterable
+
+    from anndata import AnnData
+    from numpy.typing import NDArray
+
+    from srgmm._adata.container import Data
+    from srgmm._adata.coordinates import Layout
+    from srgmm._adata.slots import Slots
+
+
+def fitted_layout(data: Data, adata: AnnData, slots: Slots) -> tuple[Layout, str]:
+    """Return the layout of the spots as the fit read it, and its `spatial_key`."""
+    params = slots.summary(adata)["params"]
+    spatial_key = params["spatial_key"]
+    return read_layout(
+        data, adata, spatial_key=spatial_key, library_key=params.get("library_key")
+    ), spatial_key
+
+
+def cluster_titles(
+    adata: AnnData, slots: Slots, clusters: str | int | Iterable[str | int] | None
+) -> dict[str, str]:
+    """Return a title for each chosen cluster, with its size when it was fitted."""
+    sizes = slots.summary(adata)["clusters"]["n_genes"].rename(index=str)
+    return {
+        label: f"Cluster {label} ({sizes[label]:,} gene{'' if sizes[label] == 1 else 's'})"
+        for label in slots.clusters(adata, clusters)
+    }
+
+
+def stored_maps(
+    adata: AnnData, titles: dict[str, str], column_of: Callable[[str], str]
+) -> dict[str, NDArray[np.float64]]:
+    """Return each cluster's column of ``obs``, under its title."""
+    for column in map(column_of, titles):
+        if column not in adata.obs:
+            raise KeyError(f"obs[{column!r}] has been removed since the fit. Run `srgmm.tl.srgmm` again.")
+    return {
+        title: adata.obs[column_of(label)].to_numpy(dtype=np.float64, na_value=np.nan)
+        for label, title in titles.items()
+    }

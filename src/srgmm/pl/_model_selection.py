@@ -1,0 +1,87 @@
+"""The evidence for each number of clusters."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from srgmm._adata.container import get_table
+from srgmm._adata.slots import Slots
+from srgmm.pl._figure import finish, grid, style_curves
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from srgmm._adata.container import Data
+
+_CRITERIA = {
+    "log_posterior": "Log posterior",
+    "stability": "Stability",
+    "smallest_cluster": "Genes in the smallest cluster",
+}
+
+
+def model_selection(
+    adata: Data,
+    key: str = "srgmm",
+    *,
+    table_key: str | None = None,
+    ncols: int | None = None,
+    show: bool | None = None,
+    ax: Sequence[Axes] | None = None,
+    return_fig: bool = False,
+) -> Figure | list[Axes] | None:
+    """Plot the log posterior, stability and smallest cluster of each candidate number of clusters.
+
+    Parameters
+    ----------
+    adata
+        An :class:`~anndata.AnnData` or :class:`~spatialdata.SpatialData` with a result of
+        :func:`srgmm.tl.srgmm`.
+    key
+        The `key_added` of the fit. It must have chosen among several numbers of clusters.
+    table_key
+        The table of a SpatialData that has several.
+    ncols
+        The number of panels in a row.
+    show
+        Whether to show the figure. By default, if ``scanpy.settings.autoshow`` is set and `ax` is not.
+    ax
+        The three axes to draw into.
+    return_fig
+        Whether to return the figure instead of showing it.
+
+    Returns
+    -------
+    The figure if `return_fig`; otherwise the axes if the figure is not shown; otherwise `None`.
+
+    Examples
+    --------
+    >>> sg.tl.srgmm(adata, [3, 4, 5], key_added="chosen")
+    >>> axes = sg.pl.model_selection(adata, "chosen", show=False)
+    """
+    summary = Slots(key).summary(get_table(adata, table_key))
+    if "selection" not in summary:
+        raise ValueError(
+            f"{key!r} was fitted with a fixed number of clusters, so there is no choice to plot. Run "
+            "`srgmm.tl.srgmm` with `n_clusters='auto'` or a list of candidates."
+        )
+    selection = summary["selection"].reset_index(drop=True).sort_values("n_clusters")
+    candidates = selection["n_clusters"].to_numpy()
+    chosen = candidates[selection["chosen"].to_numpy(dtype=bool)][0]
+
+    fig, axes = grid(len(_CRITERIA), ncols=ncols, ax=ax, panel=(3.4, 3))
+    for axis, (column, label) in zip(axes, _CRITERIA.items(), strict=True):
+        axis.plot(candidates, selection[column].to_numpy(), color="dimgray", marker="o", markersize=4)
+        axis.axvline(chosen, color="C0", linestyle="--", zorder=1, label=f"Chosen: K = {chosen}")
+        axis.set(
+            xlabel="Number of clusters, K", ylabel=label, xlim=(candidates[0] - 0.5, candidates[-1] + 0.5)
+        )
+        style_curves(axis)
+    posterior, stability, smallest = axes
+    posterior.legend(frameon=False)
+    stability.set_ylim(0, 1.05)
+    smallest.set_ylim(bottom=0)
+    return finish(fig, axes, show=show, return_fig=return_fig, ax=ax)

@@ -1,0 +1,125 @@
+"""The spatial correlation of each cluster."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from srgmm import get
+from srgmm._adata.container import get_table
+from srgmm._adata.slots import Slots
+from srgmm.pl._fit import cluster_titles, fitted_layout, stored_maps
+from srgmm.pl._panels import bulk_limits, draw_maps
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Sequence
+
+    from matplotlib.axes import Axes
+    from matplotlib.colors import Colormap
+    from matplotlib.figure import Figure
+
+    from srgmm._adata.container import Data
+
+
+def spatial_correlation(
+    adata: Data,
+    key: str = "srgmm",
+    *,
+    clusters: str | int | Iterable[str | int] | None = None,
+    spot: str | int | None = None,
+    table_key: str | None = None,
+    img: bool = True,
+    size: float | None = None,
+    cmap: str | Colormap | None = None,
+    vmin: float | None = None,
+    vmax: float | None = None,
+    ncols: int | None = None,
+    show: bool | None = None,
+    ax: Axes | Sequence[Axes] | None = None,
+    return_fig: bool = False,
+) -> Figure | Axes | list[Axes] | None:
+    """Map how strongly each spot is correlated with the rest of the tissue, in each cluster.
+
+    The colour is the paper's ρ: the median, over the other spots of the section, of the absolute
+    correlation with them. Each cluster and section has a panel, and all share one colour scale.
+    Three-dimensional tissue is seen along its last axis.
+
+    Parameters
+    ----------
+    adata
+        An :class:`~anndata.AnnData` or :class:`~spatialdata.SpatialData` with a result of
+        :func:`srgmm.tl.srgmm`.
+    key
+        The `key_added` of the fit.
+    clusters
+        The clusters to draw. By default, all.
+    spot
+        A name or a position in ``obs``. Ring that spot, and map its signed correlation with every other
+        spot of its section instead of ρ.
+    table_key
+        The table of a SpatialData that has several.
+    img
+        Whether to draw the tissue image, where ``uns`` has one in squidpy's layout.
+    size
+        The width of a spot, where 1 tiles the tissue. By default 1, or 0.8 over an image.
+    cmap
+        The colour map. Spots without a value are grey.
+    vmin, vmax
+        The ends of the colour scale. By default it spans the 1st to 99th percentile of ρ; with
+        `spot`, it is centred on 0 and reaches the strongest correlation with another spot.
+    ncols
+        The number of panels in a row. By default, several sections get a row each.
+    show
+        Whether to show the figure. By default, if ``scanpy.settings.autoshow`` is set and `ax` is not.
+    ax
+        The axes to draw into, one for each panel.
+    return_fig
+        Whether to return the figure instead of showing it.
+
+    Returns
+    -------
+    The figure if `return_fig`; otherwise the axes if the figure is not shown; otherwise `None`.
+
+    Examples
+    --------
+    >>> axes = sg.pl.spatial_correlation(adata, show=False)
+    >>> len(axes)
+    4
+    >>> ax = sg.pl.spatial_correlation(adata, clusters="0", spot=100, show=False)
+    """
+    table, slots = get_table(adata, table_key), Slots(key)
+    titles = cluster_titles(table, slots, clusters)
+    layout, spatial_key = fitted_layout(adata, table, slots)
+    if spot is None:
+        maps = stored_maps(table, titles, slots.correlation)
+        marked, label, limits = None, "Median absolute correlation, ρ", bulk_limits(*maps.values())
+    else:
+        maps = {
+            title: get.correlation(table, cluster, spot, key=key).to_numpy()
+            for cluster, title in titles.items()
+        }
+        marked = table.obs_names.get_loc(spot) if isinstance(spot, str) else range(table.n_obs)[spot]
+        if layout.sections[marked] < 0:
+            raise ValueError(f"The spot {spot!r} has no coordinates or no section. Choose another `spot`.")
+        others = np.delete([*maps.values()], marked, axis=1)
+        reach = np.nanmax(np.abs(others), initial=0) or 1
+        label, limits = "Correlation with the ringed spot", (-reach, reach)
+    return draw_maps(
+        table,
+        layout,
+        maps,
+        label=label,
+        limits=limits,
+        spatial_key=spatial_key,
+        marked=marked,
+        img=img,
+        size=size,
+        cmap=cmap or ("viridis" if spot is None else "coolwarm"),
+        vmin=vmin,
+        vmax=vmax,
+        ncols=ncols,
+        show=show,
+        ax=ax,
+        return_fig=return_fig,
+    )

@@ -1,0 +1,101 @@
+"""The mean pattern of each cluster."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from srgmm._adata.container import get_table
+from srgmm._adata.slots import Slots
+from srgmm.pl._fit import cluster_titles, fitted_layout, stored_maps
+from srgmm.pl._panels import bulk_limits, draw_maps
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Sequence
+
+    from matplotlib.axes import Axes
+    from matplotlib.colors import Colormap
+    from matplotlib.figure import Figure
+
+    from srgmm._adata.container import Data
+
+
+def spatial_mean(
+    adata: Data,
+    key: str = "srgmm",
+    *,
+    clusters: str | int | Iterable[str | int] | None = None,
+    table_key: str | None = None,
+    img: bool = True,
+    size: float | None = None,
+    cmap: str | Colormap = "coolwarm",
+    vmin: float | None = None,
+    vmax: float | None = None,
+    ncols: int | None = None,
+    show: bool | None = None,
+    ax: Axes | Sequence[Axes] | None = None,
+    return_fig: bool = False,
+) -> Figure | Axes | list[Axes] | None:
+    """Map where the genes of each cluster are high and low.
+
+    Each cluster and section has a panel, and all share one colour scale. Three-dimensional tissue is seen
+    along its last axis.
+
+    Parameters
+    ----------
+    adata
+        An :class:`~anndata.AnnData` or :class:`~spatialdata.SpatialData` with a result of
+        :func:`srgmm.tl.srgmm`.
+    key
+        The `key_added` of the fit.
+    clusters
+        The clusters to draw. By default, all.
+    table_key
+        The table of a SpatialData that has several.
+    img
+        Whether to draw the tissue image, where ``uns`` has one in squidpy's layout.
+    size
+        The width of a spot, where 1 tiles the tissue. By default 1, or 0.8 over an image.
+    cmap
+        The colour map. Spots without a value are grey.
+    vmin, vmax
+        The ends of the colour scale. By default it is centred on 0, and spans the 1st to 99th percentile.
+    ncols
+        The number of panels in a row. By default, several sections get a row each.
+    show
+        Whether to show the figure. By default, if ``scanpy.settings.autoshow`` is set and `ax` is not.
+    ax
+        The axes to draw into, one for each panel.
+    return_fig
+        Whether to return the figure instead of showing it.
+
+    Returns
+    -------
+    The figure if `return_fig`; otherwise the axes if the figure is not shown; otherwise `None`.
+
+    Examples
+    --------
+    >>> axes = sg.pl.spatial_mean(adata, clusters=["0", "1"], show=False)
+    >>> len(axes)
+    2
+    """
+    table, slots = get_table(adata, table_key), Slots(key)
+    maps = stored_maps(table, cluster_titles(table, slots, clusters), slots.mean)
+    layout, spatial_key = fitted_layout(adata, table, slots)
+    reach = max(map(abs, bulk_limits(*maps.values())))
+    return draw_maps(
+        table,
+        layout,
+        maps,
+        label="Mean pattern",
+        limits=(-reach, reach),
+        spatial_key=spatial_key,
+        img=img,
+        size=size,
+        cmap=cmap,
+        vmin=vmin,
+        vmax=vmax,
+        ncols=ncols,
+        show=show,
+        ax=ax,
+        return_fig=return_fig,
+    )
