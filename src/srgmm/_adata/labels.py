@@ -1,0 +1,51 @@
+"""Read gene labels from any column of ``var``."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from typing import TYPE_CHECKING, Any
+
+from srgmm._logging import examples
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+    import pandas as pd
+    from anndata import AnnData
+
+
+def var_column(adata: AnnData, column: str, option: str) -> pd.Series:
+    """Return the column of ``var`` that the argument `option` names."""
+    if column not in adata.var:
+        raise KeyError(
+            f"`var` has no column {column!r}. Set `{option}` to one that it has: {examples(adata.var, 20)}."
+        )
+    return adata.var[column]
+
+
+def gene_labels(adata: AnnData, key: str) -> pd.Series:
+    """Return ``var[key]`` as a categorical of the strings that are in use."""
+    if key not in adata.var:
+        raise KeyError(
+            f"`var` has no column {key!r}. Run `srgmm.tl.srgmm` first, or set `key` to a column of gene "
+            f"labels. It has: {examples(adata.var, 20)}."
+        )
+    return adata.var[key].astype("category").cat.remove_unused_categories().cat.rename_categories(str)
+
+
+def choose(known: list[str], chosen: str | int | Iterable[str | int] | None, key: str) -> list[str]:
+    """Return the `known` labels of `key`: all of them, or the `chosen` ones after checking them."""
+    if chosen is None:
+        return known
+    several: Any = chosen if hasattr(chosen, "__iter__") and not isinstance(chosen, str) else [chosen]
+    labels = [str(label) for label in several]
+    if not labels or not set(labels) <= set(known):
+        raise KeyError(f"Asked for clusters {examples(labels)}, but {key!r} has {examples(known, 20)}.")
+    return labels
+
+
+def fingerprint(labels: pd.Series) -> str:
+    """Digest which gene has which label. Gene order and unlabelled genes do not count."""
+    pairs = sorted(labels.dropna().items())
+    return hashlib.sha256(json.dumps(pairs).encode()).hexdigest()[:16]

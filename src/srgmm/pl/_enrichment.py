@@ -1,0 +1,157 @@
+from __future__ import annotations
+
+import textwrap
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from srgmm import get
+from srgmm.pl._figure import finish, plain
+from srgmm.pl._terms import readable
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.colors import Colormap
+    from matplotlib.figure import Figure
+
+    from srgmm._adata.container import Data
+
+_LARGEST_DOT = 220  # points²
+_FONT_SIZE = 9
+
+
+def enrichment(
+    adata: Data,
+    key: str = "srgmm",
+    *,
+    clusters: str | int | Iterable[str | int] | None = None,
+    n_top: int | None = 5,
+    max_pval_adj: float = 0.05,
+    cmap: str | Colormap = "viridis",
+    table_key: str | None = None,
+    ax: Axes | None = None,
+    show: bool | None = None,
+    return_fig: bool = False,
+) -> Figure | Axes | None:
+    """Draw the enriched gene sets of each cluster as a dot plot.
+
+    A dot is a significant test. Its area is the number of the cluster's genes in the set, and its colour is
+    the adjusted p-value. If nothing is significant, the plot says so.
+
+    Parameters
+    ----------
+    adata
+        An AnnData or a SpatialData, after :func:`srgmm.tl.hallmark_enrichment`.
+    key
+        The column of ``var`` that was tested.
+    clusters
+        The labels to show. By default, all.
+    n_top
+        The most sets that each cluster adds to the rows. ``None`` is all.
+    max_pval_adj
+        The largest adjusted p-value that gets a dot.
+    cmap
+        The colour map.
+    table_key
+        The table of a SpatialData. Optional if it has only one.
+    ax
+        The axes to draw into.
+    show
+        Show the figure. By default, follow ``scanpy.settings.autoshow`` unless `ax` is given.
+    return_fig
+        Return the figure, and do not show it.
+
+    Returns
+    -------
+    The figure if `return_fig`, else the axes if the figure is not shown.
+
+    Examples
+    --------
+    >>> import srgmm as sg
+    >>> adata = sg.datasets.simulated_tissue()
+    >>> sg.tl.hallmark_enrichment(adata, "true_cluster")
+    >>> ax = sg.pl.enrichment(adata, "true_cluster", show=False)
+    >>> ax.get_yticklabels()[0].get_text()
+    'E2F targets'
+    """
+    import matplotlib.pyplot as plt
+
+    colormap = plt.get_cmap(cmap)
+    tests = get.enrichment(adata, clusters, key=key, max_pval_adj=None, table_key=table_key)
+    top = get.enrichment(
+        adata, clusters, key=key, max_pval_adj=max_pval_adj, n_top=n_top, table_key=table_key
+    )
+    terms, labels = list(top["term"].unique()), list(tests["cluster"].unique())
+    names = [textwrap.fill(readable(term), 45, max_lines=2, placeholder="…") for term in terms]
+
+    axes = ax or plt.subplots(figsize=_figure_size(names, labels), layout="constrained")[1]
+    if terms:
+        significant = tests[tests["term"].isin(terms) & (tests["pval_adj"] <= max_pval_adj)]
+        _draw_grid(axes, names, labels)
+        _draw_dots(axes, significant, terms, labels, colormap, max_pval_adj)
+    else:
+        message = f"No gene set is significant\n(adjusted p ≤ {max_pval_adj:g})"
+        if tests.empty:
+            message = "No gene set had enough\nof these genes to be tested"
+        axes.text(0.5, 0.5, message, ha="center", va="center", transform=axes.transAxes)
+        axes.set_axis_off()
+    return finish(axes.figure.figure, axes, show=show, return_fig=return_fig, ax=ax)
+
+
+def _figure_size(names: list[str], labels: list[str]) -> tuple[float, float]:
+    longest = max((len(line) for name in names for line in name.splitlines()), default=0)
+    return 0.07 * longest + 0.4 * max(len(labels), 3) + 1.7, max(0.32 * len(names) + 0.8, 3.2)
+
+
+def _draw_grid(ax: Axes, names: list[str], labels: list[str]) -> None:
+    slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if max(map(len, labels)) > 4 else {}
+    ax.set_xticks(range(len(labels)), list(map(plain, labels)), **slant)
+    ax.set_yticks(range(len(names)), list(map(plain, names)))
+    ax.set(xlim=(-0.6, len(labels) - 0.4), ylim=(len(names) - 0.4, -0.6), axisbelow=True)
+    ax.set_xlabel("Gene cluster", fontsize=_FONT_SIZE)
+    ax.tick_params(length=0, labelsize=_FONT_SIZE)
+    ax.grid(True, color="0.9", linewidth=0.6)
+
+
+def _draw_dots(
+    ax: Axes, tests: pd.DataFrame, terms: list[str], labels: list[str], cmap: Colormap, max_pval_adj: float
+) -> None:
+    from matplotlib.lines import Line2D
+    from matplotlib.transforms import ScaledTranslation
+
+    strength = -np.log10(tests["pval_adj"].clip(lower=np.finfo(float).tiny))
+    threshold = -np.log10(max_pval_adj)
+    largest = max(tests["overlap"].max(), 1)
+    dots = ax.scatter(
+        tests["cluster"].map(labels.index),
+        tests["term"].map(terms.index),
+        s=tests["overlap"] * _LARGEST_DOT / largest,
+        c=strength,
+        cmap=cmap,
+        vmin=threshold,
+        vmax=max(strength.max(), threshold + 1),
+        edgecolors="0.2",
+        linewidths=0.5,
+    )
+    # The two keys have a fixed size in inches, and hang from the upper right corner.
+    inches = ax.figure.dpi_scale_trans + ScaledTranslation(1, 1, ax.transAxes)  # type: ignore[arg-type]
+    bar = ax.figure.colorbar(dots, cax=ax.inset_axes((0.2, -1.2, 0.12, 1.15), transform=inches))
+    bar.set_label(r"$-\log_{10}$ adjusted p", fontsize=_FONT_SIZE)
+    bar.ax.tick_params(labelsize=_FONT_SIZE)
+    counts = np.unique(np.ceil(largest * np.array([0.2, 0.5, 1])).astype(int))
+    sizes = np.sqrt(counts * _LARGEST_DOT / largest)
+    ax.legend(
+        [Line2D([], [], linestyle="", marker="o", markersize=size, color="0.6") for size in sizes],
+        list(map(str, counts)),
+        title="Genes",
+        loc="upper left",
+        bbox_to_anchor=(0.05, -1.3),
+        bbox_transform=inches,
+        frameon=False,
+        labelspacing=0.9,
+        fontsize=_FONT_SIZE,
+        title_fontsize=_FONT_SIZE,
+    )

@@ -1,0 +1,168 @@
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+import pandas as pd
+
+from srgmm._adata.container import get_table, writable
+from srgmm._adata.labels import fingerprint, gene_labels, var_column
+from srgmm._adata.slots import Slots
+from srgmm._genesets._collection import load_collection
+from srgmm._genesets._fisher import fisher_tests
+from srgmm._genesets._identifiers import ORGANISMS, detect_organism, fold, nomenclature
+from srgmm._genesets._matching import match_sets
+from srgmm._logging import examples, info, warn
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+    from anndata import AnnData
+    from numpy.typing import NDArray
+
+    from srgmm._adata.container import Data
+    from srgmm._genesets._collection import GeneSets
+
+
+def hallmark_enrichment(
+    adata: Data,
+    key: str = "srgmm",
+    *,
+    gene_sets: GeneSets | None = None,
+    organism: Literal["auto", "human", "mouse"] = "auto",
+    gene_symbols: str | None = None,
+    background: str | Iterable[str] | Iterable[bool] | None = None,
+    min_size: int = 5,
+    table_key: str | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    """Test each cluster of genes for the MSigDB Hallmark sets, or for any other gene sets.
+
+    The test is Fisher's, one-sided, of a cluster against the rest of the background. The Benjamini-Hochberg
+    correction is within each cluster and over every tested set, including those with no overlap.
+
+    Parameters
+    ----------
+    adata
+        An AnnData, or a SpatialData.
+    key
+        Any column of ``var`` with gene labels. Genes with a missing label are in no cluster.
+    gene_sets
+        By default the bundled Hallmark sets, which need no network. Else the path of a GMT file, a dict of
+        gene lists, a long DataFrame with the columns ``source`` (set) and ``target`` (gene), or the name
+        of an Enrichr library, which gseapy downloads.
+    organism
+        The organism of the data. Sets of the other one are mapped by orthology.
+    gene_symbols
+        A column of ``var`` to use in place of ``var_names``, wherever it has a value. Symbols, former
+        symbols, Ensembl IDs and human Entrez IDs are all recognised.
+    background
+        The genes to compare with: their names, a boolean mask, or a boolean column of ``var``. The labelled
+        genes are always part of it, and by default they are all of it.
+    min_size
+        Sets with fewer genes in the background are not tested.
+    table_key
+        The table of a SpatialData. Optional if it has only one.
+    copy
+        Return an annotated copy of the table, and leave `adata` as it is.
+
+    Returns
+    -------
+    ``None``, or the copy. These slots are written.
+
+    ``uns[f"{key}_enrichment"]``
+        A DataFrame with a row for each cluster and tested set: ``cluster``, ``term``, ``overlap``,
+        ``set_size`` (within the background), ``cluster_size``, ``background_size``, ``odds_ratio``,
+        ``pval``, ``pval_adj`` and ``genes`` (the overlap as the data name it, sorted and joined by ``;``).
+    ``uns[f"{key}_enrichment_params"]``
+        The ``collection``, its ``version``, the options as resolved, and a digest of the labels.
+
+    Examples
+    --------
+    >>> import srgmm as sg
+    >>> adata = sg.datasets.simulated_tissue()
+    >>> sg.tl.hallmark_enrichment(adata, "true_cluster")
+    >>> adata.uns["true_cluster_enrichment"].loc[0, ["cluster", "term"]].tolist()
+    ['0', 'HALLMARK_E2F_TARGETS']
+    """
+    table = get_table(adata, table_key)
+    if organism not in {"auto", *ORGANISMS}:
+        raise ValueError(
+            f"`organism` must be 'auto', {examples(ORGANISMS)}, not {organism!r}. For another organism leave "
+            "it out, and pass `gene_sets` that name genes as the data do."
+        )
+    if min_size < 1:
+        raise ValueError(f"`min_size` must be at least 1, not {min_size}.")
+    labels = gene_labels(table, key)
+    if labels.isna().all():
+        raise ValueError(f"No gene has a label in `var[{key!r}]`. Set `key` to a column of gene labels.")
+    names = _gene_names(table, gene_symbols)
+    background_names = [*names[labels.notna().to_numpy()], *_extra_background(table, names, background)]
+    collection = load_collection(gene_sets)
+
+    organism = detect_organism(names) if organism == "auto" else organism
+    known = nomenclature(organism)
+    universe = set(map(known.key, background_names))
+    sets = {term: keys & universe for term, keys in match_sets(collection.sets, names, organism).items()}
+    tested = {term: keys for term, keys in sets.items() if len(keys) >= min_size}
+    n_matched = len(set().union(*sets.values()))
+    info(
+        f"Matched {n_matched:,} of {len(universe):,} {organism} genes ({n_matched / len(universe):.0%}) to "
+        f"{collection.name}, from {len(background_names):,} names. "
+        f"Testing {len(tested):,} of {len(sets):,} sets."
+    )
+    if not tested:
+        warn(
+            f"No gene set has {min_size} or more of the {len(universe):,} background genes, so nothing "
+            "was tested. Lower `min_size`, cluster more genes, or pass `gene_sets` that suit the panel."
+        )
+
+    clusters: dict[str, dict[str, str]] = {}
+    for label in labels.cat.categories:
+        # A gene with several names is reported under its approved symbol, if that is among them.
+        members = sorted(names[(labels == label).to_numpy()], key=lambda n: (fold(n) == known.key(n), n))
+        clusters[label] = {known.key(name): name for name in members}
+    result = fisher_tests(clusters, tested, len(universe))
+
+    table = writable(table, copy=copy)
+    slots = Slots(key)
+    table.uns[slots.enrichment] = result
+    table.uns[slots.enrichment_params] = {
+        "collection": collection.name,
+        "version": collection.version,
+        "organism": organism,
+        "gene_symbols": gene_symbols or "var_names",
+        "background": "labelled genes" if background is None else "custom",
+        "min_size": min_size,
+        "labels_digest": fingerprint(labels),
+    }
+    return table if copy else None
+
+
+def _gene_names(table: AnnData, gene_symbols: str | None) -> NDArray[np.object_]:
+    names = table.var_names.to_numpy(dtype=object)
+    if gene_symbols is None:
+        return names
+    symbols = (
+        var_column(table, gene_symbols, "gene_symbols").astype("string").fillna("").to_numpy(dtype=object)
+    )
+    return np.where(symbols == "", names, symbols)
+
+
+def _extra_background(
+    table: AnnData, names: NDArray[np.object_], background: str | Iterable[str] | Iterable[bool] | None
+) -> list[str]:
+    """Return the names of the genes that `background` asks for."""
+    if background is None:
+        return []
+    if not isinstance(background, str) and not pd.api.types.is_list_like(background):
+        raise TypeError(f"`background` takes gene names, a mask or a column of `var`, not {background!r}.")
+    values = list(var_column(table, background, "background") if isinstance(background, str) else background)
+    if pd.api.types.infer_dtype(values) == "boolean":
+        if len(values) != len(names):
+            raise ValueError(f"The mask `background` has {len(values):,} values for {len(names):,} genes.")
+        return list(names[pd.Series(values, dtype="boolean").to_numpy(dtype=bool, na_value=False)])
+    if isinstance(background, str):
+        raise TypeError(f"`var[{background!r}]` is not boolean. Pass its values if they are gene names.")
+    renamed = dict(zip(table.var_names, names, strict=True))
+    return [renamed.get(name, name) for name in map(str, values)]
