@@ -108,7 +108,8 @@ def _figure_size(names: list[str], labels: list[str]) -> tuple[float, float]:
 
 def _draw_grid(ax: Axes, names: list[str], labels: list[str]) -> None:
     slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if max(map(len, labels)) > 4 else {}
-    ax.set_xticks(range(len(labels)), list(map(plain, labels)), **slant)
+    ax.set_xticks(range(len(labels)))
+    ax.set_xticklabels(list(map(plain, labels)), fontdict=slant)
     ax.set_yticks(range(len(names)), list(map(plain, names)))
     ax.set(xlim=(-0.6, len(labels) - 0.4), ylim=(len(names) - 0.4, -0.6), axisbelow=True)
     ax.set_xlabel("Gene cluster", fontsize=_FONT_SIZE)
