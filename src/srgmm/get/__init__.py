@@ -1,1 +1,5 @@
 """Results as tables and matrices."""
+
+from ._enrichment import enrichment
+
+__all__ = ["enrichment"]

@@ -1,1 +1,5 @@
 """Clustering and enrichment."""
+
+from ._hallmark_enrichment import hallmark_enrichment
+
+__all__ = ["hallmark_enrichment"]

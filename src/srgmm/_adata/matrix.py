@@ -1,0 +1,84 @@
+"""Read `X` or a layer, however it is stored, as runs of rows in float64 CSR."""
+
+from __future__ import annotations
+
+from functools import partial
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import sparse
+
+from srgmm._engine.chunks import Chunks
+from srgmm._logging import examples
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+    from srgmm._engine.parallel import Threads
+
+_CHUNK_ENTRIES = 2**22
+
+
+def get_matrix(adata: AnnData, layer: str | None) -> Any:
+    """Return `X` or a layer, as it is stored."""
+    layers = examples([name for name in adata.layers if name is not None], 20)
+    if layer is not None and layer not in adata.layers:
+        raise KeyError(f"There is no layer {layer!r}. The layers are: {layers}. `layer=None` uses `X`.")
+    matrix = adata.X if layer is None else adata.layers[layer]
+    if matrix is None:
+        raise ValueError(f"`X` is empty. Name the expression with `layer`; the layers are: {layers}.")
+    if 0 in matrix.shape:
+        raise ValueError(f"The data has {adata.n_obs} spots and {adata.n_vars} genes. Check your filters.")
+    if matrix.dtype.kind not in "buif":
+        raise TypeError(f"The expression has the type {matrix.dtype}. Convert it with `.astype(float)`.")
+    return matrix
+
+
+def _package(thing: object) -> str:
+    return type(thing).__module__.partition(".")[0]
+
+
+def read_chunks(matrix: Any, threads: Threads, client: Any = None) -> Chunks:
+    """Cut the matrix into runs of rows. A `client`'s workers read them, if it is in Dask or Zarr."""
+    n_rows, n_columns = matrix.shape
+    if _package(matrix) == "dask":
+        blocks = matrix.rechunk({1: -1})
+        parts = list(blocks.to_delayed().ravel())
+        if client is None:
+            parts = [partial(_compute, part) for part in parts]
+        return Chunks(parts, np.cumsum([0, *blocks.chunks[0]]), n_columns, threads, client).apply(_to_csr)
+
+    if _package(getattr(matrix, "group", matrix)) != "zarr":
+        client = None
+    if sparse.issparse(matrix):
+        matrix = matrix.tocsr()
+    elif getattr(matrix, "format", None) == "csc" and client is None:  # any run of rows reads the whole file
+        matrix = matrix.to_memory().tocsr()
+    n_chunks = min(n_rows, max(8, n_rows * n_columns // _CHUNK_ENTRIES))
+    bounds = np.arange(n_chunks + 1) * n_rows // n_chunks
+    parts = [partial(_read_rows, matrix, start, stop) for start, stop in pairwise(bounds.tolist())]
+    if client is not None:
+        from dask import delayed
+
+        parts = [delayed(part, pure=False)() for part in parts]
+    return Chunks(parts, bounds, n_columns, threads, client).apply(_to_csr)
+
+
+def _read_rows(matrix: Any, start: int, stop: int) -> Any:
+    return matrix[start:stop]
+
+
+def _compute(part: Any) -> Any:
+    import dask
+
+    return part.compute(scheduler=dask.config.get("scheduler", "synchronous"))
+
+
+def _to_csr(rows: Any) -> sparse.csr_array:
+    if not sparse.issparse(rows):
+        return sparse.csr_array(np.asarray(rows, dtype=np.float64))
+    rows = sparse.csr_array(rows, dtype=np.float64, copy=True)
+    rows.sum_duplicates()
+    rows.eliminate_zeros()
+    return rows

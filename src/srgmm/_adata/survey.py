@@ -1,0 +1,105 @@
+"""One pass over all genes, which finds what the values are and how much each gene varies."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from srgmm._engine import deviance
+from srgmm._logging import examples
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+    from scipy.sparse import csr_array
+
+    from srgmm._engine.arrays import Bools, Floats, Ints
+    from srgmm._engine.chunks import Chunks
+
+
+class _Part(NamedTuple):
+    totals: Floats  # (spots,)
+    used: Bools  # (spots,)
+    is_counts: bool
+    finite: Bools  # (genes,)
+    saturated: Floats  # (genes,)
+    sections: Ints  # those with spots in this chunk
+    moments: Floats  # (4, sections, genes) sum, sum of squares, minimum, maximum
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Facts about the spots that belong to a section and are not all zero."""
+
+    used: Bools  # (spots,) which spots those are
+    totals: Floats  # (spots,) over all genes
+    is_counts: bool
+    finite: Bools  # (genes,)
+    varies: Bools  # (genes,) within some section
+    variance: Floats  # (genes,) within sections
+    deviance: Floats  # (genes,) for counts only
+    shares: Floats  # (sections, genes) for counts only
+
+    def require_finite(self, adata: AnnData, genes: Bools | bool = True) -> None:
+        """Refuse NaN and infinite values in `genes`."""
+        if (bad := ~self.finite & genes).any():
+            raise ValueError(
+                f"The expression has NaN or infinite values in the genes {examples(adata.var_names[bad])}. "
+                "Replace those values, or drop the genes."
+            )
+
+    def require_counts(self, adata: AnnData, way_out: str = "") -> None:
+        """Refuse anything but raw counts."""
+        self.require_finite(adata)
+        if not self.is_counts:
+            raise ValueError(
+                "Binomial deviance needs raw counts, but the values include fractions or negative numbers, "
+                f"as after normalising or scaling. Name the counts with `layer`{way_out}."
+            )
+
+
+def survey(chunks: Chunks, sections: Ints) -> Survey:
+    """Survey the matrix. A spot whose section is -1 is ignored."""
+    parts = chunks.apply(_survey_chunk, sections).compute()
+    sums, squares, lowest, highest = (
+        np.full((max(sections.max() + 1, 1), chunks.n_columns), start) for start in (0.0, 0.0, np.inf, -np.inf)
+    )
+    for part in parts:
+        for total, combine, moment in zip(
+            (sums, squares, lowest, highest), (np.add, np.add, np.minimum, np.maximum), part.moments, strict=True
+        ):
+            total[part.sections] = combine(total[part.sections], moment)
+    used, is_counts = np.concatenate([part.used for part in parts]), all(part.is_counts for part in parts)
+    sizes = np.maximum(np.bincount(sections[used], minlength=len(sums)), 1)
+    counts = sums if is_counts else np.zeros_like(sums)
+    return Survey(
+        used=used,
+        totals=np.concatenate([part.totals for part in parts]),
+        is_counts=is_counts,
+        finite=np.all([part.finite for part in parts], axis=0),
+        varies=(highest > lowest).any(axis=0),
+        variance=(squares - sums**2 / sizes[:, None]).sum(axis=0) / sizes.sum(),
+        deviance=deviance.binomial_deviance(np.sum([part.saturated for part in parts], axis=0), counts),
+        shares=deviance.shares(counts),
+    )
+
+
+def _survey_chunk(rows: csr_array, sections: Ints) -> _Part:
+    n_genes = rows.shape[1]
+    broken = ~np.isfinite(rows.data)
+    finite = np.bincount(rows.indices[broken & np.repeat(sections >= 0, np.diff(rows.indptr))], minlength=n_genes) == 0
+    used = (sections >= 0) & (np.diff(rows.indptr) > 0)
+    rows.data[broken] = 0
+    rows.eliminate_zeros()
+    totals = rows.sum(axis=1)
+    rows, sections = rows[used], sections[used]
+    is_counts = bool(((rows.data > 0) & (rows.data == np.round(rows.data))).all())
+    saturated = deviance.saturated_log_likelihood(rows, totals[used]) if is_counts else np.zeros(n_genes)
+    present = np.unique(sections)
+    moments = np.empty((4, len(present), n_genes))
+    for position, section in enumerate(present):
+        block = rows[sections == section].tocsc()
+        extremes = (extreme.toarray().ravel() for extreme in (block.min(axis=0), block.max(axis=0)))
+        moments[:, position] = block.sum(axis=0), block.power(2).sum(axis=0), *extremes
+    return _Part(totals, used, is_counts, finite, saturated, present, moments)

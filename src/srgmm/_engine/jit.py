@@ -1,0 +1,47 @@
+"""How kernels are compiled."""
+
+from __future__ import annotations
+
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterator
+
+F = TypeVar("F", bound="Callable[..., Any]")
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls: on first use, without the GIL, and cached where possible."""
+    try:
+        return cast("F", numba.njit(function, nogil=True, error_model="numpy", cache=True))
+    except RuntimeError:  # no folder to cache in, as in a read-only install
+        return cast("F", numba.njit(function, nogil=True, error_model="numpy"))
+
+
+def step(function: F) -> F:
+    """Compile a function that only kernels call. It cannot allocate, and counts no array references."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True, "_nrt": False}
+    return cast("F", numba.njit(function, error_model="numpy", **options))
+
+
+class _FirstCompilation(event.Listener):
+    def __init__(self, callback: Callable[[], None]) -> None:
+        self._pending = [callback]
+
+    def on_start(self, started: event.Event) -> None:
+        if self._pending and started.data["dispatcher"].py_func.__module__.startswith(__package__):
+            self._pending.pop()()
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+@contextmanager
+def on_compilation(callback: Callable[[], None]) -> Iterator[None]:
+    """Call `callback` once if a kernel has to be compiled, as opposed to loaded from the cache."""
+    with event.install_listener("numba:compile", _FirstCompilation(callback)):
+        yield

@@ -1,0 +1,127 @@
+"""The marginal likelihood of a cluster, and a gene's predictive density under it, on one set of spots.
+
+Everything that is returned here is a sum over the spots, so the results of disjoint sets add up.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from scipy.special import gammaln
+
+from . import kernels
+from .blocks import from_lanes
+from .simd import aligned_zeros
+
+if TYPE_CHECKING:
+    from .arrays import Floats, Ints
+    from .blocks import Blocks
+    from .priors import Priors
+
+
+class Mixture(NamedTuple):
+    """Clusters and their genes. Gene ``g`` is in cluster ``k`` as ``gains[k, g] · [loadings[k, g], values]``."""
+
+    priors: Priors  # (K,)
+    membership: Floats  # (K, genes) from 0 to 1
+    gains: Floats  # (K, genes) 1 / the gene's scale
+    loadings: Floats  # (K, genes) how strongly the gene carries the mean map
+
+    @classmethod
+    def of_labels(cls, priors: Priors, labels: Ints) -> Mixture:
+        """Put each gene in one cluster, as it is."""
+        membership = (labels == np.arange(len(priors))[:, None]).astype(np.float64)
+        return cls(priors, membership, np.ones_like(membership), np.ones_like(membership))
+
+    def take(self, clusters: Ints | list[int]) -> Mixture:
+        """Copy some of the clusters."""
+        return Mixture(*(field[clusters] for field in self))
+
+
+def _n_entries(m: int) -> int:
+    return (m + 2) * (m + 3) // 2
+
+
+class Scatter:
+    """One cluster's sufficient statistics, for up to `m` neighbours."""
+
+    def __init__(self, blocks: Blocks, mixture: Mixture, k: int, m: int) -> None:
+        genes = np.flatnonzero(mixture.membership[k])
+        membership, gains = mixture.membership[k, genes], mixture.gains[k, genes]
+        self.blocks, self.m, self.size = blocks, m, membership.sum()
+        self._log_jacobian = blocks.n_spots * (membership @ np.log(gains))
+        self._matrices = aligned_zeros(len(blocks.windows), _n_entries(m))
+        x = aligned_zeros(kernels.TILE, m + 2)
+        kernels.add_scatter(blocks, genes, membership * gains**2, mixture.loadings[k, genes], x, self._matrices)
+
+    def factorize(self, priors: Priors, factors: Floats | None = None) -> Floats:
+        """Return the kernel's three sums of logarithms for each prior, and fill `factors` if given."""
+        logs, work = np.zeros((len(priors), 3)), aligned_zeros(3, _n_entries(self.m))
+        factors = work[:0] if factors is None else factors
+        kernels.factorize(self.blocks, self._matrices, self.m, priors, work, factors, logs)
+        return logs
+
+    def log_likelihood(self, priors: Priors, logs: Floats | None = None) -> Floats:
+        """Return the log marginal likelihood under each prior, with all constants."""
+        determinant, growth, log_two_beta = (self.factorize(priors) if logs is None else logs).T
+        alpha, half, n = priors["shape"], self.size / 2, self.blocks.n_spots
+        constant = n * (gammaln(alpha + half) - gammaln(alpha) - half * np.log(np.pi))
+        return constant - determinant / 2 - (alpha + half) * growth - half * log_two_beta + self._log_jacobian
+
+
+class Factors:
+    """The posterior of every cluster's regressions."""
+
+    def __init__(self, blocks: Blocks, mixture: Mixture) -> None:
+        priors = mixture.priors
+        self.blocks, self.n_neighbors = blocks, priors["n_neighbors"].copy()
+        self._width = int(self.n_neighbors.max())
+        self._factors = aligned_zeros(len(priors), len(blocks.windows), _n_entries(self._width))
+        self.log_likelihoods = np.empty(len(priors))
+        self.log_pivots = np.empty(len(priors))  # Σ log 2β̃
+        for k, m in enumerate(self.n_neighbors.tolist()):
+            scatter = Scatter(blocks, mixture, k, m)
+            logs = scatter.factorize(priors[k : k + 1], self._factors[k])
+            self.log_likelihoods[k] = scatter.log_likelihood(priors[k : k + 1], logs)[0]
+            self.log_pivots[k] = logs[0, 1] + logs[0, 2]
+
+    def log_leverages(self, clusters: Ints, genes: Ints, loadings: Floats, changes: Floats) -> Floats:
+        """Return the sums that `log_predictive` needs; see `kernels.add_log_leverages`."""
+        out, x = np.zeros((len(clusters), len(genes), 2, 2)), aligned_zeros(kernels.TILE + 1, self._width + 2)
+        kernels.add_log_leverages(
+            self.blocks, self._factors, self.n_neighbors, clusters, genes, loadings, changes, x, out
+        )
+        return out
+
+    def move(self, gene: int, source: int, target: int) -> None:
+        """Move a gene whose gain and loading are 1, by two rank-one updates."""
+        for k, change in ((source, -1.0), (target, 1.0)):
+            x = aligned_zeros(1, self.n_neighbors[k] + 2)
+            kernels.update_factors(self.blocks, self._factors[k], np.array([gene]), change, x)
+
+    def regressions(self, k: int) -> tuple[Floats, Floats]:
+        """Return each spot's posterior mode of the coefficients ``(spots, 1 + m)``, and its ``2β̃``."""
+        m = int(self.n_neighbors[k])
+        factor = from_lanes(self._factors[k, :, : _n_entries(m)], self.blocks.n_spots)
+        coefficients = factor[:, -m - 2 : -1].copy()
+        for a in range(m, 0, -1):
+            start = a * (a + 1) // 2
+            coefficients[:, :a] -= factor[:, start : start + a] * coefficients[:, a : a + 1]
+        return coefficients, 1 / factor[:, -1]
+
+
+def steps_in_and_out(membership: Floats) -> Floats:
+    """Return the changes of membership ``(..., 2)`` that put each gene wholly in, and wholly out of, a cluster."""
+    return np.stack([1 - membership, -membership], axis=-1)
+
+
+def log_predictive(leverages: Floats, steps: Floats, shapes: Floats, log_pivots: Floats, n_spots: int) -> Floats:
+    """Return each gene's log density ``(K, genes)`` given the other genes of each cluster.
+
+    That is the log likelihood with the gene in, less that with it out. `shapes` is each cluster's α̃.
+    """
+    shape = shapes[:, None, None] + steps / 2
+    determinant, growth = leverages[..., 0], leverages[..., 1] - leverages[..., 0]
+    either_way = n_spots * gammaln(shape) - determinant / 2 - shape * growth
+    return either_way[..., 0] - either_way[..., 1] - (log_pivots[:, None] + n_spots * np.log(np.pi)) / 2

@@ -1,0 +1,112 @@
+"""Threads.
+
+Kernels release the GIL and run on plain Python threads. Unlike Numba's threading layers, those are
+safe to use from several threads at once and after a fork.
+"""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections import deque
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterable, Iterator
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+def available_cores() -> int:
+    """Count the cores that this process may run on."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Threads:
+    """A `map` that can be nested, and keeps at most `n_jobs` threads busy over all levels."""
+
+    def __init__(self, n_jobs: int = 1) -> None:
+        self.n_jobs = n_jobs
+        self._idle = threading.Semaphore(n_jobs - 1)
+        # A thread that waits lends its core to another, so there can be more threads than cores.
+        self._executor = ThreadPoolExecutor(8 * n_jobs, thread_name_prefix="srgmm")
+        self._closed = False
+
+    def map(self, function: Callable[[T], R], items: Iterable[T]) -> list[R]:
+        """Apply `function` to each item, in the calling thread and on whichever cores are idle."""
+        queue = deque(enumerate(items))
+        results: list[Any] = [None] * len(queue)
+        helpers: list[Future[None]] = []
+
+        def work(*, recruit: bool) -> None:
+            while True:
+                if self._closed:
+                    raise CancelledError
+                try:
+                    index, item = queue.popleft()
+                except IndexError:
+                    return
+                for _ in range(len(queue) if recruit else 0):
+                    if not self._idle.acquire(blocking=False):
+                        break
+                    helpers.append(self._executor.submit(help_out))
+                results[index] = function(item)
+
+        def help_out() -> None:
+            try:
+                work(recruit=False)
+            finally:
+                self._idle.release()
+
+        work(recruit=True)
+        if helpers:
+            self._idle.release()
+            for helper in helpers:
+                helper.result()
+            self._idle.acquire()
+        return results
+
+    def close(self) -> None:
+        """Make all running maps stop after their current item, and wait for that."""
+        self._closed = True
+        self._idle.release(8 * self.n_jobs)
+        self._executor.shutdown()
+
+
+class _SerialBlas:
+    """Holds BLAS to one thread while any fit runs. The setting is global, so the last one out restores it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._users == 0:
+                self._limits = threadpool_limits(1, user_api="blas")
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if self._users == 0:
+                self._limits.restore_original_limits()
+
+
+_serial_blas = _SerialBlas()
+
+
+@contextmanager
+def use_threads(n_jobs: int) -> Iterator[Threads]:
+    """Provide `n_jobs` threads, and no others."""
+    threads = Threads(n_jobs)
+    with _serial_blas:
+        try:
+            yield threads
+        finally:
+            threads.close()

@@ -1,0 +1,174 @@
+"""A Numba type that holds one float64 for each of `LANES` spots.
+
+Kernels do ordinary arithmetic on it, and LLVM maps that to the processor's vector registers. The loops
+of the model are short and triangular, and Numba's own vectoriser does little for those.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, models, overload, register_model
+
+from .jit import step
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from numpy.typing import NDArray
+
+LANES = 16
+
+Vector: TypeAlias = Any
+
+_IR = ir.VectorType(ir.DoubleType(), LANES)
+_INDEX = ir.IntType(32)
+_FUSE = ("contract",)  # a·b + c may become one instruction; nothing else of fastmath is allowed
+
+
+class _VectorType(types.Type):
+    pass
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _IR)
+
+
+_vector = _VectorType("srgmm.Vector")
+
+
+def aligned_zeros(*shape: int) -> NDArray[np.float64]:
+    """Allocate an array of shape ``(*shape, LANES)`` whose rows start on a cache line."""
+    size = math.prod(shape) * LANES
+    memory = np.zeros(size + 8)
+    start = -memory.__array_interface__["data"][0] % 64 // 8
+    return memory[start : start + size].reshape(*shape, LANES)
+
+
+def _shuffle(builder: Any, value: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(value, value, ir.Constant(ir.VectorType(_INDEX, len(lanes)), lanes))
+
+
+def _broadcast(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
+    if numba_type == _vector:
+        return value
+    number = context.cast(builder, value, numba_type, types.float64)
+    return _shuffle(builder, builder.insert_element(_IR(ir.Undefined), number, _INDEX(0)), [0] * LANES)
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    return builder.gep(builder.bitcast(data, _IR.as_pointer()), [args[1]])
+
+
+def _holds_vectors(array: Any) -> bool:
+    return isinstance(array, types.Array) and array.dtype == types.float64 and array.layout == "C"
+
+
+@intrinsic
+def load(_: Any, array: Any, row: Any) -> Any:
+    """Read ``array.reshape(-1, LANES)[row]``."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args), align=8)
+
+    return (_vector(array, types.intp), generate) if _holds_vectors(array) else None
+
+
+@intrinsic
+def store(_: Any, array: Any, row: Any, value: Any) -> Any:
+    """Write a vector, or a number to every lane, to ``array.reshape(-1, LANES)[row]``."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        vector = _broadcast(context, builder, args[2], signature.args[2])
+        builder.store(vector, _address(context, builder, signature, args), align=8)
+        return context.get_dummy_value()
+
+    return (types.void(array, types.intp, value), generate) if _holds_vectors(array) else None
+
+
+@intrinsic
+def splat(_: Any, number: Any) -> Any:
+    """Put a number in every lane."""
+    return _vector(number), lambda context, builder, _, args: _broadcast(context, builder, args[0], number)
+
+
+def _lanewise(instruction: Callable[[Any, Any, Any], Any]) -> Any:
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            pairs = zip(args, signature.args, strict=True)
+            return instruction(builder, *(_broadcast(context, builder, *pair) for pair in pairs))
+
+        return _vector(left, right), generate
+
+    return apply
+
+
+def _across_lanes(name: str) -> Any:
+    @intrinsic
+    def reduce(_: Any, vector: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            value = args[0]
+            while (half := value.type.count // 2) > 0:
+                low, high = (_shuffle(builder, value, list(range(i, i + half))) for i in (0, half))
+                value = getattr(builder, name)(low, high)
+            return builder.extract_element(value, _INDEX(0))
+
+        return types.float64(_vector), generate
+
+    return reduce
+
+
+def _define_operator(name: str, *functions: Any) -> None:
+    apply = _lanewise(lambda builder, a, b: getattr(builder, name)(a, b, flags=_FUSE))
+
+    def choose(left, right):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
+        # Numba wants this signature to equal the lambda's, annotations included.
+        return (lambda left, right: apply(left, right)) if _vector in (left, right) else None
+
+    for function in functions:
+        overload(function, jit_options={"forceinline": True})(choose)
+
+
+_define_operator("fadd", operator.add, operator.iadd)
+_define_operator("fsub", operator.sub, operator.isub)
+_define_operator("fmul", operator.mul, operator.imul)
+_define_operator("fdiv", operator.truediv)
+
+minimum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+maximum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+total = _across_lanes("fadd")
+product = _across_lanes("fmul")
+
+
+@step
+def expm1(x: Vector) -> Vector:
+    """Compute ``exp(x) - 1`` with `x` clipped to ±36: a series at ``x / 256``, then eight doublings."""
+    small = minimum(maximum(x, -36.0), 36.0) * (1 / 256)
+    result = splat(1 / 362880)
+    for factorial in (40320, 5040, 720, 120, 24, 6, 2, 1):
+        result = result * small + 1 / factorial
+    result = result * small
+    for _ in range(8):
+        result = result * result + (result + result)
+    return result
+
+
+@step
+def exp(x: Vector) -> Vector:
+    """Compute ``exp(x)`` to an absolute error of 1e-16, or a relative one of 1e-13 if that is more."""
+    return expm1(x) + 1.0
+
+
+@step
+def total_log(x: Vector) -> float:
+    """Sum the logarithms of the lanes by taking one, with `x` clipped to 1e±18 so that it cannot overflow."""
+    return math.log(product(minimum(maximum(x, 1e-18), 1e18)))

@@ -1,0 +1,27 @@
+"""Checks of scalar options."""
+
+from collections.abc import Sequence
+from numbers import Integral, Real
+from typing import Any
+
+
+def check_choice(name: str, value: Any, choices: Sequence[str | None]) -> None:
+    """Require one of `choices`."""
+    if not (value is None or isinstance(value, str)) or value not in choices:
+        raise ValueError(f"`{name}` must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+
+
+def check_integer(name: str, value: Any, lowest: int = 1, highest: int | None = None) -> int:
+    """Require a whole number within bounds."""
+    is_integer = isinstance(value, Integral) and not isinstance(value, bool)
+    if not is_integer or int(value) < lowest or (highest is not None and int(value) > highest):
+        bounds = f"of at least {lowest}" if highest is None else f"from {lowest} to {highest}"
+        raise ValueError(f"`{name}` must be an integer {bounds}, not {value!r}.")
+    return int(value)
+
+
+def check_positive(name: str, value: Any) -> float:
+    """Require a number above zero, which may be infinite."""
+    if not isinstance(value, Real) or not float(value) > 0:
+        raise ValueError(f"`{name}` must be a number above 0, not {value!r}.")
+    return float(value)
