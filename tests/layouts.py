@@ -60,13 +60,13 @@ def add_result(adata, sizes=(3, 2, 1), *, library_key=None):
         "best_start": 2,
         "trace": pd.DataFrame(
             trace, columns=["start", "iteration", "n_clusters", "log_posterior", "seconds"]
-        ),
+        ).assign(n_spots=adata.n_obs),
         "selection": pd.DataFrame(
             {
                 "n_clusters": [1, 2, 4, 3],
                 "log_posterior": [-2.1e6, -2.04e6, -1.99e6, -2e6],
                 "smallest_cluster": [500, 180, 4, 90],
-                "stability": [np.nan, 0.9, 0.5, 0.95],
+                "gain": [np.nan, 6e4, 1e4, 4e4],
                 "chosen": [False, False, False, True],
             }
         ),

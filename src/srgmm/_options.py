@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any
 
+from srgmm._engine.parallel import available_cores
+
 
 def check_choice(name: str, value: Any, choices: Sequence[str | None]) -> None:
     """Require one of `choices`."""
@@ -25,3 +27,13 @@ def check_positive(name: str, value: Any) -> float:
     if not isinstance(value, Real) or not float(value) > 0:
         raise ValueError(f"`{name}` must be a number above 0, not {value!r}.")
     return float(value)
+
+
+def resolve_jobs(n_jobs: Any) -> int:
+    """Count threads: `None` and -1 are all available cores, -2 is all but one, and so on."""
+    cores = available_cores()
+    if n_jobs is None:
+        return cores
+    if isinstance(n_jobs, Integral) and n_jobs < 0:
+        return max(cores + 1 + int(n_jobs), 1)
+    return check_integer("n_jobs", n_jobs)

@@ -37,15 +37,20 @@ def get_table(data: Data, table_key: str | None) -> AnnData:
     return data.tables[table_key or names[0]]
 
 
+def check_writable(adata: AnnData, *, copy: bool) -> None:
+    """Refuse, before the work is done, an object that could not take the results."""
+    if adata.is_view and adata.isbacked and not copy:
+        raise ValueError(
+            "Results cannot be written to a view of a backed AnnData. Pass `copy=True`, or load the "
+            "subset with `.to_memory()`."
+        )
+
+
 def writable(adata: AnnData, *, copy: bool) -> AnnData:
     """Return the object to write results to. A view stops being one, so that its parent is untouched."""
+    check_writable(adata, copy=copy)
     if copy:
         return adata.to_memory(copy=True) if adata.isbacked else adata.copy()
     if adata.is_view:
-        if adata.isbacked:
-            raise ValueError(
-                "Results cannot be written to a view of a backed AnnData. Pass `copy=True`, or load the "
-                "subset with `.to_memory()`."
-            )
         adata._init_as_actual(adata.copy())
     return adata

@@ -52,7 +52,7 @@ def read_layout(data: Data, adata: AnnData, *, spatial_key: str, library_key: st
             "there, or set `spatial_key`."
         )
     coordinates[~placed] = np.nan
-    sections, names = _read_sections(adata, library_key, placed)
+    sections, names = read_sections(adata, library_key, placed)
     separate = regions.column if regions is not None and regions.are_separate(coordinates) else None
     return Layout(coordinates, sections, names, separate)
 
@@ -106,9 +106,10 @@ def _from_obsm(adata: AnnData, spatial_key: str) -> NDArray[np.float64]:
         ) from None
 
 
-def _read_sections(
+def read_sections(
     adata: AnnData, library_key: str | None, placed: NDArray[np.bool_]
 ) -> tuple[NDArray[np.intp], list[str]]:
+    """Number the sections of the `placed` spots, and name them. Other spots get -1."""
     sections = np.where(placed, 0, -1)
     if library_key is None:
         return sections, [""]

@@ -16,6 +16,7 @@ from srgmm._engine.parallel import Threads
 from srgmm._logging import examples, info, warn
 from srgmm._options import check_choice, check_integer
 
+from .coordinates import read_sections
 from .matrix import get_matrix, read_chunks
 from .slots import HIGHLY_DEVIANT
 from .survey import Survey, survey
@@ -53,10 +54,23 @@ class Expression:
 
     def to_dense(self) -> Floats:
         """Read all values."""
-        n_spots, n_genes = len(self.spots), len(self.genes)
-        job = f"A dense matrix of {n_spots:,} spots and {n_genes:,} genes"
-        require_memory(8 * n_spots * n_genes, job, "Use fewer genes or spots.")
-        return self.values.to_dense()
+        return to_dense(self.values, "Use fewer genes or spots.")
+
+
+def to_dense(values: Chunks, way_out: str) -> Floats:
+    """Read all values, if they fit in memory."""
+    job = f"A dense matrix of {values.n_rows:,} spots and {values.n_columns:,} genes"
+    require_memory(8 * values.n_rows * values.n_columns, job, way_out)
+    return values.to_dense()
+
+
+def survey_counts(adata: AnnData, layer: str | None, library_key: str | None) -> tuple[Chunks, Survey, Ints]:
+    """Survey a matrix that has to be raw counts. Also returns each spot's section."""
+    sections, _ = read_sections(adata, library_key, np.ones(adata.n_obs, dtype=bool))
+    chunks = read_chunks(get_matrix(adata, layer), Threads())
+    facts = survey(chunks, sections)
+    facts.require_counts(adata)
+    return chunks, facts, sections
 
 
 def read_expression(
@@ -72,8 +86,6 @@ def read_expression(
 ) -> Expression:
     """Resolve the options of `tl.srgmm` that concern the expression, and log what they came to."""
     check_choice("transform", transform, ("auto", "deviance", None))
-    if n_top_genes is not None:
-        check_integer("n_top_genes", n_top_genes)
     mask, column = _read_mask(adata, mask_var)
     chunks = read_chunks(get_matrix(adata, layer), threads or Threads(), client)
     facts = survey(chunks, sections)
@@ -96,20 +108,28 @@ def read_expression(
     return Expression(np.flatnonzero(facts.used), genes, transform, column, values)
 
 
-def select(chunks: Chunks, facts: Survey, sections: Ints, spots: Bools, genes: Ints, *, residuals: bool) -> Chunks:
+def select(
+    chunks: Chunks, facts: Survey, sections: Ints, spots: Bools, genes: Ints, *, residuals: bool
+) -> Chunks:
     """Narrow the chunks to some spots and genes, and make them dense."""
     densify = partial(_densify, genes=genes, shares=facts.shares[:, genes] if residuals else None)
     bounds = np.concatenate([[0], np.cumsum(spots)])[chunks.bounds]
     return replace(chunks.apply(densify, spots, facts.totals, sections), bounds=bounds, n_columns=len(genes))
 
 
-def _densify(rows: csr_array, used: Bools, totals: Floats, sections: Ints, *, genes: Ints, shares: Floats | None) -> Floats:
+def _densify(
+    rows: csr_array, used: Bools, totals: Floats, sections: Ints, *, genes: Ints, shares: Floats | None
+) -> Floats:
     rows = rows[used][:, genes]
-    return rows.toarray() if shares is None else deviance_residuals(rows, totals[used], sections[used], shares)
+    return (
+        rows.toarray() if shares is None else deviance_residuals(rows, totals[used], sections[used], shares)
+    )
 
 
 def top_genes(scores: Floats, eligible: Bools, names: pd.Index, n_top: int | None) -> Bools:
     """Mark the `n_top` eligible genes with the highest scores. Ties go by name, so gene order is irrelevant."""
+    if n_top is not None:
+        check_integer("n_top_genes", n_top)
     ranking = np.lexsort((np.asarray(names, dtype=str), -scores.astype(np.float32)))
     chosen = np.zeros(len(scores), dtype=bool)
     chosen[ranking[eligible[ranking]][:n_top]] = True
@@ -136,7 +156,9 @@ def _read_mask(adata: AnnData, mask_var: Any) -> tuple[Bools | None, str | None]
     return mask.astype(bool), column
 
 
-def _choose_genes(adata: AnnData, facts: Survey, mask: Bools | None, column: str | None, n_top: int | None) -> Ints:
+def _choose_genes(
+    adata: AnnData, facts: Survey, mask: Bools | None, column: str | None, n_top: int | None
+) -> Ints:
     if (flat := ~facts.varies if mask is None else mask & ~facts.varies).any():
         info(f"leaving out {flat.sum():,} all-zero or constant genes ({examples(adata.var_names[flat])})")
     if mask is None:
@@ -151,6 +173,8 @@ def _choose_genes(adata: AnnData, facts: Survey, mask: Bools | None, column: str
     else:
         chosen, origin = mask & facts.varies, "in `mask_var`" if column is None else f"in `var[{column!r}]`"
     if not chosen.any():
-        raise ValueError("All of the genes are zero or constant across the spots. Check `layer` and `mask_var`.")
+        raise ValueError(
+            "All of the genes are zero or constant across the spots. Check `layer` and `mask_var`."
+        )
     info(f"using the {chosen.sum():,} genes {origin}")
     return np.flatnonzero(chosen)

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from srgmm._logging import examples
+
+from .labels import choose
 
 if TYPE_CHECKING:
     from collections.abc import Iterable, Mapping
@@ -31,13 +34,18 @@ class Slots:
         return f"{self.key}_confidence"
 
     @property
+    def margin(self) -> str:
+        """Column of ``var``."""
+        return f"{self.key}_margin"
+
+    @property
     def probabilities(self) -> str:
         """Entry of ``varm``."""
         return f"{self.key}_probabilities"
 
     @property
     def order(self) -> str:
-        """Entry of ``obsm``: each spot's place in the order that makes the factors triangular."""
+        """Entry of ``obsm``: each spot's section, and its rank in the order that makes the factors triangular."""
         return f"{self.key}_order"
 
     @property
@@ -77,16 +85,26 @@ class Slots:
 
     def clusters(self, adata: AnnData, chosen: str | int | Iterable[str | int] | None = None) -> list[str]:
         """Return the labels of the fit: all of them, or the `chosen` ones after checking them."""
-        known = [str(label) for label in self.summary(adata)["clusters"].index]
-        if chosen is None:
-            return known
-        several: Any = chosen if hasattr(chosen, "__iter__") and not isinstance(chosen, str) else [chosen]
-        labels = [str(label) for label in several]
-        if not labels or not set(labels) <= set(known):
-            raise KeyError(
-                f"Asked for clusters {examples(labels)}, but {self.key!r} has {examples(known, 20)}."
+        return choose([str(label) for label in self.summary(adata)["clusters"].index], chosen, self.key)
+
+    def check_free(self, adata: AnnData) -> None:
+        """Refuse a key that could not be saved, or that would overwrite something other than a fit."""
+        if not isinstance(self.key, str) or not self.key or "/" in self.key:
+            raise ValueError(
+                f"`key_added` must be a name without '/', or files cannot hold it: {self.key!r}."
             )
-        return labels
+        if self.key in adata.uns and not _is_fit(adata.uns[self.key]):
+            raise ValueError(
+                f"`uns[{self.key!r}]` holds something other than a fit. Choose another `key_added`."
+            )
+
+    def clear(self, adata: AnnData) -> None:
+        """Remove the slots that a new fit would not overwrite."""
+        for store, name in ((adata.obs, self.correlation), (adata.obs, self.mean), (adata.obsp, self.factor)):
+            for entry in [entry for entry in store if re.fullmatch(re.escape(name("")) + r"\d+", str(entry))]:
+                del store[entry]
+        for entry in (self.enrichment, self.enrichment_params):
+            adata.uns.pop(entry, None)
 
 
 def _is_fit(entry: Any) -> bool:

@@ -63,11 +63,15 @@ def survey(chunks: Chunks, sections: Ints) -> Survey:
     """Survey the matrix. A spot whose section is -1 is ignored."""
     parts = chunks.apply(_survey_chunk, sections).compute()
     sums, squares, lowest, highest = (
-        np.full((max(sections.max() + 1, 1), chunks.n_columns), start) for start in (0.0, 0.0, np.inf, -np.inf)
+        np.full((max(sections.max() + 1, 1), chunks.n_columns), start)
+        for start in (0.0, 0.0, np.inf, -np.inf)
     )
     for part in parts:
         for total, combine, moment in zip(
-            (sums, squares, lowest, highest), (np.add, np.add, np.minimum, np.maximum), part.moments, strict=True
+            (sums, squares, lowest, highest),
+            (np.add, np.add, np.minimum, np.maximum),
+            part.moments,
+            strict=True,
         ):
             total[part.sections] = combine(total[part.sections], moment)
     used, is_counts = np.concatenate([part.used for part in parts]), all(part.is_counts for part in parts)
@@ -88,7 +92,10 @@ def survey(chunks: Chunks, sections: Ints) -> Survey:
 def _survey_chunk(rows: csr_array, sections: Ints) -> _Part:
     n_genes = rows.shape[1]
     broken = ~np.isfinite(rows.data)
-    finite = np.bincount(rows.indices[broken & np.repeat(sections >= 0, np.diff(rows.indptr))], minlength=n_genes) == 0
+    finite = (
+        np.bincount(rows.indices[broken & np.repeat(sections >= 0, np.diff(rows.indptr))], minlength=n_genes)
+        == 0
+    )
     used = (sections >= 0) & (np.diff(rows.indptr) > 0)
     rows.data[broken] = 0
     rows.eliminate_zeros()

@@ -31,7 +31,12 @@ class Blocks(NamedTuple):
         run = slice(start, stop)
         n_spots = min(stop * LANES, self.n_spots) - start * LANES
         return Blocks(
-            self.values, self.windows[run], self.present[run], self.decay[run], self.log_distances[run], n_spots
+            self.values,
+            self.windows[run],
+            self.present[run],
+            self.decay[run],
+            self.log_distances[run],
+            n_spots,
         )
 
     def split(self, n_parts: int) -> list[Blocks]:
@@ -53,19 +58,15 @@ class Plan(NamedTuple):
         windows = np.column_stack([geometry.neighbors[spots], spots])
         return cls(windows, geometry.ranks[spots], geometry.points if distances else None)
 
-    def compact(self) -> tuple[Ints, Plan]:
-        """Return the rows that the windows touch, and the plan for a matrix of only those rows."""
-        rows = np.unique(self.windows[self.windows >= 0])
-        windows = np.where(self.windows < 0, -1, np.searchsorted(rows, self.windows))
-        return rows, Plan(windows, self.ranks, None if self.points is None else self.points[rows])
-
     def lay_out(self, values: Floats) -> Blocks:
         """Build the blocks over `values`, whose last row is zero."""
         windows = _to_lanes(self.windows, fill=-1)
         log_distances = np.empty((len(windows), 0, LANES))
         if self.points is not None:
             later, earlier = np.tril_indices(windows.shape[1], -1)
-            squares = sum((x[:, later] - x[:, earlier]) ** 2 for x in (axis[windows] for axis in self.points.T))
+            squares = sum(
+                (x[:, later] - x[:, earlier]) ** 2 for x in (axis[windows] for axis in self.points.T)
+            )
             log_distances = np.ascontiguousarray(np.log(np.maximum(squares, 1e-300)) / 2)
         return Blocks(
             values,
@@ -75,6 +76,14 @@ class Plan(NamedTuple):
             log_distances,
             len(self.ranks),
         )
+
+
+def compact_plans(plans: list[Plan]) -> tuple[Ints, list[Plan]]:
+    """Return the rows that the windows touch, and the plans for a matrix of only those rows."""
+    rows = np.unique(np.concatenate([plan.windows[plan.windows >= 0] for plan in plans]))
+    points = None if plans[0].points is None else plans[0].points[rows]
+    renumbered = (np.where(plan.windows < 0, -1, np.searchsorted(rows, plan.windows)) for plan in plans)
+    return rows, [Plan(windows, plan.ranks, points) for windows, plan in zip(renumbered, plans, strict=True)]
 
 
 def _to_lanes(array: np.ndarray, fill: int) -> np.ndarray:

@@ -60,7 +60,9 @@ def build_geometry(
     gaps = np.linalg.norm(points - points[neighbors[:, 0]], axis=1)[ranks > 0]
     gaps = gaps[gaps > 1e-9 * gaps.max(initial=0)]
     if not len(gaps):
-        raise ValueError("All spots of a section are at one position. Check the coordinates in `spatial_key`.")
+        raise ValueError(
+            "All spots of a section are at one position. Check the coordinates in `spatial_key`."
+        )
     unit = float(np.median(gaps))
     return Geometry(points / unit, unit, sections, ranks, neighbors, np.concatenate(path))
 

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numba
 from numba.core import event
 
+from srgmm._logging import notice
+
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterator
+    from collections.abc import Callable
+    from contextlib import AbstractContextManager
 
 F = TypeVar("F", bound="Callable[..., Any]")
 
@@ -28,20 +30,19 @@ def step(function: F) -> F:
     return cast("F", numba.njit(function, error_model="numpy", **options))
 
 
-class _FirstCompilation(event.Listener):
-    def __init__(self, callback: Callable[[], None]) -> None:
-        self._pending = [callback]
+class _Announcer(event.Listener):
+    def __init__(self) -> None:
+        self._announced = False
 
     def on_start(self, started: event.Event) -> None:
-        if self._pending and started.data["dispatcher"].py_func.__module__.startswith(__package__):
-            self._pending.pop()()
+        if not self._announced and started.data["dispatcher"].py_func.__module__.startswith(__package__):
+            self._announced = True
+            notice("srgmm is compiling its kernels. That takes some seconds, and only the first time.")
 
     def on_end(self, ended: event.Event) -> None:
         pass
 
 
-@contextmanager
-def on_compilation(callback: Callable[[], None]) -> Iterator[None]:
-    """Call `callback` once if a kernel has to be compiled, as opposed to loaded from the cache."""
-    with event.install_listener("numba:compile", _FirstCompilation(callback)):
-        yield
+def announce_compilation() -> AbstractContextManager[None]:
+    """Within the context, say so once if a kernel has to be compiled, as opposed to loaded from the cache."""
+    return event.install_listener("numba:compile", _Announcer())

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .jit import kernel, step
-from .priors import fill_pseudo_scatter, packed, window_slot
+from .priors import fill_correlation, fill_pseudo_scatter, packed, window_slot
 from .simd import LANES, Vector, load, maximum, splat, store, total_log
 
 if TYPE_CHECKING:
@@ -38,7 +38,9 @@ def _gather(blocks: Blocks, block: int, genes: Ints, m: int, out: Floats) -> Non
 
 
 @kernel
-def add_scatter(blocks: Blocks, genes: Ints, weights: Floats, loadings: Floats, x: Floats, out: Floats) -> None:
+def add_scatter(
+    blocks: Blocks, genes: Ints, weights: Floats, loadings: Floats, x: Floats, out: Floats
+) -> None:
     """Add ``Σ weight · x xᵀ`` over the genes to `out` ``(blocks, entries, LANES)``.
 
     `x` ``(TILE, m + 2, LANES)`` is working space, and its shape sets ``m``.
@@ -103,21 +105,30 @@ def _add_centered(scatter: Floats, scatter_m: int, present: Floats, prior: Any, 
 
 @kernel
 def factorize(
-    blocks: Blocks, scatter: Floats, scatter_m: int, priors: Priors, work: Floats, factors: Floats, logs: Floats
+    blocks: Blocks,
+    scatter: Floats,
+    scatter_m: int,
+    priors: Priors,
+    work: Floats,
+    factors: Floats,
+    logs: Floats,
 ) -> None:
     """Factor one cluster's `scatter` under each of `priors`.
 
     `logs` ``(priors, 3)`` receives the sums over spots of ``log |A| |V|``, ``log β̃ / β`` and ``log 2β``.
     `factors` ``(blocks, entries, LANES)``, unless empty, receives those of the last prior. `work` is
-    ``(3, entries, LANES)``.
+    ``(4, entries, LANES)``, and zero. Priors that share a range and power are cheapest side by side.
     """
-    pseudo, factor, row = work[0], work[1], work[2]
+    correlation, pseudo, factor, row = work[0], work[1], work[2], work[3]
     for block in range(len(scatter)):
         present = blocks.present[block]
         for p in range(len(priors)):
             prior = priors[p]
             m = prior.n_neighbors
-            fill_pseudo_scatter(blocks, block, prior, pseudo)
+            theta, before = prior.theta, priors[p - 1].theta
+            if prior.centered_on_kernel and (p == 0 or theta[2] != before[2] or theta[3] != before[3]):
+                fill_correlation(blocks, block, prior, correlation)
+            fill_pseudo_scatter(blocks, block, prior, correlation, pseudo)
             for entry in range(packed(m + 2, 0)):
                 store(factor, entry, load(pseudo, entry))
             _add_centered(scatter[block], scatter_m, present, prior, factor)
@@ -206,9 +217,12 @@ def add_log_leverages(
 
 
 @kernel
-def update_factors(blocks: Blocks, factors: Floats, gene: Ints, change: float, x: Floats) -> None:
-    """Add ``change · x xᵀ`` for one gene of loading 1 to one cluster's `factors`. `x` is ``(1, m + 2, LANES)``."""
-    size = x.shape[1]
+def update_factors(blocks: Blocks, factors: Floats, gene: Ints, change: float, x: Floats) -> float:
+    """Add ``change · x xᵀ`` for one gene of loading 1 to one cluster's `factors`.
+
+    `x` is ``(1, m + 2, LANES)``. Returns the change of ``Σ log β̃``.
+    """
+    size, growth = x.shape[1], 0.0
     for block in range(len(factors)):
         factor = factors[block]
         _gather(blocks, block, gene, size - 2, x)
@@ -225,3 +239,5 @@ def update_factors(blocks: Blocks, factors: Floats, gene: Ints, change: float, x
                 rest = load(x, a) - entry * z
                 store(x, a, rest)
                 store(factor, packed(a, b), entry + gain * rest)
+        growth -= total_log(shrink)
+    return growth

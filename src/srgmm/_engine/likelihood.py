@@ -20,18 +20,23 @@ if TYPE_CHECKING:
     from .priors import Priors
 
 
+def one_hot(labels: Ints, n_clusters: int) -> Floats:
+    """Turn labels into memberships ``(K, genes)``."""
+    return (labels == np.arange(n_clusters)[:, None]).astype(np.float64)
+
+
 class Mixture(NamedTuple):
     """Clusters and their genes. Gene ``g`` is in cluster ``k`` as ``gains[k, g] · [loadings[k, g], values]``."""
 
     priors: Priors  # (K,)
-    membership: Floats  # (K, genes) from 0 to 1
+    membership: Floats  # (K, genes) the power, from 0 to 1, to which the gene's density is raised
     gains: Floats  # (K, genes) 1 / the gene's scale
-    loadings: Floats  # (K, genes) how strongly the gene carries the mean map
+    loadings: Floats  # (K, genes) how strongly the gene carries the mean map; 1 where there is none
 
     @classmethod
     def of_labels(cls, priors: Priors, labels: Ints) -> Mixture:
         """Put each gene in one cluster, as it is."""
-        membership = (labels == np.arange(len(priors))[:, None]).astype(np.float64)
+        membership = one_hot(labels, len(priors))
         return cls(priors, membership, np.ones_like(membership), np.ones_like(membership))
 
     def take(self, clusters: Ints | list[int]) -> Mixture:
@@ -53,14 +58,17 @@ class Scatter:
         self._log_jacobian = blocks.n_spots * (membership @ np.log(gains))
         self._matrices = aligned_zeros(len(blocks.windows), _n_entries(m))
         x = aligned_zeros(kernels.TILE, m + 2)
-        kernels.add_scatter(blocks, genes, membership * gains**2, mixture.loadings[k, genes], x, self._matrices)
+        kernels.add_scatter(
+            blocks, genes, membership * gains**2, mixture.loadings[k, genes], x, self._matrices
+        )
 
     def factorize(self, priors: Priors, factors: Floats | None = None) -> Floats:
         """Return the kernel's three sums of logarithms for each prior, and fill `factors` if given."""
-        logs, work = np.zeros((len(priors), 3)), aligned_zeros(3, _n_entries(self.m))
+        logs, work = np.zeros((len(priors), 3)), aligned_zeros(4, _n_entries(self.m))
         factors = work[:0] if factors is None else factors
-        kernels.factorize(self.blocks, self._matrices, self.m, priors, work, factors, logs)
-        return logs
+        order = np.lexsort(priors["theta"].T[2:])
+        kernels.factorize(self.blocks, self._matrices, self.m, priors[order], work, factors, logs)
+        return logs[np.argsort(order)]
 
     def log_likelihood(self, priors: Priors, logs: Floats | None = None) -> Floats:
         """Return the log marginal likelihood under each prior, with all constants."""
@@ -86,19 +94,19 @@ class Factors:
             self.log_likelihoods[k] = scatter.log_likelihood(priors[k : k + 1], logs)[0]
             self.log_pivots[k] = logs[0, 1] + logs[0, 2]
 
-    def log_leverages(self, clusters: Ints, genes: Ints, loadings: Floats, changes: Floats) -> Floats:
-        """Return the sums that `log_predictive` needs; see `kernels.add_log_leverages`."""
-        out, x = np.zeros((len(clusters), len(genes), 2, 2)), aligned_zeros(kernels.TILE + 1, self._width + 2)
-        kernels.add_log_leverages(
-            self.blocks, self._factors, self.n_neighbors, clusters, genes, loadings, changes, x, out
-        )
+    def log_leverages(self, query: Query) -> Floats:
+        """Return the sums over spots that `Query.answer` needs."""
+        out, x = np.zeros((*query.changes.shape, 2)), aligned_zeros(kernels.TILE + 1, self._width + 2)
+        kernels.add_log_leverages(self.blocks, self._factors, self.n_neighbors, *query[:4], x, out)
         return out
 
     def move(self, gene: int, source: int, target: int) -> None:
-        """Move a gene whose gain and loading are 1, by two rank-one updates."""
+        """Move a gene whose weight, gain and loading are 1. `log_likelihoods` does not follow."""
         for k, change in ((source, -1.0), (target, 1.0)):
             x = aligned_zeros(1, self.n_neighbors[k] + 2)
-            kernels.update_factors(self.blocks, self._factors[k], np.array([gene]), change, x)
+            self.log_pivots[k] += kernels.update_factors(
+                self.blocks, self._factors[k], np.array([gene]), change, x
+            )
 
     def regressions(self, k: int) -> tuple[Floats, Floats]:
         """Return each spot's posterior mode of the coefficients ``(spots, 1 + m)``, and its ``2β̃``."""
@@ -111,17 +119,58 @@ class Factors:
         return coefficients, 1 / factor[:, -1]
 
 
-def steps_in_and_out(membership: Floats) -> Floats:
-    """Return the changes of membership ``(..., 2)`` that put each gene wholly in, and wholly out of, a cluster."""
-    return np.stack([1 - membership, -membership], axis=-1)
+class Scores(NamedTuple):
+    """How well each gene fits each cluster, given the cluster's other genes. Both are ``(K, genes)``."""
+
+    log_density: Floats  # the log likelihood with the gene in, less that with it out
+    chi_square: Floats  # the sum of its squared standardised residuals
 
 
-def log_predictive(leverages: Floats, steps: Floats, shapes: Floats, log_pivots: Floats, n_spots: int) -> Floats:
-    """Return each gene's log density ``(K, genes)`` given the other genes of each cluster.
+class Query(NamedTuple):
+    """A request for the `Scores` of some genes in some clusters."""
 
-    That is the log likelihood with the gene in, less that with it out. `shapes` is each cluster's α̃.
-    """
-    shape = shapes[:, None, None] + steps / 2
-    determinant, growth = leverages[..., 0], leverages[..., 1] - leverages[..., 0]
-    either_way = n_spots * gammaln(shape) - determinant / 2 - shape * growth
-    return either_way[..., 0] - either_way[..., 1] - (log_pivots[:, None] + n_spots * np.log(np.pi)) / 2
+    clusters: Ints
+    genes: Ints
+    loadings: Floats  # (clusters, genes)
+    changes: Floats  # (clusters, genes, 2) of the scatter, to put a gene wholly in and wholly out
+    shapes: Floats  # (clusters, genes, 2) α̃ after each change
+    log_gains: Floats  # (clusters, genes)
+    weights: Floats  # (genes,) the membership of a gene that is wholly in
+
+    @classmethod
+    def of(
+        cls, mixture: Mixture, weights: Floats, genes: Ints | None = None, clusters: Ints | None = None
+    ) -> Query:
+        """Ask about `genes` in `clusters`; by default, all of them."""
+        genes = np.arange(len(weights)) if genes is None else genes
+        clusters = np.arange(len(mixture.priors)) if clusters is None else clusters
+        membership, gains, loadings = (field[clusters[:, None], genes] for field in mixture[1:])
+        steps = np.stack([weights[genes] - membership, -membership], axis=-1)
+        shapes = (mixture.priors["shape"] + mixture.membership.sum(axis=1) / 2)[
+            clusters, None, None
+        ] + steps / 2
+        return cls(
+            clusters, genes, loadings, steps * gains[..., None] ** 2, shapes, np.log(gains), weights[genes]
+        )
+
+    def answer(self, leverages: Floats, log_pivots: Floats, n_spots: int) -> Scores:
+        """Turn the sums over `n_spots` spots into scores."""
+        determinant, growth = leverages[..., 0], leverages[..., 1] - leverages[..., 0]
+        either_way = n_spots * gammaln(self.shapes) - determinant / 2 - self.shapes * growth
+        per_weight = n_spots * (self.log_gains - np.log(np.pi) / 2) - log_pivots[self.clusters, None] / 2
+        return Scores(
+            either_way[..., 0] - either_way[..., 1] + self.weights * per_weight,
+            2 * self.shapes[..., 0] * (growth[..., 0] - growth[..., 1]) / self.weights,
+        )
+
+
+def gene_sums(blocks: Blocks, mixture: Mixture, query: Query) -> tuple[Floats, Floats, Floats]:
+    """Return the clusters' log likelihoods, and the first two arguments of `Query.answer`."""
+    factors = Factors(blocks, mixture)
+    return factors.log_likelihoods, factors.log_leverages(query), factors.log_pivots
+
+
+def patch_scores(blocks: Blocks, mixture: Mixture, query: Query, n_patches: int) -> Floats:
+    """Return the `Scores` in each of at most `n_patches` compact patches, as ``(patches, 2, K, genes)``."""
+    patches = blocks.split(n_patches)
+    return np.array([query.answer(*gene_sums(patch, mixture, query)[1:], patch.n_spots) for patch in patches])

@@ -9,7 +9,7 @@ import numpy as np
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from .arrays import Floats
+    from .arrays import Bools, Floats
 
 _DIFFERENCE = 5e-3
 _LONGEST_STEP = 1.5
@@ -17,7 +17,13 @@ _STEP_LENGTHS = (np.array([2.0, 1.0, 0.4]), np.array([0.15, 0.04, 0.01, 0.002]))
 
 
 def maximize(
-    objective: Callable[[Floats], Floats], x: Floats, lower: Floats, upper: Floats, *, tol: float, max_steps: int = 40
+    objective: Callable[[Floats], Floats],
+    x: Floats,
+    lower: Floats,
+    upper: Floats,
+    *,
+    tol: float,
+    max_steps: int = 40,
 ) -> tuple[Floats, float]:
     """Take projected Newton steps, with finite differences, until one promises or gains less than `tol`.
 
@@ -25,7 +31,7 @@ def maximize(
     """
     x = np.clip(x, lower, upper)
     for _ in range(max_steps):
-        value, gradient, hessian = _derivatives(objective, x, np.flatnonzero(lower < upper))
+        value, gradient, hessian = _derivatives(objective, x)
         direction = _direction(gradient, hessian, at_lower=x <= lower, at_upper=x >= upper)
         if not gradient @ direction > tol:
             break
@@ -40,18 +46,16 @@ def maximize(
     return x, float(value)
 
 
-def _derivatives(objective: Callable[[Floats], Floats], x: Floats, free: np.ndarray) -> tuple[float, Floats, Floats]:
-    steps = np.eye(len(x))[free] * _DIFFERENCE
-    a, b = np.triu_indices(len(free), 1)
+def _derivatives(objective: Callable[[Floats], Floats], x: Floats) -> tuple[float, Floats, Floats]:
+    steps, (a, b) = np.eye(len(x)) * _DIFFERENCE, np.triu_indices(len(x), 1)
     values = objective(x + np.vstack([np.zeros_like(x), steps, -steps, steps[a] + steps[b]]))
-    up, down, both = np.split(values[1:] - values[0], [len(free), 2 * len(free)])
-    gradient, hessian = np.zeros(len(x)), np.zeros((len(x), len(x)))
-    gradient[free], hessian[free, free] = (up - down) / 2, up + down
-    hessian[free[a], free[b]] = hessian[free[b], free[a]] = both - up[a] - up[b]
-    return values[0], gradient / _DIFFERENCE, np.nan_to_num(hessian) / _DIFFERENCE**2
+    up, down, both = np.split(values[1:] - values[0], [len(x), 2 * len(x)])
+    hessian = np.diag(up + down)
+    hessian[a, b] = hessian[b, a] = both - up[a] - up[b]
+    return values[0], (up - down) / (2 * _DIFFERENCE), np.nan_to_num(hessian) / _DIFFERENCE**2
 
 
-def _direction(gradient: Floats, hessian: Floats, *, at_lower: np.ndarray, at_upper: np.ndarray) -> Floats:
+def _direction(gradient: Floats, hessian: Floats, *, at_lower: Bools, at_upper: Bools) -> Floats:
     """Go uphill along each axis of curvature, holding the parameters that would leave their bounds."""
     direction, held = gradient, np.zeros(len(gradient), dtype=bool)
     while True:
@@ -59,6 +63,8 @@ def _direction(gradient: Floats, hessian: Floats, *, at_lower: np.ndarray, at_up
         curvatures, axes = np.linalg.eigh(hessian[np.ix_(~held, ~held)])
         slopes = gradient[~held] @ axes
         direction = np.zeros(len(gradient))
-        direction[~held] = axes @ (slopes / np.maximum(np.abs(curvatures), np.abs(slopes) / _LONGEST_STEP + 1e-6))
+        direction[~held] = axes @ (
+            slopes / np.maximum(np.abs(curvatures), np.abs(slopes) / _LONGEST_STEP + 1e-6)
+        )
         if not ((at_lower & (direction < 0)) | (at_upper & (direction > 0))).any():
             return direction

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from .jit import step
-from .simd import exp, expm1, load, store
+from .simd import exp, expm1, load, splat, store
 
 if TYPE_CHECKING:
-    from .arrays import Floats
+    from .arrays import Floats, Ints
     from .blocks import Blocks
 
 PRIOR = np.dtype(
@@ -34,7 +34,7 @@ Priors: TypeAlias = np.ndarray  # of dtype PRIOR
 PAPER_SHAPE = 6.0
 
 
-def paper_priors(mean: Floats, theta: Floats, n_neighbors: int) -> Priors:
+def paper_priors(mean: Floats, theta: Floats, n_neighbors: Ints) -> Priors:
     """Build the paper's prior for each μ in `mean` and each row ``(θ1, θ2, θ3)`` of `theta`."""
     priors = np.zeros(len(mean), PRIOR)
     priors["n_neighbors"], priors["shape"], priors["mean_precision"] = n_neighbors, PAPER_SHAPE, np.inf
@@ -68,25 +68,35 @@ def window_slot(column: int, m: int, width: int) -> int:
 
 
 @step
-def fill_pseudo_scatter(blocks: Blocks, block: int, prior: Any, out: Floats) -> None:
+def fill_correlation(blocks: Blocks, block: int, prior: Any, out: Floats) -> None:
+    """Write the kernel's correlations between the columns of one block, below the diagonal."""
+    m, width, present = prior.n_neighbors, blocks.windows.shape[1] - 1, blocks.present[block]
+    log_distances, log_range, power = blocks.log_distances[block], math.log(prior.theta[2]), prior.theta[3]
+    # Two loops, so that the processor overlaps the exponentials of several entries.
+    for a in range(2, m + 2):
+        first = packed(window_slot(a, m, width) - 1, 0)
+        for b in range(1, a):
+            store(out, packed(a, b), exp((load(log_distances, first + b - 1) - log_range) * power))
+    for a in range(2, m + 2):
+        here = load(present, window_slot(a, m, width))
+        for b in range(1, a):
+            store(out, packed(a, b), exp(0.0 - load(out, packed(a, b))) * here * load(present, b - 1))
+
+
+@step
+def fill_pseudo_scatter(blocks: Blocks, block: int, prior: Any, correlation: Floats, out: Floats) -> None:
     """Write one block's pseudo-scatter. A missing neighbour gets a row of the identity, so it drops out."""
     m, width, present = prior.n_neighbors, blocks.windows.shape[1] - 1, blocks.present[block]
-    for entry in range(packed(m + 2, 0)):
-        store(out, entry, 0.0)
-    store(out, 0, prior.mean_precision)
     if prior.centered_on_kernel:
-        sill, nugget, log_range, power = prior.theta[0], prior.theta[1], math.log(prior.theta[2]), prior.theta[3]
-        log_distances = blocks.log_distances[block]
-        for a in range(1, m + 2):
-            slot = window_slot(a, m, width)
-            here = load(present, slot)
-            for b in range(1, a):
-                stretched = exp((load(log_distances, packed(slot - 1, b - 1)) - log_range) * power)
-                store(out, packed(a, b), exp(0.0 - stretched) * sill * here * load(present, b - 1))
-            store(out, packed(a, a), here * (sill + nugget) + (1.0 - here))
+        sill, variance = prior.theta[0], splat(prior.theta[0] + prior.theta[1])
     else:
-        s = expm1(load(blocks.decay, block) * -prior.theta[1]) * -prior.theta[0]
-        for a in range(1, m + 2):
-            here = load(present, window_slot(a, m, width))
-            factor = math.exp(prior.theta[2] * a) if a <= m else 2 * (PAPER_SHAPE - 1)  # V⁻¹, then 2β
-            store(out, packed(a, a), here * s * factor + (1.0 - here))
+        sill, variance = 0.0, expm1(load(blocks.decay, block) * -prior.theta[1]) * -prior.theta[0]  # s_i
+    store(out, 0, prior.mean_precision)
+    for a in range(1, m + 2):
+        store(out, packed(a, 0), 0.0)
+        for b in range(1, a):
+            store(out, packed(a, b), load(correlation, packed(a, b)) * sill)
+        diagonal, here = variance, load(present, window_slot(a, m, width))
+        if not prior.centered_on_kernel:
+            diagonal *= math.exp(prior.theta[2] * a) if a <= m else 2 * (PAPER_SHAPE - 1)  # V⁻¹, then 2β
+        store(out, packed(a, a), here * diagonal + (1.0 - here))

@@ -128,7 +128,9 @@ def earlier_neighbors(tree: Tree, ranks: Ints, width: int, queries: Ints) -> Int
 
 
 @kernel
-def _fill_neighbors(tree: Tree, ranks: Ints, queries: Ints, distances: Floats, stack: Ints, out: Ints) -> None:
+def _fill_neighbors(
+    tree: Tree, ranks: Ints, queries: Ints, distances: Floats, stack: Ints, out: Ints
+) -> None:
     width, first_leaf = len(distances), len(tree.bounds) - 1
     for row in range(len(queries)):
         i = queries[row]

@@ -27,7 +27,8 @@ def convergence(
 ) -> Figure | Axes | None:
     """Plot the log posterior at each iteration of each start, with the kept start in colour.
 
-    A dot ends each line. Starts that fall behind are dropped early, so their lines are short.
+    A dot ends each line. Starts that fall behind are dropped early, so their lines are short. Where the
+    search ran on a sample of the spots, only the final run on all of them is drawn.
 
     Parameters
     ----------
@@ -58,12 +59,15 @@ def convergence(
     """
     summary = Slots(key).summary(get_table(adata, table_key))
     trace, kept = summary["trace"], summary["best_start"]
-    candidates = trace.groupby("start")["n_clusters"].last()
+    candidates, n_spots = (trace.groupby("start")[column].last() for column in ("n_clusters", "n_spots"))
     n_clusters = candidates[kept] if n_clusters is None else n_clusters
     starts = candidates.index[candidates == n_clusters]
     if starts.empty:
         tried = ", ".join(map(str, sorted(set(candidates))))
         raise ValueError(f"No start had {n_clusters!r} clusters. Set `n_clusters` to one of {tried}.")
+
+    # Log posteriors on a sample of the spots cannot be compared with those on all of them.
+    starts = starts[n_spots[starts] == n_spots[starts].max()]
 
     fig, (axis,) = grid(1, ax=ax, panel=(4.8, 3.4))
     outcome = "converged" if summary["converged"] else "not converged"

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _CRITERIA = {
     "log_posterior": "Log posterior",
-    "stability": "Stability",
+    "gain": "Gain from the last cluster",
     "smallest_cluster": "Genes in the smallest cluster",
 }
 
@@ -33,7 +33,7 @@ def model_selection(
     ax: Sequence[Axes] | None = None,
     return_fig: bool = False,
 ) -> Figure | list[Axes] | None:
-    """Plot the log posterior, stability and smallest cluster of each candidate number of clusters.
+    """Plot the log posterior, its gain and the smallest cluster for each candidate number of clusters.
 
     Parameters
     ----------
@@ -80,8 +80,8 @@ def model_selection(
             xlabel="Number of clusters, K", ylabel=label, xlim=(candidates[0] - 0.5, candidates[-1] + 0.5)
         )
         style_curves(axis)
-    posterior, stability, smallest = axes
+    posterior, gain, smallest = axes
     posterior.legend(frameon=False)
-    stability.set_ylim(0, 1.05)
+    gain.axhline(0, color="lightgray", linewidth=1, zorder=0)
     smallest.set_ylim(bottom=0)
     return finish(fig, axes, show=show, return_fig=return_fig, ax=ax)

@@ -1,5 +1,6 @@
 """Clustering and enrichment."""
 
 from ._hallmark_enrichment import hallmark_enrichment
+from ._srgmm import srgmm
 
-__all__ = ["hallmark_enrichment"]
+__all__ = ["hallmark_enrichment", "srgmm"]

@@ -1,0 +1,107 @@
+"""Write a fit to its slots, and read its sparse factors back."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .slots import FORMAT_VERSION
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+    from srgmm._engine.arrays import Ints
+    from srgmm._engine.fit import Result
+
+    from .slots import Slots
+
+
+def write_result(
+    adata: AnnData, slots: Slots, result: Result, spots: Ints, genes: Ints, params: dict[str, Any]
+) -> None:
+    """Replace the fit under `slots`. `spots` and `genes` are the positions of those that were fitted."""
+    names = [str(k) for k in range(len(result.means))]
+    confidence = result.probabilities[np.arange(len(genes)), result.labels]
+    entries = [
+        (
+            adata.var,
+            slots.key,
+            pd.Categorical.from_codes(_spread(result.labels, genes, adata.n_vars, -1), names),
+        ),
+        (adata.var, slots.confidence, _spread(confidence, genes, adata.n_vars)),
+        (adata.var, slots.margin, _spread(result.margins, genes, adata.n_vars)),
+        (adata.varm, slots.probabilities, _spread(result.probabilities, genes, adata.n_vars)),
+        (
+            adata.obsm,
+            slots.order,
+            _spread(np.column_stack([result.sections, result.ranks]), spots, adata.n_obs, -1),
+        ),
+        (adata.uns, slots.key, _summary(result, names, params)),
+    ]
+    for name_of, maps in ((slots.correlation, result.correlations), (slots.mean, result.means)):
+        entries += [
+            (adata.obs, name_of(name), _spread(x, spots, adata.n_obs))
+            for name, x in zip(names, maps, strict=True)
+        ]
+    for name, factor in zip(names, result.factors, strict=True):
+        entries.append((adata.obsp, slots.factor(name), _spread_square(factor, spots, adata.n_obs)))
+
+    # Nothing above touched `adata`, and nothing below can fail.
+    slots.clear(adata)
+    for store, name, value in entries:
+        store[name] = value
+
+
+def _spread(values: np.ndarray, positions: Ints, length: int, missing: float = np.nan) -> np.ndarray:
+    spread = np.full((length, *values.shape[1:]), missing, values.dtype)
+    spread[positions] = values
+    return spread
+
+
+def _spread_square(matrix: sparse.csr_array, positions: Ints, length: int) -> sparse.csr_matrix:
+    starts = np.cumsum(_spread(np.diff(matrix.indptr), positions + 1, length + 1, 0))
+    return sparse.csr_matrix((matrix.data, positions[matrix.indices], starts), shape=(length, length))
+
+
+def _summary(result: Result, names: list[str], params: dict[str, Any]) -> dict[str, Any]:
+    trace = [
+        (start, iteration, history.n_clusters, history.n_spots, *row)
+        for start, history in enumerate(result.histories)
+        for iteration, row in enumerate(zip(history.log_posteriors, history.seconds, strict=True))
+    ]
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "params": {name: value for name, value in params.items() if value is not None},
+        "clusters": pd.DataFrame(result.clusters, index=pd.Index(names, dtype=object)),
+        "n_spots": len(result.ranks),
+        "log_posterior": result.log_posterior,
+        "converged": result.converged,
+        "correlation_estimated": result.correlations_estimated,
+        "best_start": result.best_start,
+        "trace": pd.DataFrame(
+            trace, columns=["start", "iteration", "n_clusters", "n_spots", "log_posterior", "seconds"]
+        ),
+    }
+    if result.candidates is not None:
+        summary["selection"] = pd.DataFrame(result.candidates)
+    return summary
+
+
+def read_factor(adata: AnnData, slots: Slots, cluster: str | int) -> tuple[sparse.csr_array, Ints, Ints]:
+    """Return a cluster's ``W``, and each spot's section and rank, which are -1 where it was not fitted."""
+    [label] = slots.clusters(adata, str(cluster))
+    if slots.factor(label) not in adata.obsp or slots.order not in adata.obsm:
+        raise KeyError(
+            f"obsp[{slots.factor(label)!r}] or obsm[{slots.order!r}] has been removed. Refit with `srgmm.tl.srgmm`."
+        )
+    order = np.asarray(adata.obsm[slots.order])
+    fitted, n_spots = order[order[:, 0] >= 0], slots.summary(adata)["n_spots"]
+    if not len(fitted) == len(np.unique(fitted, axis=0)) == n_spots:
+        raise ValueError(
+            f"The spots have changed since {slots.key!r} was fitted on {n_spots:,} of them, and this needs them "
+            "all. Use the whole object, or refit the subset with `srgmm.tl.srgmm`."
+        )
+    return sparse.csr_array(adata.obsp[slots.factor(label)]), order[:, 0], order[:, 1]

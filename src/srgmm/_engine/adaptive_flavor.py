@@ -1,0 +1,101 @@
+"""The adaptive flavor, from the spots to the reported clusters."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from . import stationary
+from .adaptive import AdaptiveModel, AdaptiveState, fit_kernels
+from .coexpression import shares_patterns
+from .flavor import Description
+from .likelihood import Mixture, one_hot
+from .patterns import Patterns
+from .residuals import fit_pooled
+from .search import Search
+from .textures import Textures
+
+if TYPE_CHECKING:
+    from .chain import Chain, State
+    from .flavor import Settings
+    from .residuals import Pooled
+    from .spots import Tissue
+
+_TRIAL_CLUSTERS = 4
+_EXPLORING_EFFORT = 3
+
+
+def n_neighbors_for(n_spots: int) -> int:
+    """Use 20 neighbours up to 500 spots, falling to 6 where information abounds and time does not."""
+    return int(np.clip(round(450 / np.sqrt(n_spots)), 6, 20))
+
+
+class AdaptiveFlavor:
+    """Searches on a sample of the spots, and finishes on all of them."""
+
+    def __init__(self, tissue: Tissue, settings: Settings, rng: np.random.Generator) -> None:
+        self._tissue, self._settings = tissue, settings
+        pooled = fit_pooled(tissue)
+        self.cluster_by = settings.cluster_by if settings.cluster_by != "auto" else self._choose_kind(pooled)
+        kind = (
+            Patterns(tissue, pooled)
+            if self.cluster_by == "pattern"
+            else Textures(tissue, tissue.sample, pooled)
+        )
+        self._model = AdaptiveModel(tissue, tissue.sample, kind, settings.min_size, settings.stopping)
+        self._search = Search(self._model, rng)
+        self.chains = self._search.chains
+
+    def _choose_kind(self, pooled: Pooled) -> str:
+        tissue = self._tissue
+        if not shares_patterns(tissue.sample, pooled.parameters[None], np.zeros(tissue.n_genes, np.int64)):
+            return "texture"
+        # Genes much smoother than the pooled kernel keep long-range residuals, which can agree by chance.
+        kind = Textures(tissue, tissue.pilot, pooled)
+        trial = AdaptiveModel(tissue, tissue.pilot, kind, 1, self._settings.stopping)
+        [guess] = Search(trial, np.random.default_rng(0)).starts(min(_TRIAL_CLUSTERS, tissue.n_genes), 1)
+        state = trial.start(guess).advance(2).best
+        return "pattern" if shares_patterns(tissue.sample, state.parameters, state.labels) else "texture"
+
+    def explore(self, n_clusters: int, smaller: Chain[AdaptiveState] | None) -> Chain[AdaptiveState]:
+        """Race the best start against a split of the fit with one cluster fewer."""
+        guesses = self._search.starts(n_clusters, min(_EXPLORING_EFFORT, self._settings.n_init))
+        if not self._model.kind.fits_scales:
+            return self._search.race(guesses[:1])
+        if smaller is not None and smaller.history.n_clusters == n_clusters - 1 > 1:
+            guesses += self._search.grow(smaller.best)
+        return self._search.race(guesses)
+
+    def fit(self, n_clusters: int, explored: Chain[AdaptiveState] | None) -> Chain[AdaptiveState]:
+        """Race the starts, try split and merge moves, and refine the winner on all spots."""
+        search, labels = self._search, self._settings.init_labels
+        if labels is None:
+            chain = search.improve(search.race(search.starts(n_clusters, self._settings.n_init), explored))
+        else:
+            chain = search.race([self._model.guess(labels, n_clusters)])
+        if self._tissue.all is not self._tissue.sample:
+            chain = replace(self._model, spots=self._tissue.all).start(chain.best.guess).advance()
+            self.chains.append(chain)
+        return chain
+
+    def describe(self, state: State, unit: float) -> Description:
+        """Fit each cluster's own kernel with no mean map, so that all its structure is in the covariance."""
+        m, membership = self._tissue.n_neighbors, one_hot(state.labels, len(state.sizes))
+        parameters = state.parameters.copy()
+        parameters[:, stationary.MEAN_PRECISION] = np.inf
+        mixture = Mixture(
+            stationary.to_priors(parameters, m), membership, state.mixture.gains, np.ones_like(membership)
+        )
+        parameters = fit_kernels(self._tissue, mixture, parameters, Textures.refit._replace(max_steps=30))
+        priors = stationary.to_priors(parameters, m)
+        sill, nugget, length, power = priors["theta"].T
+        columns = {
+            "weight": membership.mean(axis=1),
+            "range": length * unit,
+            "noise_fraction": nugget / (sill + nugget),
+            "power": power,
+            "prior_strength": np.exp(parameters[:, stationary.STRENGTH]),
+        }
+        return Description(mixture._replace(priors=priors), columns)

@@ -1,0 +1,44 @@
+"""Tell whether genes share patterns: then the pairs that go together in one half of the tissue do so in the other."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .residuals import residuals
+from .spots import evenly_spaced
+
+if TYPE_CHECKING:
+    from .arrays import Floats, Ints
+    from .blocks import Blocks
+    from .spots import Spots
+
+_MAX_GENES = 400
+_THRESHOLD = 0.08
+
+
+def shares_patterns(spots: Spots, kernels: Floats, labels: Ints) -> bool:
+    """Compare the gene-gene correlations of the residuals, each gene under the kernel of its cluster."""
+    genes = evenly_spaced(np.arange(len(labels)), _MAX_GENES)
+    grams = np.concatenate(spots.each(_grams, kernels, labels[genes], genes, 2 if spots.n_shards == 1 else 1))
+    pairs = np.triu_indices(len(genes), 1)
+    if len(grams) < 2 or len(genes) < 2:
+        return False
+    halves = []
+    for gram in (half.sum(axis=0) for half in np.array_split(grams, 2)):
+        lengths = np.sqrt(gram.diagonal()) + 1e-30
+        halves.append((gram / lengths / lengths[:, None])[pairs])
+    first, second = halves
+    agreement = first @ second / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-30)
+    return bool(agreement > _THRESHOLD + 3 / np.sqrt(len(first)))
+
+
+def _grams(blocks: Blocks, kernels: Floats, labels: Ints, genes: Ints, n_parts: int) -> Floats:
+    grams = []
+    for part in blocks.split(n_parts):
+        rows = np.empty((part.n_spots, len(genes)))
+        for k, parameters in enumerate(kernels):
+            rows[:, labels == k] = residuals(part, parameters)[:, genes[labels == k]]
+        grams.append(rows.T @ rows)
+    return np.array(grams)
