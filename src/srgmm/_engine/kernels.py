@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from .blocks import Blocks
     from .priors import Priors
 
-TILE = 8  # genes gathered at a time: beside one factor, they fit the L1 cache
+TILE = 16  # genes gathered at a time
 _SMALLEST_PIVOT = 1e-15  # as a share of its diagonal entry; anything less is rounding error
 
 
@@ -29,12 +29,16 @@ _SMALLEST_PIVOT = 1e-15  # as a share of its diagonal entry; anything less is ro
 def _gather(blocks: Blocks, block: int, genes: Ints, m: int, out: Floats) -> None:
     """Copy the first `m` neighbours and the spot itself to ``out[gene, 1 : m + 2]``."""
     width = blocks.windows.shape[1] - 1
-    for g in range(len(genes)):
-        gene = np.uint64(genes[g])
-        for a in range(1, m + 2):
-            rows, column = blocks.windows[block, window_slot(a, m, width)], out[g, a]
+    for a in range(1, m + 2):
+        rows = blocks.windows[block, window_slot(a, m, width)]
+        for g in range(0, len(genes), 4):
+            # Four genes share each row's address. Unsigned indices spare the check for negative ones.
+            last = len(genes) - 1
+            columns = (genes[g], genes[min(g + 1, last)], genes[min(g + 2, last)], genes[min(g + 3, last)])
             for lane in range(LANES):
-                column[lane] = blocks.values[np.uint64(rows[lane]), gene]
+                row = blocks.values[np.uint64(rows[lane])]
+                for j in range(4):
+                    out[np.uint64(g + j), np.uint64(a), lane] = row[np.uint64(columns[j])]
 
 
 @kernel
@@ -217,12 +221,12 @@ def add_log_leverages(
 
 
 @kernel
-def update_factors(blocks: Blocks, factors: Floats, gene: Ints, change: float, x: Floats) -> float:
+def update_factors(blocks: Blocks, factors: Floats, m: int, gene: Ints, change: float, x: Floats) -> float:
     """Add ``change · x xᵀ`` for one gene of loading 1 to one cluster's `factors`.
 
-    `x` is ``(1, m + 2, LANES)``. Returns the change of ``Σ log β̃``.
+    `x` is working space, as for `add_log_leverages`. Returns the change of ``Σ log β̃``.
     """
-    size, growth = x.shape[1], 0.0
+    size, growth = m + 2, 0.0
     for block in range(len(factors)):
         factor = factors[block]
         _gather(blocks, block, gene, size - 2, x)

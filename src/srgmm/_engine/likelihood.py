@@ -15,6 +15,8 @@ from .blocks import from_lanes
 from .simd import aligned_zeros
 
 if TYPE_CHECKING:
+    from collections.abc import Iterable
+
     from .arrays import Floats, Ints
     from .blocks import Blocks
     from .priors import Priors
@@ -82,30 +84,36 @@ class Factors:
     """The posterior of every cluster's regressions."""
 
     def __init__(self, blocks: Blocks, mixture: Mixture) -> None:
-        priors = mixture.priors
-        self.blocks, self.n_neighbors = blocks, priors["n_neighbors"].copy()
-        self._width = int(self.n_neighbors.max())
-        self._factors = aligned_zeros(len(priors), len(blocks.windows), _n_entries(self._width))
-        self.log_likelihoods = np.empty(len(priors))
-        self.log_pivots = np.empty(len(priors))  # Σ log 2β̃
-        for k, m in enumerate(self.n_neighbors.tolist()):
-            scatter = Scatter(blocks, mixture, k, m)
+        n_clusters = len(mixture.priors)
+        self.blocks, self._width = blocks, -1
+        self.log_likelihoods = np.empty(n_clusters)
+        self.log_pivots = np.empty(n_clusters)  # Σ log 2β̃
+        self.refresh(mixture, range(n_clusters))
+
+    def refresh(self, mixture: Mixture, clusters: Iterable[int]) -> None:
+        """Factor some of the clusters afresh."""
+        priors, self.n_neighbors = mixture.priors, mixture.priors["n_neighbors"].copy()
+        if self.n_neighbors.max() > self._width:
+            self._width, clusters = int(self.n_neighbors.max()), range(len(priors))
+            self._factors = aligned_zeros(len(priors), len(self.blocks.windows), _n_entries(self._width))
+            self._x = aligned_zeros(kernels.TILE + 1, self._width + 2)
+        for k in clusters:
+            scatter = Scatter(self.blocks, mixture, k, int(self.n_neighbors[k]))
             logs = scatter.factorize(priors[k : k + 1], self._factors[k])
             self.log_likelihoods[k] = scatter.log_likelihood(priors[k : k + 1], logs)[0]
             self.log_pivots[k] = logs[0, 1] + logs[0, 2]
 
     def log_leverages(self, query: Query) -> Floats:
         """Return the sums over spots that `Query.answer` needs."""
-        out, x = np.zeros((*query.changes.shape, 2)), aligned_zeros(kernels.TILE + 1, self._width + 2)
-        kernels.add_log_leverages(self.blocks, self._factors, self.n_neighbors, *query[:4], x, out)
+        out = np.zeros((*query.changes.shape, 2))
+        kernels.add_log_leverages(self.blocks, self._factors, self.n_neighbors, *query[:4], self._x, out)
         return out
 
     def move(self, gene: int, source: int, target: int) -> None:
         """Move a gene whose weight, gain and loading are 1. `log_likelihoods` does not follow."""
         for k, change in ((source, -1.0), (target, 1.0)):
-            x = aligned_zeros(1, self.n_neighbors[k] + 2)
             self.log_pivots[k] += kernels.update_factors(
-                self.blocks, self._factors[k], np.array([gene]), change, x
+                self.blocks, self._factors[k], self.n_neighbors[k], np.array([gene]), change, self._x
             )
 
     def regressions(self, k: int) -> tuple[Floats, Floats]:

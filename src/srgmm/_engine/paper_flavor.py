@@ -12,7 +12,7 @@ from scipy.special import xlogy
 
 from .chain import Chain, State
 from .flavor import Description
-from .likelihood import Mixture
+from .likelihood import Mixture, Query, gene_sums
 from .residuals import own_values
 from .sweep import Sampler
 from .theta import ThetaSpace, fit_theta
@@ -27,7 +27,8 @@ if TYPE_CHECKING:
     from .spots import LocalSpots, Tissue
 
 
-_ROUGH, _EXACT = 1.0, 1e-4  # the gain in the log posterior at which an M-step stops
+_SORTING_PASSES, _SORTING_NEIGHBORS = 8, 6
+_ROUGH, _EXACT = 1.0, 1e-3  # the gain in the log posterior at which an M-step stops
 
 
 @dataclass(frozen=True)
@@ -58,18 +59,12 @@ class PaperFlavor:
 
     def explore(self, n_clusters: int, smaller: Chain[State] | None) -> Chain[State]:
         """Keep the best of the starts."""
-        given, balanced = self._settings.init_labels, np.arange(self._tissue.n_genes) % n_clusters
-        n_starts = self._settings.n_init if given is None and n_clusters > 1 else 1
-        parameters = np.tile(self._pooled, (n_clusters, 1))
+        labels, start = self._settings.init_labels, np.tile(self._pooled, (n_clusters, 1))
+        seeds = self._rng.integers(
+            2**63, size=self._settings.n_init if labels is None and n_clusters > 1 else 1
+        )
         jobs = [
-            (
-                self._tissue.pilot,
-                self._problem,
-                rng.permutation(balanced) if given is None else given,
-                parameters,
-                rng,
-            )
-            for rng in map(np.random.default_rng, self._rng.integers(2**63, size=n_starts))
+            (self._tissue.pilot, self._problem, labels, start, np.random.default_rng(seed)) for seed in seeds
         ]
         chains = self._tissue.all.with_all(_run, jobs)
         self.chains += chains
@@ -101,58 +96,91 @@ def _run(
     spots: LocalSpots,
     pilot: LocalSpots,
     problem: _Problem,
-    labels: Ints,
-    parameters: Floats,
+    labels: Ints | None,
+    start: Floats,
     rng: np.random.Generator,
 ) -> Chain[State]:
+    """Run stochastic EM from the hyperparameters `start`, and from `labels` or else random ones."""
+    weight, everyone = spots.n_spots / pilot.n_spots, range(len(start))
+
     def states() -> Iterator[State]:
-        state, sampler = _maximize(spots, pilot, problem, labels, parameters, range(len(parameters)), _ROUGH)
+        first = _random_labels(pilot, problem, start, rng) if labels is None else labels
+        parameters = _maximize(pilot, weight, problem, first, start, everyone, _ROUGH)
+        sampler = Sampler(spots, problem.space.priors(parameters), first)
+        state = _evaluate(sampler, problem, parameters)
         while True:
             sampler.sweep(state.log_prior[:, 0], rng)
-            if (moved := sampler.labels != state.labels).any():
-                changed = {*sampler.labels[moved], *state.labels[moved]}
-                state, sampler = _maximize(
-                    spots, pilot, problem, sampler.labels, state.parameters, changed, _ROUGH
-                )
+            moved = sampler.labels != state.labels
+            changed = {*sampler.labels[moved], *state.labels[moved]}
+            parameters = _maximize(
+                pilot, weight, problem, sampler.labels, parameters, changed, _ROUGH, settled=True
+            )
+            sampler.set_priors(problem.space.priors(parameters))
+            state = _evaluate(sampler, problem, parameters)
             yield state
 
-    return Chain(states(), len(parameters), spots.n_spots, problem.stopping).advance().close()
+    return Chain(states(), len(start), spots.n_spots, problem.stopping).advance().close()
+
+
+def _random_labels(
+    pilot: LocalSpots, problem: _Problem, parameters: Floats, rng: np.random.Generator
+) -> Ints:
+    """Deal the genes out at random, and let them sort themselves roughly on the pilot spots.
+
+    Most genes move in the first sweeps, and a move is dear. Here many move at once, on few spots.
+    """
+    priors, ones = problem.space.priors(parameters), np.ones(pilot.shards[0].values.shape[1])
+    priors["n_neighbors"] = np.minimum(priors["n_neighbors"], _SORTING_NEIGHBORS)
+    labels = rng.permutation(len(ones)) % len(priors)
+    for _ in range(_SORTING_PASSES if len(priors) > 1 else 0):
+        mixture = Mixture.of_labels(priors, labels)
+        query = Query.of(mixture, ones, np.flatnonzero(rng.random(len(ones)) < 0.5))
+        scores = query.answer(*pilot.sum(gene_sums, mixture, query)[1:], pilot.n_spots)
+        proposal = labels.copy()
+        proposal[query.genes] = scores.log_density.argmax(axis=0)
+        if len(np.unique(proposal)) == len(priors):
+            labels = proposal
+    return labels
 
 
 def _polish(spots: LocalSpots, problem: _Problem, state: State) -> State:
-    return _maximize(spots, spots, problem, state.labels, state.parameters, range(len(state.sizes)), _EXACT)[
-        0
-    ]
+    parameters = _maximize(
+        spots, 1.0, problem, state.labels, state.parameters, range(len(state.sizes)), _EXACT
+    )
+    return _evaluate(Sampler(spots, problem.space.priors(parameters), state.labels), problem, parameters)
 
 
 def _maximize(
     spots: LocalSpots,
-    pilot: LocalSpots,
+    weight: float,
     problem: _Problem,
     labels: Ints,
     parameters: Floats,
     changed: Collection[int],
     tol: float,
-) -> tuple[State, Sampler]:
-    """Take the M-step of the `changed` clusters on the `pilot` spots, and factor the result on all."""
-    space, sizes = problem.space, np.bincount(labels, minlength=len(parameters))
-    mixture, weight = Mixture.of_labels(space.priors(parameters), labels), spots.n_spots / pilot.n_spots
+    *,
+    settled: bool = False,
+) -> Floats:
+    """Take the M-step of the `changed` clusters; see `fit_theta`."""
+    mixture = Mixture.of_labels(problem.space.priors(parameters), labels)
 
     def fit(k: int) -> Floats:
-        if k not in changed or sizes[k] == 0:
+        if k not in changed or k not in labels:
             return parameters[k]
-        return fit_theta(pilot, weight, mixture.take([k]), parameters[k], space, tol * weight)
+        return fit_theta(
+            spots, weight, mixture.take([k]), parameters[k], problem.space, tol * weight, settled
+        )
 
-    parameters = np.array(spots.threads.map(fit, range(len(parameters))))
-    priors = space.priors(parameters)
-    sampler = Sampler(spots, priors, labels)
+    return np.array(spots.threads.map(fit, range(len(parameters))))
 
-    pseudo_count = problem.concentration - 1
+
+def _evaluate(sampler: Sampler, problem: _Problem, parameters: Floats) -> State:
+    """Put π at its posterior mode, and add up the log posterior."""
+    labels, priors = sampler.labels.copy(), problem.space.priors(parameters)
+    sizes, pseudo_count = np.bincount(labels, minlength=len(priors)), problem.concentration - 1
     counts = sizes + (0.0 if math.isinf(pseudo_count) else pseudo_count)
     pi = np.full(len(sizes), 1 / len(sizes)) if math.isinf(pseudo_count) else counts / counts.sum()
-    log_posterior = (sampler.log_likelihoods + space.log_hyperprior(priors) + xlogy(counts, pi)).sum()
-    log_pi, ones = xlogy(1, pi)[:, None], np.ones(len(labels))
-    state = State(
-        labels.copy(), parameters, mixture._replace(priors=priors), ones, log_pi * ones, float(log_posterior)
-    )
-    return state, sampler
+    terms = sampler.log_likelihoods + problem.space.log_hyperprior(priors) + xlogy(counts, pi)
+    ones = np.ones(len(labels))
+    log_pi = np.outer(xlogy(1, pi), ones)
+    return State(labels, parameters, Mixture.of_labels(priors, labels), ones, log_pi, float(terms.sum()))

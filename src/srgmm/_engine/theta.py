@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .spots import LocalSpots
 
 _LOG_THRESHOLD = -math.log(0.001)
+_MAX_STEPS = 40
 _LOWER = np.array([-np.inf, -60.0, -10.0, -8.0])
 _UPPER = np.array([np.inf, 60.0, 9.0, 4.0])
 
@@ -73,38 +74,47 @@ def _log_normal(x: Floats, variance: float) -> Floats:
 
 
 def fit_theta(
-    spots: LocalSpots, weight: float, cluster: Mixture, x: Floats, space: ThetaSpace, tol: float
+    spots: LocalSpots,
+    weight: float,
+    cluster: Mixture,
+    x: Floats,
+    space: ThetaSpace,
+    tol: float,
+    settled: bool = False,
 ) -> Floats:
     """Maximise the posterior of a mixture's one cluster from `x`. Each spot stands for `weight` spots.
 
     The posterior jumps where θ3 changes ``m``. So it is maximised within the box of one ``m`` at a time,
-    and ``m`` takes steps that double while they pay.
+    and ``m`` takes steps that double while they pay. If `x` is `settled`, that is, came from an earlier call
+    and is still the maximum in its box, ``m`` is left alone.
     """
     scatters: list[Scatter] = []
     tried: dict[int, tuple[Floats, float]] = {}
 
-    def value_at(m: int, start: Floats) -> float:
+    def value_at(m: int, start: Floats, max_steps: int) -> float:
         if m not in tried:
             if not scatters or scatters[0].m < m:
                 scatters.clear()
-                scatters.extend(spots.each(Scatter, cluster, 0, min(m + 2, space.max_neighbors)))
+                scatters.extend(spots.each(Scatter, cluster, 0, min(m + 1, space.max_neighbors)))
 
             def log_posterior(points: Floats) -> Floats:
                 priors = space.priors(points, m)
                 terms = spots.threads.map(lambda scatter: scatter.log_likelihood(priors), scatters)
                 return weight * np.sum(terms, axis=0) + space.log_hyperprior(priors)
 
-            tried[m] = maximize(log_posterior, start, *space.bounds(m), tol=tol)
+            tried[m] = maximize(log_posterior, start, *space.bounds(m), tol=tol, max_steps=max_steps)
         return tried[m][1]
 
-    m, stride = space.n_neighbors(x), 1
-    value_at(m, x)
+    m, stride, sign = space.n_neighbors(x), 1, -1
+    value_at(m, x, _MAX_STEPS)
+    if settled and np.array_equal(tried[m][0], x):
+        return x
     while stride:
         for other in np.clip(
-            [m - stride, m + stride], min(2, space.max_neighbors), space.max_neighbors
+            [m + sign * stride, m - sign * stride], min(2, space.max_neighbors), space.max_neighbors
         ).tolist():
-            if value_at(other, tried[m][0]) > tried[m][1]:
-                m, stride = other, 2 * stride
+            if value_at(other, tried[m][0], 1 if tol >= 1 else _MAX_STEPS) > tried[m][1]:
+                m, stride, sign = other, 2 * stride, np.sign(other - m)
                 break
         else:
             stride //= 2
