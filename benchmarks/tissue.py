@@ -21,7 +21,7 @@ from sklearn.metrics import adjusted_rand_score, confusion_matrix
 
 import srgmm as sg
 
-N_SPLITS = 5
+N_SPLITS = 3
 METHODS = {
     "adaptive": lambda adata: srgmm_labels(adata, 5),
     "k-means": lambda adata: kmeans_labels(adata, 5),

@@ -6,11 +6,11 @@ the spots, whose sums can be taken anywhere.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.special import entr
+from scipy.special import entr, softmax
 
 from .chain import Chain, State
 from .likelihood import Mixture, Query, gene_sums, one_hot
@@ -25,6 +25,9 @@ if TYPE_CHECKING:
     from .spots import Spots, Tissue
     from .stationary import Refit
     from .textures import Textures
+
+_SETTLING_PASSES = 4
+_SMALLEST_SHARE = 1e-3
 
 
 class Guess(NamedTuple):
@@ -70,12 +73,14 @@ class AdaptiveModel:
 
     def _iterate(self, guess: Guess) -> Iterator[AdaptiveState]:
         refit = self.kind.refit
-        state = best = self.evaluate(self.maximize(guess, refit._replace(max_steps=2 * refit.max_steps)))
-        share_moved = 1.0
+        state = self.evaluate(self.maximize(guess, refit._replace(max_steps=refit.max_steps + 3)))
+        if self.kind.has_mean_maps and self.spots is self.tissue.sample and len(guess.shares) > 1:
+            state = self._settle(state)
+        best, share_moved = state, 1.0
         while True:
             yield state
             guess = Guess(self._reassign(best, share_moved), best.next_gains, best.parameters)
-            if not self.kind.fits_scales and np.array_equal(guess.shares, best.guess.shares):
+            if self.kind.has_mean_maps and np.array_equal(guess.shares, best.guess.shares):
                 state = best
                 continue
             state = self.evaluate(self.maximize(guess, refit))
@@ -84,8 +89,25 @@ class AdaptiveModel:
                 (state, 1.0) if state.log_posterior > best.log_posterior else (best, share_moved / 3)
             )
 
+    def _settle(self, state: AdaptiveState) -> AdaptiveState:
+        """Share the doubtful genes between clusters for a few passes, then place them again.
+
+        A weak gene that is wholly in a mean map holds others there, which makes many shallow optima.
+        Nearby starts come out of this at the same one.
+        """
+        soft = state
+        for _ in range(_SETTLING_PASSES):
+            guess = soft.guess._replace(shares=_probabilities(soft.log_weights))
+            soft = self.evaluate(self.maximize(guess, self.kind.refit))
+        shares = self._reassign(replace(state, log_weights=soft.log_weights), 1.0)
+        return self.evaluate(self.maximize(soft.guess._replace(shares=shares), self.kind.refit))
+
     def _reassign(self, state: AdaptiveState, share_moved: float) -> Floats:
-        old, new = state.guess.shares, self.kind.shares(state.log_weights)
+        old, new = state.guess.shares, _probabilities(state.log_weights)
+        # Shares avoid the bias of whole moves where clusters overlap. But the posterior of a mean map,
+        # which has a parameter for every spot, is always higher with whole genes.
+        if self.kind.has_mean_maps:
+            new = one_hot(new.argmax(axis=0), len(new))
         urge = ((new - old) * state.log_weights).sum(axis=0)
         if share_moved < 1 and (urge > 0).any():
             new = np.where(urge >= np.quantile(urge[urge > 0], 1 - share_moved), new, old)
@@ -121,7 +143,7 @@ class AdaptiveModel:
         scores = query.answer(leverages, log_pivots, n)
 
         gains, rescaling = guess.gains, np.zeros_like(guess.gains)
-        if self.kind.fits_scales:
+        if not self.kind.has_mean_maps:
             misfit = np.maximum(scores.chi_square / n, 1e-6)  # the factor by which a gene's variance is off
             gains, rescaling = gains / np.sqrt(misfit), n / 2 * (misfit - 1 - np.log(misfit))
             # The kernel's variance can stand in for a cluster's common scale, so that is held still.
@@ -162,3 +184,10 @@ def fit_kernels(tissue: Tissue, mixture: Mixture, parameters: Floats, refit: Ref
 
 def _mean(values: Floats, weights: Floats) -> Floats:
     return np.average(values, axis=1, weights=weights + 1e-12, keepdims=True)
+
+
+def _probabilities(log_weights: Floats) -> Floats:
+    """Normalise, and drop the tiny shares, each of which would cost as much as a whole gene."""
+    shares = softmax(log_weights, axis=0)
+    shares[shares < _SMALLEST_SHARE] = 0
+    return shares / shares.sum(axis=0)

@@ -54,7 +54,7 @@ class AdaptiveFlavor:
             return "texture"
         # Genes much smoother than the pooled kernel keep long-range residuals, which can agree by chance.
         kind = Textures(tissue, tissue.pilot, pooled)
-        trial = AdaptiveModel(tissue, tissue.pilot, kind, 1, self._settings.stopping)
+        trial = AdaptiveModel(tissue, tissue.pilot, kind, self._settings.min_size, self._settings.stopping)
         [guess] = Search(trial, np.random.default_rng(0)).starts(min(_TRIAL_CLUSTERS, tissue.n_genes), 1)
         state = trial.start(guess).advance(2).best
         return "pattern" if shares_patterns(tissue.sample, state.parameters, state.labels) else "texture"
@@ -62,7 +62,7 @@ class AdaptiveFlavor:
     def explore(self, n_clusters: int, smaller: Chain[AdaptiveState] | None) -> Chain[AdaptiveState]:
         """Race the best start against a split of the fit with one cluster fewer."""
         guesses = self._search.starts(n_clusters, min(_EXPLORING_EFFORT, self._settings.n_init))
-        if not self._model.kind.fits_scales:
+        if self._model.kind.has_mean_maps:
             return self._search.race(guesses[:1])
         if smaller is not None and smaller.history.n_clusters == n_clusters - 1 > 1:
             guesses += self._search.grow(smaller.best)

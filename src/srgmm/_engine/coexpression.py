@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .residuals import residuals
+from .simd import LANES
 from .spots import evenly_spaced
+from .stationary import NUGGET, SILL
 
 if TYPE_CHECKING:
     from .arrays import Floats, Ints
@@ -16,15 +18,19 @@ if TYPE_CHECKING:
 
 _MAX_GENES = 400
 _THRESHOLD = 0.08
+_LEAST_NOISE = 1e-4  # as a share of the sill
 
 
 def shares_patterns(spots: Spots, kernels: Floats, labels: Ints) -> bool:
     """Compare the gene-gene correlations of the residuals, each gene under the kernel of its cluster."""
-    genes = evenly_spaced(np.arange(len(labels)), _MAX_GENES)
+    # A smooth field without noise is fixed everywhere by one half, so it agrees whatever it is.
+    noisy = kernels[:, NUGGET] - kernels[:, SILL] > np.log(_LEAST_NOISE)
+    genes = np.flatnonzero(noisy[labels])
+    if len(genes) < 2 or spots.n_spots <= LANES:
+        return False
+    genes = evenly_spaced(genes, _MAX_GENES)
     grams = np.concatenate(spots.each(_grams, kernels, labels[genes], genes, 2 if spots.n_shards == 1 else 1))
     pairs = np.triu_indices(len(genes), 1)
-    if len(grams) < 2 or len(genes) < 2:
-        return False
     halves = []
     for gram in (half.sum(axis=0) for half in np.array_split(grams, 2)):
         lengths = np.sqrt(gram.diagonal()) + 1e-30

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _N_COMPONENTS = 20
 _PRIOR_GENES = 4  # ν is at least this many times the genes, or clusters would form by signal strength
-_GENERATIONS = 4
+_GENERATIONS = 8
 _MAX_SWEEPS = 30
 
 
@@ -33,7 +33,7 @@ class Patterns:
     than the median counts for less, so that it moves the map no more than a median gene does.
     """
 
-    fits_scales = False
+    has_mean_maps = True
 
     def __init__(self, tissue: Tissue, pooled: Pooled) -> None:
         self._n_spots, self._threads = tissue.sample.n_spots, tissue.threads
@@ -46,10 +46,6 @@ class Patterns:
         self.parameters[[STRENGTH, MEAN_PRECISION]] = np.log(_PRIOR_GENES * tissue.n_genes), 3.0
         self.refit = Refit((STRENGTH, MEAN_PRECISION), 4, _PRIOR_GENES * tissue.n_genes)
         self._directions, self._masses = components / amplitudes[:, None], self.weights * amplitudes**2
-
-    def shares(self, log_weights: Floats) -> Floats:
-        """Put each gene wholly in its best cluster: a gene that is partly in a map is partly in its noise."""
-        return one_hot(log_weights.argmax(axis=0), len(log_weights))
 
     def propose(self, genes: Ints, k: int, min_size: int, effort: int, rng: np.random.Generator) -> Ints:
         """Return partitions of `genes`, best first, judged in the space of the principal components.
@@ -68,7 +64,7 @@ class Patterns:
         found = kmeans(directions, masses, k, 4 * effort, rng)
         values = np.array(self._threads.map(climb, found))
         for _ in range(_GENERATIONS if k > 2 else 0):
-            parents = found[np.argsort(-values, kind="stable")[:effort]]
+            parents = found[np.unique(-values.round(2), return_index=True)[1][:effort]]
             children = np.array([_mutate(labels, directions, k, rng) for labels in np.tile(parents, (4, 1))])
             values = np.concatenate([values, self._threads.map(climb, children)])
             found = np.vstack([found, children])

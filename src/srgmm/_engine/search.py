@@ -75,8 +75,8 @@ class Search:
         return [_rearrange(state, split) for split in self._splits(state)[:1]]
 
     def _held_at_floor(self, state: AdaptiveState) -> np.ndarray:
-        """Mark the clusters that a few odd genes have taken. Gene weights already limit that, where they vary."""
-        return (state.sizes <= self.model.min_size) & (state.weights == 1).all()
+        """Mark the clusters that a few odd genes have taken. With mean maps, the weights prevent that."""
+        return (state.sizes <= self.model.min_size) & (not self.model.kind.has_mean_maps)
 
     def _merit(self, chain: Chain[AdaptiveState]) -> tuple[int, float]:
         return -int(self._held_at_floor(chain.best).sum()), chain.best.log_posterior
@@ -93,7 +93,9 @@ class Search:
         model, proposals = self.model, []
         for k in np.flatnonzero(state.sizes > 2 * model.min_size).tolist():
             members = np.flatnonzero(state.labels == k)
-            for labels in islice(self._distinct_partitions(members, 2, 4), 1 + model.kind.fits_scales):
+            for labels in islice(
+                self._distinct_partitions(members, 2, 4), 1 if model.kind.has_mean_maps else 2
+            ):
                 sides = np.zeros_like(state.labels)
                 sides[members] = labels
                 halves = state.guess.take([k, k])

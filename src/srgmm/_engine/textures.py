@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import softmax
 
 from .kmeans import kmeans
 from .likelihood import Mixture, Query, patch_scores
@@ -16,15 +15,14 @@ if TYPE_CHECKING:
     from .residuals import Pooled
     from .spots import Spots, Tissue
 
-_SMALLEST_SHARE = 1e-3
 _N_PATCHES = 32
 
 
 class Textures:
     """How the adaptive model weighs genes that are independent draws, and where its search starts."""
 
-    fits_scales = True
-    refit = Refit((*KERNEL, STRENGTH), 2)
+    has_mean_maps = False
+    refit = Refit((*KERNEL, STRENGTH), 1)
 
     def __init__(self, tissue: Tissue, spots: Spots, pooled: Pooled) -> None:
         self.gains, self.parameters = pooled.gains, pooled.parameters.copy()
@@ -33,12 +31,6 @@ class Textures:
         shape, evenness = _describe(spots, pooled, tissue.n_neighbors)
         log_scale = np.log(pooled.gains)[:, None] * np.sqrt(2 * spots.n_spots)  # in standard errors
         self._views = [np.hstack([shape, log_scale, evenness]), shape, evenness]
-
-    def shares(self, log_weights: Floats) -> Floats:
-        """Share each gene by its probabilities. Whole moves are biased where clusters overlap."""
-        shares = softmax(log_weights, axis=0)
-        shares[shares < _SMALLEST_SHARE] = 0
-        return shares / shares.sum(axis=0)
 
     def propose(self, genes: Ints, k: int, min_size: int, effort: int, rng: np.random.Generator) -> Ints:
         """Return k-means partitions of `genes`: the best in each view of them, then the second best, and so on."""
