@@ -109,7 +109,7 @@ def _from_obsm(adata: AnnData, spatial_key: str) -> NDArray[np.float64]:
 def read_sections(
     adata: AnnData, library_key: str | None, placed: NDArray[np.bool_]
 ) -> tuple[NDArray[np.intp], list[str]]:
-    """Number the sections of the `placed` spots, and name them. Other spots get -1."""
+    """Return each spot's section, or -1 if it is not `placed`, and the names of the sections."""
     sections = np.where(placed, 0, -1)
     if library_key is None:
         return sections, [""]

@@ -127,7 +127,7 @@ def _densify(
 
 
 def top_genes(scores: Floats, eligible: Bools, names: pd.Index, n_top: int | None) -> Bools:
-    """Mark the `n_top` eligible genes with the highest scores. Ties go by name, so gene order is irrelevant."""
+    """Mark the `n_top` eligible genes with the highest scores. Ties go by name, not by gene order."""
     if n_top is not None:
         check_integer("n_top_genes", n_top)
     ranking = np.lexsort((np.asarray(names, dtype=str), -scores.astype(np.float32)))
@@ -167,8 +167,8 @@ def _choose_genes(
         origin = f"with the highest {measure}"
         if (passed_over := facts.varies & ~chosen).any() and scores[passed_over].max() > 0.999 * scores.max():
             warn(
-                f"The genes have about the same {measure}, as after scaling, so the choice of the top {n_top} "
-                "is arbitrary. Run `scanpy.pp.highly_variable_genes` before scaling, or pass `mask_var`."
+                f"The genes have about the same {measure}, as after scaling, so the choice of the top "
+                f"{n_top} is arbitrary. Run `scanpy.pp.highly_variable_genes` first, or pass `mask_var`."
             )
     else:
         chosen, origin = mask & facts.varies, "in `mask_var`" if column is None else f"in `var[{column!r}]`"

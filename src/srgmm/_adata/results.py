@@ -13,7 +13,7 @@ from .slots import FORMAT_VERSION
 if TYPE_CHECKING:
     from anndata import AnnData
 
-    from srgmm._engine.arrays import Ints
+    from srgmm._engine.arrays import Floats, Ints
     from srgmm._engine.fit import Result
 
     from .slots import Slots
@@ -95,13 +95,27 @@ def read_factor(adata: AnnData, slots: Slots, cluster: str | int) -> tuple[spars
     [label] = slots.clusters(adata, str(cluster))
     if slots.factor(label) not in adata.obsp or slots.order not in adata.obsm:
         raise KeyError(
-            f"obsp[{slots.factor(label)!r}] or obsm[{slots.order!r}] has been removed. Refit with `srgmm.tl.srgmm`."
+            f"obsp[{slots.factor(label)!r}] or obsm[{slots.order!r}] is gone. Run `srgmm.tl.srgmm` again."
         )
     order = np.asarray(adata.obsm[slots.order])
     fitted, n_spots = order[order[:, 0] >= 0], slots.summary(adata)["n_spots"]
     if not len(fitted) == len(np.unique(fitted, axis=0)) == n_spots:
         raise ValueError(
-            f"The spots have changed since {slots.key!r} was fitted on {n_spots:,} of them, and this needs them "
-            "all. Use the whole object, or refit the subset with `srgmm.tl.srgmm`."
+            f"The spots have changed since {slots.key!r} was fitted on {n_spots:,} of them, and this "
+            "needs them all. Use the whole object, or refit the subset with `srgmm.tl.srgmm`."
         )
     return sparse.csr_array(adata.obsp[slots.factor(label)]), order[:, 0], order[:, 1]
+
+
+def read_shared_map(adata: AnnData, slots: Slots, cluster: str | int) -> Floats | None:
+    """Return a cluster's mean, if the genes were clustered by it."""
+    if slots.summary(adata)["params"]["cluster_by"] != "pattern":
+        return None
+    return read_map(adata, slots.mean(str(cluster)))
+
+
+def read_map(adata: AnnData, column: str) -> Floats:
+    """Return a column of ``obs`` that a fit wrote."""
+    if column not in adata.obs:
+        raise KeyError(f"obs[{column!r}] has been removed since the fit. Run `srgmm.tl.srgmm` again.")
+    return adata.obs[column].to_numpy(dtype=np.float64, na_value=np.nan)

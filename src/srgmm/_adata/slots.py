@@ -45,7 +45,7 @@ class Slots:
 
     @property
     def order(self) -> str:
-        """Entry of ``obsm``: each spot's section, and its rank in the order that makes the factors triangular."""
+        """Entry of ``obsm``: each spot's section, and its rank in the order of the factors."""
         return f"{self.key}_order"
 
     @property

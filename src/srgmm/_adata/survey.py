@@ -82,7 +82,7 @@ def survey(chunks: Chunks, sections: Ints) -> Survey:
         totals=np.concatenate([part.totals for part in parts]),
         is_counts=is_counts,
         finite=np.all([part.finite for part in parts], axis=0),
-        varies=(highest > lowest).any(axis=0),
+        varies=np.asarray((highest > lowest).any(axis=0)),
         variance=(squares - sums**2 / sizes[:, None]).sum(axis=0) / sizes.sum(),
         deviance=deviance.binomial_deviance(np.sum([part.saturated for part in parts], axis=0), counts),
         shares=deviance.shares(counts),

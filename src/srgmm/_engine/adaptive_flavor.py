@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from . import stationary
 from .adaptive import AdaptiveModel, AdaptiveState, fit_kernels
 from .coexpression import shares_patterns
 from .flavor import Description
-from .likelihood import Mixture, one_hot
+from .likelihood import one_hot
 from .patterns import Patterns
 from .residuals import fit_pooled
 from .search import Search
+from .stationary import KERNEL, MEAN_PRECISION, START, STRENGTH, Refit, to_priors
 from .textures import Textures
 
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .residuals import Pooled
     from .spots import Tissue
 
+_MAX_STEPS = 30
 _TRIAL_CLUSTERS = 4
 _EXPLORING_EFFORT = 3
 
@@ -53,7 +54,7 @@ class AdaptiveFlavor:
         if not shares_patterns(tissue.sample, pooled.parameters[None], np.zeros(tissue.n_genes, np.int64)):
             return "texture"
         # Genes much smoother than the pooled kernel keep long-range residuals, which can agree by chance.
-        kind = Textures(tissue, tissue.pilot, pooled)
+        kind = Textures(tissue, tissue.pilot, pooled, stationary=True)
         trial = AdaptiveModel(tissue, tissue.pilot, kind, self._settings.min_size, self._settings.stopping)
         [guess] = Search(trial, np.random.default_rng(0)).starts(min(_TRIAL_CLUSTERS, tissue.n_genes), 1)
         state = trial.start(guess).advance(2).best
@@ -62,8 +63,8 @@ class AdaptiveFlavor:
     def explore(self, n_clusters: int, smaller: Chain[AdaptiveState] | None) -> Chain[AdaptiveState]:
         """Race the best start against a split of the fit with one cluster fewer."""
         guesses = self._search.starts(n_clusters, min(_EXPLORING_EFFORT, self._settings.n_init))
-        if self._model.kind.has_mean_maps:
-            return self._search.race(guesses[:1])
+        if self._model.kind.has_mean_maps:  # their starts come ranked, those of textures do not
+            guesses = guesses[:1]
         if smaller is not None and smaller.history.n_clusters == n_clusters - 1 > 1:
             guesses += self._search.grow(smaller.best)
         return self._search.race(guesses)
@@ -81,21 +82,23 @@ class AdaptiveFlavor:
         return chain
 
     def describe(self, state: State, unit: float) -> Description:
-        """Fit each cluster's own kernel with no mean map, so that all its structure is in the covariance."""
-        m, membership = self._tissue.n_neighbors, one_hot(state.labels, len(state.sizes))
-        parameters = state.parameters.copy()
-        parameters[:, stationary.MEAN_PRECISION] = np.inf
-        mixture = Mixture(
-            stationary.to_priors(parameters, m), membership, state.mixture.gains, np.ones_like(membership)
-        )
-        parameters = fit_kernels(self._tissue, mixture, parameters, Textures.refit._replace(max_steps=30))
-        priors = stationary.to_priors(parameters, m)
-        sill, nugget, length, power = priors["theta"].T
+        """With the labels settled, give each cluster its own kernel and every gene its full weight."""
+        tissue, membership = self._tissue, one_hot(state.labels, len(state.sizes))
+        mixture, kind = state.mixture._replace(membership=membership), self._model.kind
+        free = (*KERNEL, STRENGTH, MEAN_PRECISION) if kind.has_mean_maps else (*KERNEL, STRENGTH)
+        parameters = fit_kernels(tissue, mixture, state.parameters, Refit(free, _MAX_STEPS))
+
+        # Range and noise describe the genes as a whole, so they come from a kernel with nothing beside it.
+        alone = state.parameters.copy()
+        alone[:, [STRENGTH, MEAN_PRECISION]] = START[[STRENGTH, MEAN_PRECISION]]
+        alone = fit_kernels(tissue, mixture, alone, Refit(KERNEL, _MAX_STEPS))
+        sill, nugget, length, power = to_priors(alone, tissue.n_neighbors)["theta"].T
         columns = {
             "weight": membership.mean(axis=1),
             "range": length * unit,
             "noise_fraction": nugget / (sill + nugget),
             "power": power,
-            "prior_strength": np.exp(parameters[:, stationary.STRENGTH]),
+            "prior_strength": np.exp(parameters[:, STRENGTH]),
+            "mean_precision": np.exp(parameters[:, MEAN_PRECISION]),
         }
-        return Description(mixture._replace(priors=priors), columns)
+        return Description(mixture._replace(priors=to_priors(parameters, tissue.n_neighbors)), columns)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -42,7 +43,7 @@ class Blocks(NamedTuple):
     def split(self, n_parts: int) -> list[Blocks]:
         """View the blocks as at most `n_parts` runs of about equal length."""
         bounds = np.unique(np.arange(n_parts + 1) * len(self.windows) // n_parts).tolist()
-        return [self.cut(start, stop) for start, stop in zip(bounds, bounds[1:], strict=False)]
+        return [self.cut(start, stop) for start, stop in pairwise(bounds)]
 
 
 class Plan(NamedTuple):
@@ -92,6 +93,6 @@ def _to_lanes(array: np.ndarray, fill: int) -> np.ndarray:
     return np.ascontiguousarray(np.moveaxis(blocked, 1, -1))
 
 
-def from_lanes(array: Floats, n_spots: int) -> Floats:
+def from_lanes(array: np.ndarray, n_spots: int) -> np.ndarray:
     """Turn ``(blocks, ..., LANES)`` into ``(spots, ...)``."""
     return np.moveaxis(array, -1, 1).reshape(-1, *array.shape[1:-1])[:n_spots]

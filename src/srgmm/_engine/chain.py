@@ -84,10 +84,10 @@ class Chain(Generic[S]):
         return self
 
     def record(self, state: S, started: float) -> float:
-        """Note an iteration that began at the `time.perf_counter` given, and return its gain over the best."""
+        """Note an iteration that began at a `time.perf_counter`, and return its gain over the best."""
         if not np.isfinite(state.log_posterior):
             raise FloatingPointError(
-                "The likelihood is not finite. Rescale the expression to moderate values, or pass raw counts."
+                "The likelihood is not finite. Rescale the expression, or pass raw counts."
             )
         gain = state.log_posterior - max(self.history.log_posteriors, default=-np.inf)
         if gain > 0:

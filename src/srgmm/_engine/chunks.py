@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Chunks:
-    """Runs of rows. Without a `client` each part is a function that loads one; with it, a Dask ``Delayed``."""
+    """Runs of rows. Each part is a function that loads one or, with a `client`, a Dask ``Delayed``."""
 
     parts: list[Any]
     bounds: Ints  # (parts + 1,) where each run starts

@@ -1,4 +1,4 @@
-"""Tell whether genes share patterns: then the pairs that go together in one half of the tissue do so in the other."""
+"""Genes share patterns if the pairs that go together in one half of the tissue do so in the other."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from .residuals import residuals
 from .simd import LANES
 from .spots import evenly_spaced
-from .stationary import NUGGET, SILL
+from .stationary import is_noise_free
 
 if TYPE_CHECKING:
     from .arrays import Floats, Ints
@@ -18,14 +18,12 @@ if TYPE_CHECKING:
 
 _MAX_GENES = 400
 _THRESHOLD = 0.08
-_LEAST_NOISE = 1e-4  # as a share of the sill
 
 
 def shares_patterns(spots: Spots, kernels: Floats, labels: Ints) -> bool:
     """Compare the gene-gene correlations of the residuals, each gene under the kernel of its cluster."""
     # A smooth field without noise is fixed everywhere by one half, so it agrees whatever it is.
-    noisy = kernels[:, NUGGET] - kernels[:, SILL] > np.log(_LEAST_NOISE)
-    genes = np.flatnonzero(noisy[labels])
+    genes = np.flatnonzero(~is_noise_free(kernels)[labels])
     if len(genes) < 2 or spots.n_spots <= LANES:
         return False
     genes = evenly_spaced(genes, _MAX_GENES)

@@ -51,17 +51,21 @@ def _solve_transposed(starts: Ints, columns: Ints, entries: Floats, x: Floats) -
 
 
 class Correlations:
-    """One cluster's correlations in one section, with the spots in the order that makes ``W`` lower triangular."""
+    """One cluster's correlations among the spots in `order`: one section, ordered to make ``W`` triangular.
 
-    def __init__(self, factor: csr_array, threads: Threads) -> None:
-        factor = factor.sorted_indices()
+    A `shared` map ``m`` is structure too, so with one the correlations are those of ``Σ + m mᵀ``.
+    """
+
+    def __init__(self, factor: csr_array, shared: Floats | None, order: Ints, threads: Threads) -> None:
+        factor = factor[order][:, order].sorted_indices()
         self._factor = (
             factor.indptr.astype(np.int64),
             factor.indices.astype(np.int64),
             factor.data.astype(np.float64),
         )
         self._n, self._threads = factor.shape[0], threads
-        self._deviations = np.sqrt(self._variances())
+        self._shared = np.zeros(self._n) if shared is None else shared[order]
+        self._deviations = np.sqrt(self._variances() + self._shared**2)
 
     def _in_panels(self, function: Callable[[Ints], np.ndarray], items: Ints) -> np.ndarray:
         return np.concatenate(self._threads.map(function, np.split(items, range(LANES, len(items), LANES))))
@@ -97,15 +101,17 @@ class Correlations:
         """Return the correlations ``(spots, all spots)`` of at most `LANES` spots."""
         x = self._unit_vectors(spots)
         _solve_transposed(*self._factor, x[: spots.max() + 1])
-        own = np.sqrt(np.einsum("ij,ij->j", x, x))[: len(spots)]
+        own = np.sqrt(np.einsum("ij,ij->j", x, x)[: len(spots)] + self._shared[spots] ** 2)
         _solve(*self._factor, x)
-        rows = np.divide(x.T[: len(spots)], self._deviations, order="C")
+        rows = np.outer(self._shared[spots], self._shared)
+        rows += x.T[: len(spots)]
+        rows /= self._deviations
         rows /= own[:, None]
         rows[np.arange(len(spots)), spots] = 1
         return np.clip(rows, -1, 1, out=rows)
 
     def median(self, path: Ints) -> Floats:
-        """Return ρ, each spot's median absolute correlation with the others. `path` winds through the spots."""
+        """Return ρ, each spot's median absolute correlation with the others. `path` winds through them."""
         if self._n == 1:
             return np.array([np.nan])
         if self._n <= EXACT_LIMIT:

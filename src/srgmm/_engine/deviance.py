@@ -22,7 +22,7 @@ def saturated_log_likelihood(counts: csr_array, totals: Floats) -> Floats:
     """Sum each gene's log likelihood over the spots, where every spot has its own share."""
     depth = np.repeat(totals, np.diff(counts.indptr))
     terms = binomial_log_likelihood(counts.data, depth, counts.data / depth)
-    return np.bincount(counts.indices, terms, minlength=counts.shape[1])
+    return np.bincount(counts.indices, terms, minlength=counts.shape[1]).astype(np.float64)
 
 
 def binomial_deviance(saturated: Floats, sums: Floats) -> Floats:

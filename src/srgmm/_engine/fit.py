@@ -72,7 +72,10 @@ def fit(
     result = _cluster(values, geometry, settings, rng, client)
 
     # The values have been released by now, which leaves room for ρ.
-    correlations = [median_correlation(factor, geometry, threads) for factor in result.factors]
+    correlations = [
+        median_correlation(factor, mean if result.cluster_by == "pattern" else None, geometry, threads)
+        for factor, mean in zip(result.factors, result.means, strict=True)
+    ]
     by_gene = {
         name: getattr(result, name)[np.argsort(genes)] for name in ("labels", "probabilities", "margins")
     }

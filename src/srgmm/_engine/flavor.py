@@ -35,7 +35,7 @@ class Settings(NamedTuple):
 
 
 class Description(NamedTuple):
-    """The clusters as they are reported: each gene wholly in one, and no mean maps."""
+    """The clusters as they are reported: each gene wholly in one."""
 
     mixture: Mixture
     columns: dict[str, Floats]  # the hyperparameters in the user's terms, one value a cluster

@@ -28,7 +28,7 @@ def one_hot(labels: Ints, n_clusters: int) -> Floats:
 
 
 class Mixture(NamedTuple):
-    """Clusters and their genes. Gene ``g`` is in cluster ``k`` as ``gains[k, g] · [loadings[k, g], values]``."""
+    """Clusters and their genes. A gene is in a cluster as the row ``gain · [loading, values]``."""
 
     priors: Priors  # (K,)
     membership: Floats  # (K, genes) the power, from 0 to 1, to which the gene's density is raised

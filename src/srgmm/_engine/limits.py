@@ -28,8 +28,8 @@ def check_size(
         )
     if n_spots > MAX_SPOTS or n_genes > MAX_GENES:
         raise ValueError(
-            f"{n_spots:,} spots and {n_genes:,} genes are past the limits of {MAX_SPOTS:,} and {MAX_GENES:,}. "
-            "Use larger bins, or lower `n_top_genes`."
+            f"{n_spots:,} spots and {n_genes:,} genes are past the limits of {MAX_SPOTS:,} and "
+            f"{MAX_GENES:,}. Use larger bins, or lower `n_top_genes`."
         )
     n_clusters = max(settings.candidates or [1])
     if n_clusters > n_genes:
@@ -49,5 +49,5 @@ def check_size(
     require_memory(
         n_spots * (results + max(fitting, correlating)),
         f"A fit of {n_spots:,} spots and {n_genes:,} genes",
-        "Lower `n_top_genes`, use larger bins or fewer spots, or spread the spots over a Dask cluster with `client`.",
+        "Lower `n_top_genes`, use fewer spots, or spread them over a Dask cluster with `client`.",
     )

@@ -48,9 +48,11 @@ def _summarize_shard(blocks: Blocks, cluster: Mixture) -> tuple[float, Floats, F
     return float(factors.log_likelihoods[0]), mean, rows
 
 
-def median_correlation(factor: sparse.csr_array, geometry: Geometry, threads: Threads) -> Floats:
+def median_correlation(
+    factor: sparse.csr_array, shared: Floats | None, geometry: Geometry, threads: Threads
+) -> Floats:
     """Return each spot's ρ within its section."""
     rho, bounds = np.empty(len(geometry.path)), np.cumsum(np.bincount(geometry.sections))[:-1]
     for order, path in zip(np.split(geometry.order, bounds), np.split(geometry.path, bounds), strict=True):
-        rho[order] = Correlations(factor[order][:, order], threads).median(geometry.ranks[path])
+        rho[order] = Correlations(factor, shared, order, threads).median(geometry.ranks[path])
     return rho

@@ -27,7 +27,7 @@ def maximize(
 ) -> tuple[Floats, float]:
     """Take projected Newton steps, with finite differences, until one promises or gains less than `tol`.
 
-    `objective` maps ``(points, parameters)`` to ``(points,)``, and must be defined a little beyond the bounds.
+    `objective` maps ``(points, parameters)`` to ``(points,)``, also a little beyond the bounds.
     """
     x = np.clip(x, lower, upper)
     for _ in range(max_steps):

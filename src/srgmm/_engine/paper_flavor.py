@@ -135,7 +135,8 @@ def _random_labels(
     for _ in range(_SORTING_PASSES if len(priors) > 1 else 0):
         mixture = Mixture.of_labels(priors, labels)
         query = Query.of(mixture, ones, np.flatnonzero(rng.random(len(ones)) < 0.5))
-        scores = query.answer(*pilot.sum(gene_sums, mixture, query)[1:], pilot.n_spots)
+        _, leverages, log_pivots = pilot.sum(gene_sums, mixture, query)
+        scores = query.answer(leverages, log_pivots, pilot.n_spots)
         proposal = labels.copy()
         proposal[query.genes] = scores.log_density.argmax(axis=0)
         if len(np.unique(proposal)) == len(priors):

@@ -42,34 +42,33 @@ class Threads:
         queue = deque(enumerate(items))
         results: list[Any] = [None] * len(queue)
         helpers: list[Future[None]] = []
-
-        def work(*, recruit: bool) -> None:
-            while True:
-                if self._closed:
-                    raise CancelledError
-                try:
-                    index, item = queue.popleft()
-                except IndexError:
-                    return
-                for _ in range(len(queue) if recruit else 0):
-                    if not self._idle.acquire(blocking=False):
-                        break
-                    helpers.append(self._executor.submit(help_out))
-                results[index] = function(item)
-
-        def help_out() -> None:
-            try:
-                work(recruit=False)
-            finally:
-                self._idle.release()
-
-        work(recruit=True)
+        for index, item in self._drain(queue):
+            for _ in range(len(queue)):
+                if not self._idle.acquire(blocking=False):
+                    break
+                helpers.append(self._executor.submit(self._help, function, queue, results))
+            results[index] = function(item)
         if helpers:
             self._idle.release()
             for helper in helpers:
                 helper.result()
             self._idle.acquire()
         return results
+
+    def _drain(self, queue: deque[T]) -> Iterator[T]:
+        while not self._closed:
+            try:
+                yield queue.popleft()
+            except IndexError:
+                return
+        raise CancelledError
+
+    def _help(self, function: Callable[[T], R], queue: deque[tuple[int, T]], results: list[R]) -> None:
+        try:
+            for index, item in self._drain(queue):
+                results[index] = function(item)
+        finally:
+            self._idle.release()
 
     def close(self) -> None:
         """Make all running maps stop after their current item, and wait for that."""

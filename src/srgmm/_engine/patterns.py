@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from .spots import Spots, Tissue
 
 _N_COMPONENTS = 20
-_PRIOR_GENES = 4  # ν is at least this many times the genes, or clusters would form by signal strength
 _GENERATIONS = 8
 _MAX_SWEEPS = 30
 
@@ -43,8 +42,10 @@ class Patterns:
         self.weights = np.minimum(1, amplitudes**-2)
         self.gains, self.loadings = pooled.gains, amplitudes / pooled.gains
         self.parameters = pooled.parameters.copy()
-        self.parameters[[STRENGTH, MEAN_PRECISION]] = np.log(_PRIOR_GENES * tissue.n_genes), 3.0
-        self.refit = Refit((STRENGTH, MEAN_PRECISION), 4, _PRIOR_GENES * tissue.n_genes)
+        # The prior far outweighs the genes, or clusters would form by the strength of their signal.
+        min_strength = 4 * max(tissue.n_genes, 500)
+        self.parameters[[STRENGTH, MEAN_PRECISION]] = np.log(min_strength), 3.0
+        self.refit = Refit((STRENGTH, MEAN_PRECISION), 4, min_strength)
         self._directions, self._masses = components / amplitudes[:, None], self.weights * amplitudes**2
 
     def propose(self, genes: Ints, k: int, min_size: int, effort: int, rng: np.random.Generator) -> Ints:

@@ -49,7 +49,7 @@ def select(
         chains.append(flavor.explore(number, chains[-1]))
         gains.append((chains[-1].best.log_posterior - chains[-2].best.log_posterior) / (number - before))
         usable.append(chains[-1].best.sizes.min() > min_size)
-        if candidates is None and (gains[-1] < penalty or not any(usable[-3:])):
+        if candidates is None and (gains[-1] < penalty or not any(usable[-2:])):
             break
 
     log_posteriors = np.array([chain.best.log_posterior for chain in chains])

@@ -50,7 +50,7 @@ class Spots(ABC):
 
     @abstractmethod
     def with_all(self, function: Callable[..., R], jobs: Sequence[tuple[Any, ...]]) -> list[R]:
-        """Return ``function(self, *job)`` for each job, run where these and the job's spots are `LocalSpots`."""
+        """Return ``function(self, *job)`` for each job, run where all of its spots are local."""
 
 
 class LocalSpots(Spots):
@@ -77,7 +77,7 @@ class LocalSpots(Spots):
 
 @dataclass(frozen=True)
 class Tissue:
-    """The spots at three sizes, each spread evenly over the tissue. Where there are few, they are the same."""
+    """Three sets of spots, each spread evenly over the tissue. Where spots are few, they coincide."""
 
     all: Spots  # in the order of `Geometry.path`
     sample: Spots  # enough to search for the clusters

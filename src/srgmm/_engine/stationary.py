@@ -11,7 +11,7 @@ from .newton import maximize
 from .priors import kernel_priors
 
 if TYPE_CHECKING:
-    from .arrays import Floats
+    from .arrays import Bools, Floats
     from .blocks import Blocks
     from .likelihood import Mixture
     from .priors import Priors
@@ -37,7 +37,13 @@ class Refit(NamedTuple):
 
     free: tuple[int, ...]
     max_steps: int
-    min_strength: float = 1.0
+    min_strength: float = 10.0  # with less, the kernel of a few sparse genes degenerates
+
+
+def is_noise_free(parameters: Floats) -> Bools:
+    """Mark the kernels that have no nugget, and are smooth at the spacing of the spots."""
+    sill, nugget, length, power = to_priors(parameters, 0)["theta"].T
+    return (nugget < 1e-4 * sill) & (length**-power < 0.1)
 
 
 def fit_kernel(blocks: Blocks, cluster: Mixture, start: Floats, refit: Refit) -> Floats:

@@ -22,18 +22,19 @@ class Textures:
     """How the adaptive model weighs genes that are independent draws, and where its search starts."""
 
     has_mean_maps = False
-    refit = Refit((*KERNEL, STRENGTH), 1)
 
-    def __init__(self, tissue: Tissue, spots: Spots, pooled: Pooled) -> None:
+    def __init__(self, tissue: Tissue, spots: Spots, pooled: Pooled, *, stationary: bool = False) -> None:
         self.gains, self.parameters = pooled.gains, pooled.parameters.copy()
-        self.parameters[STRENGTH] = 7.0
+        self.refit = Refit(KERNEL if stationary else (*KERNEL, STRENGTH), max_steps=1)
+        if not stationary:
+            self.parameters[STRENGTH] = 7.0  # low enough for the likelihood to have a slope
         self.weights = self.loadings = np.ones(tissue.n_genes)
         shape, evenness = _describe(spots, pooled, tissue.n_neighbors)
         log_scale = np.log(pooled.gains)[:, None] * np.sqrt(2 * spots.n_spots)  # in standard errors
         self._views = [np.hstack([shape, log_scale, evenness]), shape, evenness]
 
     def propose(self, genes: Ints, k: int, min_size: int, effort: int, rng: np.random.Generator) -> Ints:
-        """Return k-means partitions of `genes`: the best in each view of them, then the second best, and so on."""
+        """Return k-means partitions of `genes`: the best of each view, then the second best, and so on."""
         found = []
         for view in self._views:
             # Distances are damped, so that a few odd genes do not take a cluster.

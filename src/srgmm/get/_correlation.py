@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from srgmm._adata.container import get_table
-from srgmm._adata.results import read_factor
+from srgmm._adata.results import read_factor, read_shared_map
 from srgmm._adata.slots import Slots
 from srgmm._engine.parallel import available_cores, use_threads
 from srgmm._logging import examples
@@ -52,6 +52,7 @@ def correlation(
 
     table = get_table(adata, table_key)
     factor, sections, ranks = read_factor(table, Slots(key), cluster)
+    shared = read_shared_map(table, Slots(key), cluster)
     position = _position(table, spot)
     if sections[position] < 0:
         raise ValueError(f"The spot {spot!r} was left out of the fit. Choose another `spot`.")
@@ -59,7 +60,7 @@ def correlation(
     order = order[np.argsort(ranks[order])]
     values = np.full(table.n_obs, np.nan)
     with use_threads(available_cores()) as threads:
-        [values[order]] = Correlations(factor[order][:, order], threads).of_spots(ranks[[position]])
+        [values[order]] = Correlations(factor, shared, order, threads).of_spots(ranks[[position]])
     return pd.Series(values, index=table.obs_names, name="correlation")
 
 

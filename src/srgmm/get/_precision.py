@@ -19,7 +19,8 @@ def precision(
 ) -> sparse.csr_matrix:
     """Return the inverse of a cluster's covariance between spots, at its posterior mode.
 
-    The adaptive flavor's is that of a gene which has been centred and scaled.
+    The adaptive flavor's is that of a gene which has been centred and scaled. Where it clustered by pattern,
+    the covariance is that about the cluster's mean map.
 
     Parameters
     ----------

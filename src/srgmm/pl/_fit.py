@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from srgmm._adata.coordinates import read_layout
+from srgmm._adata.results import read_map
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable
@@ -43,10 +44,4 @@ def stored_maps(
     adata: AnnData, titles: dict[str, str], column_of: Callable[[str], str]
 ) -> dict[str, NDArray[np.float64]]:
     """Return each cluster's column of ``obs``, under its title."""
-    for column in map(column_of, titles):
-        if column not in adata.obs:
-            raise KeyError(f"obs[{column!r}] has been removed since the fit. Run `srgmm.tl.srgmm` again.")
-    return {
-        title: adata.obs[column_of(label)].to_numpy(dtype=np.float64, na_value=np.nan)
-        for label, title in titles.items()
-    }
+    return {title: read_map(adata, column_of(label)) for label, title in titles.items()}

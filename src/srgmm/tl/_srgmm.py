@@ -223,13 +223,11 @@ def srgmm(
 
 def _report(result: Result, max_iter: int, seconds: float) -> None:
     if not result.converged:
-        warn(
-            f"The fit did not converge in {max_iter} iterations. Raise `max_iter`, and see `srgmm.pl.convergence`."
-        )
+        warn(f"The fit did not converge in {max_iter} iterations. Raise `max_iter`; see `pl.convergence`.")
     if result.n_emptied:
         warn(
-            f"{result.n_emptied} of the clusters ended up empty, and the other {len(result.means)} are reported. "
-            "The data may hold no more than that: try `n_clusters='auto'`."
+            f"{result.n_emptied} of the clusters ended up empty, and the other {len(result.means)} are "
+            "reported. The data may hold no more than that: try `n_clusters='auto'`."
         )
     sizes = ", ".join(map(str, result.clusters["n_genes"]))
     info(f"clustered by {result.cluster_by} in {seconds:.1f} s; genes in each cluster: {sizes}")
