@@ -2,7 +2,9 @@ import os
 from pathlib import Path
 
 import matplotlib
+import matplotlib.pyplot as plt
 import pytest
+import samples
 
 matplotlib.use("Agg")
 
@@ -15,3 +17,27 @@ def real_data():
     if not DATA.is_dir():
         pytest.skip("no real data: set SRGMM_DATA to the folder described in docs/benchmarks.md")
     return DATA
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture
+def adata():
+    return samples.counts()
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The fit of `adata`. Tests must not change it."""
+    return samples.fit(samples.counts())
+
+
+@pytest.fixture(scope="session")
+def squidpy():
+    return pytest.importorskip(
+        "squidpy", exc_type=ImportError, reason="squidpy does not import with this scanpy"
+    )

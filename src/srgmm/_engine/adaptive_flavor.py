@@ -86,7 +86,7 @@ class AdaptiveFlavor:
         tissue, membership = self._tissue, one_hot(state.labels, len(state.sizes))
         mixture, kind = state.mixture._replace(membership=membership), self._model.kind
         free = (*KERNEL, STRENGTH, MEAN_PRECISION) if kind.has_mean_maps else (*KERNEL, STRENGTH)
-        parameters = fit_kernels(tissue, mixture, state.parameters, Refit(free, _MAX_STEPS))
+        parameters = fit_kernels(tissue, mixture, state.parameters, Refit(free, _MAX_STEPS, tol=1e-3))
 
         # Range and noise describe the genes as a whole, so they come from a kernel with nothing beside it.
         alone = state.parameters.copy()

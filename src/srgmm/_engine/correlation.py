@@ -21,12 +21,17 @@ if TYPE_CHECKING:
     from .arrays import Floats, Ints
     from .parallel import Threads
 
-EXACT_LIMIT = 6000  # spots in a section; above it, ρ is estimated
+EXACT_LIMIT = 6000
 _N_ANCHORS = 512
 _N_COARSE = 192
 _N_PROBES = 320
 _N_TASKS = 16
 _LEVELS = np.iinfo(np.uint16).max
+
+
+def is_estimated(n_spots: int) -> bool:
+    """Tell whether a section is too large for all its correlations to be computed."""
+    return bool(n_spots > EXACT_LIMIT)
 
 
 @kernel
@@ -76,7 +81,7 @@ class Correlations:
         For many spots, the first columns, which carry the long-range variance, are summed exactly,
         and the others are probed with random signs.
         """
-        n_exact = self._n if self._n <= EXACT_LIMIT else _N_COARSE
+        n_exact = _N_COARSE if is_estimated(self._n) else self._n
 
         def squares(starts: Ints) -> Floats:
             total = np.zeros(self._n)
@@ -114,7 +119,7 @@ class Correlations:
         """Return ρ, each spot's median absolute correlation with the others. `path` winds through them."""
         if self._n == 1:
             return np.array([np.nan])
-        if self._n <= EXACT_LIMIT:
+        if not is_estimated(self._n):
             # A spot's correlation with itself is the largest, so the others are the first n - 1.
             return self._in_panels(
                 lambda spots: _median(np.abs(self.of_spots(spots)), self._n - 1), np.arange(self._n)

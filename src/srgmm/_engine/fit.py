@@ -11,7 +11,7 @@ from scipy import sparse
 
 from .adaptive_flavor import AdaptiveFlavor, n_neighbors_for
 from .confidence import assess_labels
-from .correlation import EXACT_LIMIT
+from .correlation import is_estimated
 from .geometry import build_geometry
 from .limits import check_size
 from .maps import median_correlation, summarize_cluster
@@ -113,7 +113,7 @@ def _cluster(
         | {"log_marginal_likelihood": np.array(log_likelihoods)},
         means=means,
         correlations=[],
-        correlations_estimated=bool(np.bincount(geometry.sections).max() > EXACT_LIMIT),
+        correlations_estimated=is_estimated(np.bincount(geometry.sections).max()),
         factors=factors,
         sections=geometry.sections,
         ranks=geometry.ranks,

@@ -46,6 +46,12 @@ class Mixture(NamedTuple):
         return Mixture(*(field[clusters] for field in self))
 
 
+def _log_rising(a: Floats, h: float) -> Floats:
+    """Return ``log Γ(a + h) - log Γ(a)``. For large `a` that difference would be mostly rounding error."""
+    series = (a + h - 0.5) * np.log1p(h / a) + h * (np.log(a) - 1) - h / (12 * a * (a + h))
+    return np.where(a > 3000, series, gammaln(a + h) - gammaln(a))
+
+
 def _n_entries(m: int) -> int:
     return (m + 2) * (m + 3) // 2
 
@@ -76,7 +82,7 @@ class Scatter:
         """Return the log marginal likelihood under each prior, with all constants."""
         determinant, growth, log_two_beta = (self.factorize(priors) if logs is None else logs).T
         alpha, half, n = priors["shape"], self.size / 2, self.blocks.n_spots
-        constant = n * (gammaln(alpha + half) - gammaln(alpha) - half * np.log(np.pi))
+        constant = n * (_log_rising(alpha, half) - half * np.log(np.pi))
         return constant - determinant / 2 - (alpha + half) * growth - half * log_two_beta + self._log_jacobian
 
 

@@ -134,11 +134,13 @@ def _random_labels(
     labels = rng.permutation(len(ones)) % len(priors)
     for _ in range(_SORTING_PASSES if len(priors) > 1 else 0):
         mixture = Mixture.of_labels(priors, labels)
-        query = Query.of(mixture, ones, np.flatnonzero(rng.random(len(ones)) < 0.5))
+        query = Query.of(mixture, ones, np.sort(rng.permutation(len(ones))[::2]))
         _, leverages, log_pivots = pilot.sum(gene_sums, mixture, query)
         scores = query.answer(leverages, log_pivots, pilot.n_spots)
         proposal = labels.copy()
-        proposal[query.genes] = scores.log_density.argmax(axis=0)
+        # A larger cluster predicts any gene better, and left to that it would take them all.
+        baseline = np.median(scores.log_density, axis=1, keepdims=True)
+        proposal[query.genes] = (scores.log_density - baseline).argmax(axis=0)
         if len(np.unique(proposal)) == len(priors):
             labels = proposal
     return labels

@@ -38,6 +38,7 @@ class Refit(NamedTuple):
     free: tuple[int, ...]
     max_steps: int
     min_strength: float = 10.0  # with less, the kernel of a few sparse genes degenerates
+    tol: float = 0.2
 
 
 def is_noise_free(parameters: Floats) -> Bools:
@@ -61,6 +62,6 @@ def fit_kernel(blocks: Blocks, cluster: Mixture, start: Floats, refit: Refit) ->
         return scatter.log_likelihood(to_priors(complete(points), m))
 
     best, _ = maximize(
-        log_likelihood, start[free], lower[free], _UPPER[free], tol=0.2, max_steps=refit.max_steps
+        log_likelihood, start[free], lower[free], _UPPER[free], tol=refit.tol, max_steps=refit.max_steps
     )
     return complete(best[None])[0]

@@ -93,7 +93,7 @@ def draw_maps(
     if ncols is None and len(sections) > 1 and len(maps) > 1:
         ncols = len(maps)
     width, height = np.mean([np.ptp(section.bounds, axis=0) for section in sections], axis=0)
-    panel = _PANEL_INCHES, _PANEL_INCHES * np.clip(height / width, 0.35, 1.6) + 0.5
+    panel = _PANEL_INCHES, _PANEL_INCHES * np.clip(height / width, 0.7, 1.6) + 0.5
     fig, axes = grid(len(sections) * len(maps), ncols=ncols, ax=ax, panel=panel, margin=0.9)
 
     for axis, (section, (title, values)) in zip(axes, product(sections, maps.items()), strict=True):

@@ -1,0 +1,46 @@
+"""Small simulated inputs, and a way to compare fits."""
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from layouts import hexagonal
+from scipy import sparse
+
+import srgmm as sg
+from srgmm._engine.chunks import Chunks
+from srgmm._engine.geometry import build_geometry
+from srgmm._engine.parallel import Threads
+from srgmm._engine.spots import lay_out
+
+
+def counts(side=12, n_genes=36, seed=0):
+    """Counts on a lattice, where gene g follows the map g % 3."""
+    rng, points = np.random.default_rng(seed), hexagonal(side)
+    x, y = points.T
+    maps = np.column_stack([np.sin(x), np.cos(y), np.sin(x + 2 * y)]) + rng.normal(0, 0.5, (len(x), 3))
+    truth = np.arange(n_genes) % 3
+    rates = np.exp(0.7 * maps[:, truth]) * rng.uniform(2, 12, n_genes)
+    return AnnData(
+        sparse.csr_matrix(rng.poisson(rates), dtype=np.float32),
+        obs=pd.DataFrame(index=[f"spot{i}" for i in range(len(x))]),
+        var=pd.DataFrame({"truth": truth}, index=[f"gene{i}" for i in range(n_genes)]),
+        obsm={"spatial": points},
+    )
+
+
+def fit(adata, n_clusters=3, **options):
+    return sg.tl.srgmm(adata, n_clusters, copy=True, **{"n_init": 2, "max_neighbors": 6} | options)
+
+
+def assert_same_fit(actual, expected, atol=1e-6):
+    """Compare the spots and genes of `expected` by name."""
+    assert list(actual.var.loc[expected.var_names, "srgmm"]) == list(expected.var["srgmm"])
+    maps = expected.obs.filter(like="srgmm_")
+    assert len(maps.columns) >= 2
+    np.testing.assert_allclose(actual.obs.loc[expected.obs_names, maps.columns], maps, atol=atol)
+
+
+def engine_input(values, points, m):
+    threads = Threads()
+    geometry = build_geometry(points, np.zeros(len(points), int), m, None, threads)
+    return lay_out(Chunks.of(values, threads), geometry, distances=True, client=None), geometry
