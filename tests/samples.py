@@ -43,4 +43,5 @@ def assert_same_fit(actual, expected, atol=1e-6):
 def engine_input(values, points, m):
     threads = Threads()
     geometry = build_geometry(points, np.zeros(len(points), int), m, None, threads)
-    return lay_out(Chunks.of(values, threads), geometry, distances=True, client=None), geometry
+    chunks = Chunks([lambda: values], np.array([0, len(values)]), values.shape[1], threads)
+    return lay_out(chunks, geometry, distances=True, client=None), geometry

@@ -9,7 +9,7 @@ from srgmm._engine import correlation
 
 @pytest.mark.parametrize("n_spots", [50, 51])
 def test_paper_results_equal_the_dense_formulas(n_spots):
-    adata = fit(sg.datasets.simulate((14, 10), n_spots=n_spots), 2, flavor="paper")
+    adata = fit(sg.datasets.simulate((14, 10), n_spots=n_spots, variance=(1, 9)), 2, flavor="paper")
     for label, row in adata.uns["srgmm"]["clusters"].iterrows():
         theta = row[["theta1", "theta2", "theta3"]].to_numpy()
         model = (

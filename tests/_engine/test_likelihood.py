@@ -48,7 +48,7 @@ def test_paper_likelihood_is_a_product_of_multivariate_t(tissue, mu, theta, m):
 
 @pytest.mark.parametrize("kappa", [2.5, np.inf])
 def test_adaptive_likelihood_is_a_product_of_multivariate_t(tissue, kappa):
-    expected = [naive_adaptive(tissue[1], LABELS == k, k, kappa) for k in range(2)]
+    expected = [naive_adaptive(tissue[1], k == LABELS, k, kappa) for k in range(2)]
     np.testing.assert_allclose(Factors(tissue[0], adaptive(kappa)).log_likelihoods, expected, rtol=1e-9)
 
 
@@ -59,7 +59,7 @@ def test_adaptive_gibbs_weights_equal_recomputation(tissue, kappa, gene):
     for k in range(2):
         inside, outside = (
             naive_adaptive(tissue[1], x, k, kappa)
-            for x in ((LABELS == k) | is_gene, (LABELS == k) & ~is_gene)
+            for x in ((k == LABELS) | is_gene, (k == LABELS) & ~is_gene)
         )
         assert found[k, gene] == pytest.approx(inside - outside, rel=1e-8)
 

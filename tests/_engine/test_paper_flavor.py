@@ -36,7 +36,13 @@ def test_hyperparameters_are_the_posterior_mode(variance):
 
 @pytest.mark.parametrize("scale", [1, 3])
 def test_unbalanced_and_very_smooth_clusters_are_found(scale):
-    adata = fit(sg.datasets.simulate((45, 15), n_spots=300, scale=scale), 2, flavor="paper", max_neighbors=50)
+    adata = fit(
+        sg.datasets.simulate((45, 15), n_spots=300, scale=scale),
+        2,
+        flavor="paper",
+        max_neighbors=50,
+        n_init=10,
+    )
     assert adjusted_rand_score(adata.var["true_cluster"], adata.var["srgmm"]) == 1
     np.testing.assert_allclose(adata.uns["srgmm"]["clusters"]["weight"], [0.75, 0.25])
 
@@ -44,7 +50,10 @@ def test_unbalanced_and_very_smooth_clusters_are_found(scale):
 @pytest.mark.parametrize(("concentration", "weight"), [(11, 0.625), (np.inf, 0.5)])
 def test_the_dirichlet_prior_pulls_the_weights_together(concentration, weight):
     adata = fit(
-        sg.datasets.simulate((15, 5), n_spots=200), 2, flavor="paper", weight_concentration=concentration
+        sg.datasets.simulate((15, 5), n_spots=200, variance=(1, 9)),
+        2,
+        flavor="paper",
+        weight_concentration=concentration,
     )
     assert adata.uns["srgmm"]["clusters"]["weight"].iloc[0] == pytest.approx(weight)
 

@@ -149,7 +149,7 @@ def test_after_the_usual_scanpy_recipe(scaled):
     assert sg.pl.spatial_correlation(adata, return_fig=True).axes
     assert adata.uns["srgmm"]["params"]["transform"] == "none"
     assert adata.var["srgmm"].notna().equals(adata.var["highly_variable"])
-    assert len(set(sg.get.enrichment(adata)["term"]) & set(adata.uns["simulation"]["hallmark"])) >= 2
+    assert len(set(sg.get.enrichment(adata)["term"]) & set(adata.uns["simulation"]["hallmark"].values())) >= 2
     with pytest.raises(ValueError, match="needs raw counts"):
         sg.tl.srgmm(adata, transform="deviance")
 

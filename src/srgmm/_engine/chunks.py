@@ -26,11 +26,6 @@ class Chunks:
     threads: Threads
     client: Any = None
 
-    @classmethod
-    def of(cls, array: Floats, threads: Threads) -> Chunks:
-        """Wrap an array as one chunk."""
-        return cls([lambda: array], np.array([0, len(array)]), array.shape[1], threads)
-
     @property
     def n_rows(self) -> int:
         """The number of rows in all."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,7 +17,8 @@ from .limits import check_size
 from .maps import median_correlation, summarize_cluster
 from .paper_flavor import PaperFlavor
 from .selection import Candidate, select
-from .spots import add_up, lay_out
+from .spots import lay_out
+from .standardize import fingerprint_spots, standardize
 
 if TYPE_CHECKING:
     from .arrays import Floats, Ints
@@ -63,10 +64,10 @@ def fit(
     width = min(settings.max_neighbors, n_neighbors_for(values.n_rows) if adaptive else values.n_rows - 1)
     check_size(values.n_rows, values.n_columns, width, settings, threads.n_jobs, local=client is None)
 
-    fingerprints = cache(lambda: np.concatenate(values.apply(_fingerprint_spots).compute()))
+    fingerprints = cache(lambda: np.concatenate(values.apply(fingerprint_spots).compute()))
     sections = np.unique(sections, return_inverse=True)[1]
     geometry = build_geometry(coordinates, sections, width, lambda rows: fingerprints()[rows], threads)
-    values, genes = _standardize(values, geometry, center=adaptive)
+    values, genes = standardize(values, geometry, center=adaptive)
     if settings.init_labels is not None:
         settings = settings._replace(init_labels=settings.init_labels[genes])
     result = _cluster(values, geometry, settings, rng, client)
@@ -125,29 +126,3 @@ def _cluster(
         best_start=flavor.chains.index(chain),
         candidates=candidates,
     )
-
-
-def _standardize(values: Chunks, geometry: Geometry, *, center: bool) -> tuple[Chunks, Ints]:
-    """Sort the genes by their values, so that their order cannot matter, and centre them in each section."""
-    sizes = np.bincount(geometry.sections)
-    probe = np.random.default_rng(0).standard_normal(values.n_rows)[np.argsort(geometry.order)]
-    sum_genes = partial(_sum_genes, n_sections=len(sizes))
-    sums, fingerprints = add_up(values.apply(sum_genes, geometry.sections, probe).compute())
-    genes, offsets = np.argsort(fingerprints, kind="stable"), center * sums / sizes[:, None]
-    return values.apply(partial(_rearrange, genes=genes, offsets=offsets), geometry.sections), genes
-
-
-def _sum_genes(chunk: Floats, sections: Ints, probe: Floats, *, n_sections: int) -> tuple[Floats, Floats]:
-    spots = np.arange(len(chunk))
-    return sparse.csr_array(
-        (np.ones(len(chunk)), (sections, spots)), (n_sections, len(chunk))
-    ) @ chunk, probe @ chunk
-
-
-def _rearrange(chunk: Floats, sections: Ints, *, genes: Ints, offsets: Floats) -> Floats:
-    return (chunk - offsets[sections]).take(genes, axis=1)
-
-
-def _fingerprint_spots(chunk: Floats) -> Floats:
-    """Tell apart the spots at one position, in a way that does not depend on the order of the genes."""
-    return np.sin(chunk + 1).sum(axis=1)

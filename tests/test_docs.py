@@ -1,0 +1,81 @@
+"""Run the examples in the docstrings, the README, the manual and the tutorials."""
+
+import doctest
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import anndata as ad
+import pytest
+
+import srgmm as sg
+
+ROOT = Path(__file__).parents[1]
+PAGES = [
+    page
+    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+    if "```python" in page.read_text("utf-8")
+]
+PUBLIC = {
+    f"{name}.{function}": getattr(getattr(sg, name), function)
+    for name in sg.__all__
+    for function in getattr(sg, name).__all__
+}
+
+pytestmark = pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    adata = sg.tl.srgmm(sg.datasets.simulated_tissue(), 4, copy=True)
+    sg.tl.hallmark_enrichment(adata)
+    return adata
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_docstring(name, fitted):
+    example = doctest.DocTestParser().get_doctest(
+        PUBLIC[name].__doc__, {"sg": sg, "adata": fitted.copy()}, name, None, 0
+    )
+    failed, attempted = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(example)
+    assert attempted > failed == 0
+    assert name in (ROOT / "docs" / "api.md").read_text("utf-8")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page, fitted):
+    blocks, names = (
+        re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL),
+        {"sg": sg, "adata": fitted.copy()},
+    )
+    for block in blocks:
+        exec(block, names)
+    assert "srgmm" in names["adata"].uns
+
+
+@pytest.mark.parametrize("notebook", sorted(ROOT.glob("tutorials/*.ipynb")), ids=lambda file: file.stem)
+def test_notebook(notebook, tmp_path):
+    parts = {name: sg.datasets.simulated_tissue(n_spots=300, n_genes=200) for name in "ab"}
+    ad.concat(parts, label="section", index_unique="-").write_h5ad("sections.h5ad")
+    parts["a"].write_h5ad("slide.h5ad")
+    files = ["sections.h5ad", "slide.h5ad"] if "sections" in notebook.name else ["slide.h5ad"]
+    cells = [cell for cell in json.loads(notebook.read_text("utf-8"))["cells"] if cell["cell_type"] == "code"]
+    assert all(cell["execution_count"] for cell in cells), "the stored outputs are missing"
+    code = "\n".join("".join(cell["source"]) for cell in cells)
+    environment = {"SRGMM_TUTORIAL_FILE": os.pathsep.join(files), "MPLBACKEND": "Agg"}
+    subprocess.run([sys.executable, "-c", code], env=os.environ | environment, check=True)
+
+
+def test_quickstart(tmp_path):
+    printed = subprocess.check_output([sys.executable, ROOT / "tutorials" / "quickstart.py"], text=True)
+    assert "simulated" in printed
+    assert "HALLMARK_EPITHELIAL_MESENCHYMAL_TRANSITION" in printed
+    assert len(list(tmp_path.glob("*.png"))) == 3
