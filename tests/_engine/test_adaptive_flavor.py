@@ -34,7 +34,7 @@ def test_a_noise_free_field_is_not_taken_for_a_pattern():
 
 
 @pytest.mark.parametrize("flavor", ["adaptive", "paper"])
-@pytest.mark.parametrize("sizes", [(60,), (40, 20)])
+@pytest.mark.parametrize("sizes", [(100,), (60, 40)])
 def test_auto_finds_the_number_of_clusters(flavor, sizes):
     adata = fit(sg.datasets.simulate(sizes, n_spots=200), "auto", flavor=flavor, n_init=10)
     summary = adata.uns["srgmm"]

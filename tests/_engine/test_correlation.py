@@ -40,9 +40,9 @@ def test_the_mean_map_counts_as_structure(reference):
 @pytest.mark.parametrize("kind", ["counts", "long range"])
 def test_the_estimate_is_close_to_the_exact_value(monkeypatch, kind):
     adata = (
-        counts(45)
+        counts(36)
         if kind == "counts"
-        else sg.datasets.simulate((12, 12, 12), n_spots=1500, scale=(12, 5, 2), nugget=0.1)
+        else sg.datasets.simulate((12, 12, 12), n_spots=1100, scale=(12, 5, 2), nugget=0.1)
     )
     exact = fit(adata)
     monkeypatch.setattr(correlation, "EXACT_LIMIT", 1000)

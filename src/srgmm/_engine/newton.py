@@ -11,8 +11,9 @@ if TYPE_CHECKING:
 
     from .arrays import Bools, Floats
 
-_DIFFERENCE = 5e-3
+_DIFFERENCE = 1e-2
 _LONGEST_STEP = 1.5
+_FLAT = 0.2  # the least curvature assumed, so that rounding errors cannot steer along a flat direction
 _STEP_LENGTHS = (np.array([2.0, 1.0, 0.4]), np.array([0.15, 0.04, 0.01, 0.002]))
 
 
@@ -64,7 +65,7 @@ def _direction(gradient: Floats, hessian: Floats, *, at_lower: Bools, at_upper: 
         slopes = gradient[~held] @ axes
         direction = np.zeros(len(gradient))
         direction[~held] = axes @ (
-            slopes / np.maximum(np.abs(curvatures), np.abs(slopes) / _LONGEST_STEP + 1e-6)
+            slopes / np.maximum(np.abs(curvatures), np.abs(slopes) / _LONGEST_STEP + _FLAT)
         )
         if not ((at_lower & (direction < 0)) | (at_upper & (direction > 0))).any():
             return direction
