@@ -1,4 +1,4 @@
-"""`data/format_1.h5ad` holds simulated counts and two fits, written by version 0.1.0. Never rewrite it."""
+"""`data/format_1.h5ad` holds simulated data and two fits, written by version 0.1.0. Never rewrite it."""
 
 from pathlib import Path
 
@@ -32,7 +32,7 @@ def test_format_1_opens_whole(saved, key):
 
 
 def test_the_paper_flavor_gives_what_it_gave(saved):
-    sg.tl.srgmm(saved, [2, 3], flavor="paper")
+    sg.tl.srgmm(saved, [2, 3], flavor="paper", layer="fields", spatial_key="scattered")
     assert list(saved.var["srgmm"]) == list(saved.var["paper"])
     assert saved.uns["srgmm"]["log_posterior"] == pytest.approx(saved.uns["paper"]["log_posterior"], abs=0.05)
     rho = naive.rho(np.linalg.inv(sg.get.precision(saved, 0, key="paper").toarray()))

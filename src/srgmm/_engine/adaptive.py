@@ -126,8 +126,9 @@ class AdaptiveModel:
 
     def maximize(self, guess: Guess, refit: Refit) -> Guess:
         """Refit each cluster's hyperparameters."""
-        mixture = self.mixture(guess._replace(gains=guess.gains * self.kind.pilot_factors))
-        return guess._replace(parameters=fit_kernels(self.tissue, mixture, guess.parameters, refit))
+        return guess._replace(
+            parameters=fit_kernels(self.tissue, self.mixture(guess), guess.parameters, refit)
+        )
 
     def cluster_terms(self, guess: Guess, log_likelihoods: Floats) -> Floats:
         """Add to each cluster's log likelihood the prior of its genes' labels and scales."""

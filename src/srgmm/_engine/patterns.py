@@ -41,8 +41,6 @@ class Patterns:
         amplitudes /= np.median(amplitudes)
         self.weights = np.minimum(1, amplitudes**-2)
         self.gains, self.loadings = pooled.gains, amplitudes / pooled.gains
-        # The kernel is fixed, so spots that are quieter than the rest would hide a weak mean map.
-        self.pilot_factors = pooled.pilot_factors
         self.parameters = pooled.parameters.copy()
         # The prior far outweighs the genes, or clusters would form by the strength of their signal.
         min_strength = 4 * max(tissue.n_genes, 500)

@@ -39,7 +39,6 @@ class Pooled(NamedTuple):
 
     parameters: Floats
     gains: Floats
-    pilot_factors: Floats  # by which the gains would differ on the pilot spots alone
 
 
 def fit_pooled(tissue: Tissue) -> Pooled:
@@ -54,8 +53,7 @@ def fit_pooled(tissue: Tissue) -> Pooled:
         scales = np.maximum(
             np.sqrt(spots.sum(_sum_of_squares, parameters) / spots.n_spots), 1e-3 * deviations
         )
-    on_pilot = np.sqrt(tissue.pilot.sum(_sum_of_squares, parameters) / tissue.pilot.n_spots)
-    return Pooled(parameters, 1 / scales, scales / np.maximum(on_pilot, scales / 3))
+    return Pooled(parameters, 1 / scales)
 
 
 def _sum_of_squares(blocks: Blocks, parameters: Floats | None) -> Floats:

@@ -28,7 +28,7 @@ class Textures:
         self.refit = Refit(KERNEL if stationary else (*KERNEL, STRENGTH), max_steps=1)
         if not stationary:
             self.parameters[STRENGTH] = 7.0  # low enough for the likelihood to have a slope
-        self.weights = self.loadings = self.pilot_factors = np.ones(tissue.n_genes)
+        self.weights = self.loadings = np.ones(tissue.n_genes)
         shape, evenness = _describe(spots, pooled, tissue.n_neighbors)
         log_scale = np.log(pooled.gains)[:, None] * np.sqrt(2 * spots.n_spots)  # in standard errors
         self._views = [np.hstack([shape, log_scale, evenness]), shape, evenness]
