@@ -1,10 +1,10 @@
 """Sphinx configuration. The build needs no network."""
 
-from importlib.metadata import version
+from importlib import metadata
 
 project = "srgmm"
 author = copyright = "the srgmm developers"
-release = version("srgmm")
+release = metadata.version("srgmm")
 
 extensions = [
     "myst_nb",
