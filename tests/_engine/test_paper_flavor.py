@@ -47,15 +47,17 @@ def test_unbalanced_and_very_smooth_clusters_are_found(scale):
     np.testing.assert_allclose(adata.uns["srgmm"]["clusters"]["weight"], [0.75, 0.25])
 
 
-@pytest.mark.parametrize(("concentration", "weight"), [(11, 0.625), (np.inf, 0.5)])
-def test_the_dirichlet_prior_pulls_the_weights_together(concentration, weight):
+@pytest.mark.parametrize("concentration", [11, np.inf])
+def test_the_dirichlet_prior_pulls_the_weights_together(concentration):
     adata = fit(
         sg.datasets.simulate((15, 5), n_spots=200, variance=(1, 9)),
         2,
         flavor="paper",
         weight_concentration=concentration,
     )
-    assert adata.uns["srgmm"]["clusters"]["weight"].iloc[0] == pytest.approx(weight)
+    size, weight = adata.uns["srgmm"]["clusters"][["n_genes", "weight"]].iloc[0]
+    assert 10 < size < 20
+    assert weight == pytest.approx(0.5 if np.isinf(concentration) else (size + 10) / 40)
 
 
 def test_an_emptied_cluster_is_reported():

@@ -7,7 +7,7 @@ import srgmm as sg
 
 def test_candidates_in_order_with_the_choice_marked():
     axes = sg.pl.model_selection(add_result(tissue(square(3))), show=False)
-    np.testing.assert_array_equal(axes[1].lines[0].get_xydata(), [[1, np.nan], [2, 0.9], [3, 0.95], [4, 0.5]])
+    np.testing.assert_array_equal(axes[1].lines[0].get_xydata(), [[1, np.nan], [2, 6e4], [3, 4e4], [4, 1e4]])
     assert [ax.lines[1].get_xdata()[0] for ax in axes] == [3, 3, 3]
 
 

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 EXACT_LIMIT = 6000
 _N_ANCHORS = 512
+_N_STRATA = 64
 _N_COARSE = 192
 _N_PROBES = 320
 _N_TASKS = 16
@@ -125,7 +126,10 @@ class Correlations:
                 lambda spots: _median(np.abs(self.of_spots(spots)), self._n - 1), np.arange(self._n)
             )
 
-        anchors = evenly_spaced(path, _N_ANCHORS)
+        # The anchors are spread over the tissue, and over the strata of how much of a spot is the shared map.
+        share = np.abs(self._shared / self._deviations)[path]
+        strata = np.searchsorted(np.quantile(share, np.linspace(0, 1, _N_STRATA)), share)
+        anchors = evenly_spaced(path[np.argsort(strata, kind="stable")], _N_ANCHORS)
         table = np.empty((self._n, _N_ANCHORS), np.uint16)
 
         def fill(columns: Ints) -> Ints:
