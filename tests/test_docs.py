@@ -63,7 +63,7 @@ def test_page(page, fitted):
 
 @pytest.mark.parametrize("notebook", sorted(ROOT.glob("tutorials/*.ipynb")), ids=lambda file: file.stem)
 def test_notebook(notebook, tmp_path):
-    parts = {name: sg.datasets.simulated_tissue(n_spots=300, n_genes=200) for name in "ab"}
+    parts = {name: sg.datasets.simulated_tissue(n_spots=600, n_genes=400) for name in "ab"}
     ad.concat(parts, label="section", index_unique="-").write_h5ad("sections.h5ad")
     parts["a"].write_h5ad("slide.h5ad")
     files = ["sections.h5ad", "slide.h5ad"] if "sections" in notebook.name else ["slide.h5ad"]
