@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from .memory import require_memory
+from .selection import MAX_AUTO_CLUSTERS
 
 if TYPE_CHECKING:
     from .flavor import Settings
@@ -37,7 +38,7 @@ def check_size(
             f"{n_clusters} clusters cannot be made of {n_genes} genes. Lower `n_clusters`, or use more genes "
             "through `mask_var` or `n_top_genes`."
         )
-    n_clusters = max(settings.candidates or [10])
+    n_clusters = max(settings.candidates or [MAX_AUTO_CLUSTERS])
     if settings.flavor == "adaptive":
         layout, m = width * (width + 1) / 2, width  # the distances within each window
     else:
