@@ -11,9 +11,9 @@ from simulations import HARD, SCENARIOS
 from simulations import run as simulate
 from tissue import measure
 
-from srgmm._engine.adaptive import AdaptiveModel
-from srgmm._engine.patterns import Patterns
-from srgmm._engine.stationary import KERNEL, MEAN_PRECISION, STRENGTH, Refit
+from srgmm._engine.covariance.stationary import KERNEL, MEAN_PRECISION, STRENGTH, Refit
+from srgmm._engine.pattern.patterns import Patterns
+from srgmm._engine.texture.posterior import AdaptiveModel
 
 
 def patterns_with(**attributes: Any) -> AbstractContextManager[Any]:

@@ -14,7 +14,7 @@ from distributed import Client, LocalCluster
 from scale import simulated_cells
 
 import srgmm as sg
-from srgmm._engine.remote import RemoteSpots
+from srgmm._engine.tissue.remote import RemoteSpots
 
 N_CELLS, N_GENES = 200_000, 300
 

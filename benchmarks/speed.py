@@ -11,8 +11,8 @@ import pandas as pd
 from common import hotspot_labels, read, show, timed
 
 import srgmm as sg
-from srgmm._engine.paper_flavor import PaperFlavor
-from srgmm._engine.sweep import Sampler
+from srgmm._engine.paper.model import PaperFlavor
+from srgmm._engine.paper.sweep import Sampler
 
 FIRST_CALL = """
 import time, srgmm as sg

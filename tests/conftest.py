@@ -5,6 +5,7 @@ import matplotlib
 import matplotlib.pyplot as plt
 import pytest
 import samples
+from distributed import Client, LocalCluster
 
 matplotlib.use("Agg")
 
@@ -34,6 +35,13 @@ def adata():
 def reference():
     """The fit of `adata`. Tests must not change it."""
     return samples.fit(samples.counts())
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
+        yield client
 
 
 @pytest.fixture(scope="session")

@@ -7,10 +7,10 @@ from layouts import hexagonal
 from scipy import sparse
 
 import srgmm as sg
-from srgmm._engine.chunks import Chunks
-from srgmm._engine.geometry import build_geometry
-from srgmm._engine.parallel import Threads
-from srgmm._engine.spots import lay_out
+from srgmm._engine.compute.chunks import Chunks
+from srgmm._engine.compute.threads import Threads
+from srgmm._engine.tissue.geometry import build_geometry
+from srgmm._engine.tissue.layout import lay_out
 
 
 def counts(side=12, n_genes=36, seed=0):

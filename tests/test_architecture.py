@@ -1,17 +1,70 @@
+"""Who may import whom. Imports inside functions, and those for types only, count like any other."""
+
 import ast
+from graphlib import TopologicalSorter
+from importlib.util import resolve_name
 from pathlib import Path
+
+import pytest
 
 import srgmm
 
+SOURCE = Path(srgmm.__file__).parent
+FILES = {
+    ".".join(file.relative_to(SOURCE.parent).with_suffix("").parts).removesuffix(".__init__"): file
+    for file in SOURCE.rglob("*.py")
+}
+# Top floor first. The rooms of one floor do not import each other.
+ENGINE = [["paper", "texture", "pattern"], ["mixture"], ["covariance"], ["tissue"], ["counts"], ["compute"]]
+PACKAGE = [["pl"], ["tl", "pp", "get", "datasets"], ["_adata", "_genesets"], ["_options"], ["_engine"]]
+
+
+def imports(module):
+    file, found = FILES[module], set()
+    package = module if file.stem == "__init__" else module.rpartition(".")[0]
+    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            origin = resolve_name("." * node.level + (node.module or ""), package)
+            found |= {name if (name := f"{origin}.{alias.name}") in FILES else origin for alias in node.names}
+    return found
+
+
+IMPORTS = {module: imports(module) for module in FILES}
+
+
+def room(module, house):
+    return module.removeprefix(f"{house}.").partition(".")[0] if module.startswith(f"{house}.") else None
+
 
 def test_the_engine_sees_arrays_only():
-    imported = set()
-    for file in (Path(srgmm.__file__).parent / "_engine").glob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                imported |= {alias.name for alias in node.names}
-            elif isinstance(node, ast.ImportFrom) and not node.level:
-                imported.add(node.module)
+    imported = set().union(*(IMPORTS[module] for module in FILES if room(module, "srgmm") == "_engine"))
     assert "numba" in imported
     assert not {name.split(".")[0] for name in imported} & {"anndata", "pandas", "matplotlib", "scanpy"}
-    assert {name for name in imported if name.startswith("srgmm")} == {"srgmm._logging"}
+    assert {room(name, "srgmm") for name in imported} == {None, "_engine", "_logging"}
+
+
+def test_there_is_no_circle():
+    order = list(TopologicalSorter(IMPORTS).static_order())  # raises, and names the circle
+    assert order.index("srgmm._engine.tissue.spots") < order.index("srgmm._engine.tissue.remote")
+
+
+@pytest.mark.parametrize(
+    ("house", "floors"),
+    [("srgmm._engine", ENGINE), ("srgmm", [*PACKAGE, ["_logging"]])],
+    ids=["engine", "all"],
+)
+def test_a_floor_imports_only_from_those_below(house, floors):
+    depth = {name: i for i, floor in enumerate(floors) for name in floor}
+    folder = FILES[house].parent
+    assert {init.parent.name for init in folder.glob("*/__init__.py")} <= set(depth)
+    upward = [
+        (module, other)
+        for module, others in IMPORTS.items()
+        for other in others
+        if (here := room(module, house)) in depth
+        and (there := room(other, house)) not in (None, here)
+        and depth.get(there, -1) <= depth[here]
+    ]
+    assert not upward

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any
 
-from srgmm._engine.parallel import available_cores
+from srgmm._engine.compute.threads import available_cores
 
 
 def check_choice(name: str, value: Any, choices: Sequence[str | None]) -> None:

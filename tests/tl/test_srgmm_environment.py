@@ -11,7 +11,7 @@ import pytest
 from samples import assert_same_fit, counts, fit
 
 import srgmm as sg
-from srgmm._engine.adaptive import AdaptiveModel
+from srgmm._engine.texture.posterior import AdaptiveModel
 
 FIT = "import srgmm as sg; sg.tl.srgmm(sg.datasets.simulate((9, 9), n_spots=60), 2, max_neighbors=6)"
 

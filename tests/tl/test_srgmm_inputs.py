@@ -11,7 +11,8 @@ from scipy import sparse
 from sklearn.metrics import adjusted_rand_score
 
 import srgmm as sg
-from srgmm._engine import limits, memory
+from srgmm._engine import limits
+from srgmm._engine.compute import memory
 
 STORAGE = {
     "dense int": lambda x: x.toarray().astype(np.int16),

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any, Final
 import numpy as np
 import pandas as pd
 
-from srgmm._engine.deviance import deviance_residuals
-from srgmm._engine.memory import require_memory
-from srgmm._engine.parallel import Threads
+from srgmm._engine.compute.memory import require_memory
+from srgmm._engine.compute.threads import Threads
+from srgmm._engine.counts.deviance import deviance_residuals
 from srgmm._logging import examples, info, warn
 from srgmm._options import check_choice, check_integer
 
@@ -26,8 +26,8 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
     from scipy.sparse import csr_array
 
-    from srgmm._engine.arrays import Bools, Floats, Ints
-    from srgmm._engine.chunks import Chunks
+    from srgmm._engine.compute.arrays import Bools, Floats, Ints
+    from srgmm._engine.compute.chunks import Chunks
 
 
 class Unset(Enum):

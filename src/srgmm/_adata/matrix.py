@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from srgmm._engine.chunks import Chunks
+from srgmm._engine.compute.chunks import Chunks
 from srgmm._logging import examples
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
-    from srgmm._engine.parallel import Threads
+    from srgmm._engine.compute.threads import Threads
 
 _CHUNK_ENTRIES = 2**22
 

@@ -13,7 +13,7 @@ from .slots import FORMAT_VERSION
 if TYPE_CHECKING:
     from anndata import AnnData
 
-    from srgmm._engine.arrays import Floats, Ints
+    from srgmm._engine.compute.arrays import Floats, Ints
     from srgmm._engine.fit import Result
 
     from .slots import Slots

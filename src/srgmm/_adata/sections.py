@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from anndata import AnnData
     from numpy.typing import NDArray
 
-    from srgmm._adata.coordinates import Layout
+    from srgmm._adata.layout import Layout
 
 _USUAL_NAMES = ("library", "section", "slice", "slide", "sample", "batch")
 _VISIUM_GRID = ["array_row", "array_col"]

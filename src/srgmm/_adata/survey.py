@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from srgmm._engine import deviance
+from srgmm._engine.counts import deviance
 from srgmm._logging import examples
 
 if TYPE_CHECKING:
     from anndata import AnnData
     from scipy.sparse import csr_array
 
-    from srgmm._engine.arrays import Bools, Floats, Ints
-    from srgmm._engine.chunks import Chunks
+    from srgmm._engine.compute.arrays import Bools, Floats, Ints
+    from srgmm._engine.compute.chunks import Chunks
 
 
 class _Part(NamedTuple):

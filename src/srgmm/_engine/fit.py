@@ -9,23 +9,24 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from .adaptive_flavor import AdaptiveFlavor, n_neighbors_for
-from .confidence import assess_labels
-from .correlation import is_estimated
-from .geometry import build_geometry
+from .choice import adaptive_model
+from .covariance.correlation import is_estimated
+from .covariance.summary import median_correlation, summarize_cluster
 from .limits import check_size
-from .maps import median_correlation, summarize_cluster
-from .paper_flavor import PaperFlavor
-from .selection import Candidate, select
-from .spots import lay_out
-from .standardize import fingerprint_spots, standardize
+from .mixture.confidence import assess_labels
+from .mixture.selection import Candidate, select
+from .paper.model import PaperFlavor
+from .texture.model import n_neighbors_for
+from .tissue.geometry import build_geometry
+from .tissue.layout import lay_out
+from .tissue.standardize import fingerprint_spots, standardize
 
 if TYPE_CHECKING:
-    from .arrays import Floats, Ints
-    from .chain import History
-    from .chunks import Chunks
-    from .flavor import Flavor, Settings
-    from .geometry import Geometry
+    from .compute.arrays import Floats, Ints
+    from .compute.chunks import Chunks
+    from .mixture.chain import History
+    from .mixture.interface import Flavor, Settings
+    from .tissue.geometry import Geometry
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,7 @@ def _cluster(
 ) -> Result:
     adaptive = settings.flavor == "adaptive"
     tissue = lay_out(values, geometry, distances=adaptive, client=client)
-    flavor: Flavor = (AdaptiveFlavor if adaptive else PaperFlavor)(tissue, settings, rng)
+    flavor: Flavor = (adaptive_model if adaptive else PaperFlavor)(tissue, settings, rng)
     if settings.candidates is not None and len(settings.candidates) == 1:
         chain, candidates = flavor.fit(settings.candidates[0], None), None
     else:

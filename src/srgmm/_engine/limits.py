@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from .memory import require_memory
-from .selection import MAX_AUTO_CLUSTERS
+from .compute.memory import require_memory
+from .mixture.selection import MAX_AUTO_CLUSTERS
 
 if TYPE_CHECKING:
-    from .flavor import Settings
+    from .mixture.interface import Settings
 
 MIN_SPOTS = 10
 MAX_SPOTS = 20_000_000

@@ -10,7 +10,7 @@ import pandas as pd
 from srgmm._adata.container import get_table
 from srgmm._adata.results import read_factor, read_shared_map
 from srgmm._adata.slots import Slots
-from srgmm._engine.parallel import available_cores, use_threads
+from srgmm._engine.compute.threads import available_cores, use_threads
 from srgmm._logging import examples
 from srgmm._options import check_integer
 
@@ -48,7 +48,7 @@ def correlation(
     >>> float(sg.get.correlation(adata, "0", 100).iloc[100])
     1.0
     """
-    from srgmm._engine.correlation import Correlations
+    from srgmm._engine.covariance.correlation import Correlations
 
     table = get_table(adata, table_key)
     factor, sections, ranks = read_factor(table, Slots(key), cluster)

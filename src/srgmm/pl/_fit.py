@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from srgmm._adata.container import Data
-    from srgmm._adata.coordinates import Layout
+    from srgmm._adata.layout import Layout
     from srgmm._adata.slots import Slots
 
 

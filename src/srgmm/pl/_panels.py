@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from numpy.typing import NDArray
 
-    from srgmm._adata.coordinates import Layout
+    from srgmm._adata.layout import Layout
 
 _PANEL_INCHES = 3.0
 _MAX_VECTOR_SPOTS = 2_000

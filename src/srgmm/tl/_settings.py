@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from srgmm._adata.labels import var_column
-from srgmm._engine.chain import Stopping
-from srgmm._engine.flavor import Hyperpriors, Settings
 from srgmm._engine.limits import MAX_CLUSTERS, MAX_NEIGHBORS
+from srgmm._engine.mixture.chain import Stopping
+from srgmm._engine.mixture.interface import Hyperpriors, Settings
 from srgmm._logging import examples
 from srgmm._options import check_choice, check_integer, check_positive
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
-    from srgmm._engine.arrays import Ints
+    from srgmm._engine.compute.arrays import Ints
 
 WEAK_PRIORS = Hyperpriors(100.0, 100.0, 1.0)
 

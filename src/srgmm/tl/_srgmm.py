@@ -13,8 +13,8 @@ from srgmm._adata.coordinates import read_layout, warn_about_layout
 from srgmm._adata.expression import UNSET, read_expression
 from srgmm._adata.results import write_result
 from srgmm._adata.slots import Slots
-from srgmm._engine.flavor import Hyperpriors
-from srgmm._engine.parallel import use_threads
+from srgmm._engine.compute.threads import use_threads
+from srgmm._engine.mixture.interface import Hyperpriors
 from srgmm._logging import info, progress_bar, warn
 from srgmm._options import resolve_jobs
 
@@ -167,8 +167,8 @@ def srgmm(
     layout = read_layout(adata, table, spatial_key=spatial_key, library_key=library_key)
     warn_about_layout(table, layout, library_key=library_key)
 
+    from srgmm._engine.compute.jit import announce_compilation
     from srgmm._engine.fit import fit
-    from srgmm._engine.jit import announce_compilation
 
     with use_threads(resolve_jobs(n_jobs)) as threads:
         expression = read_expression(

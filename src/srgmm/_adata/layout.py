@@ -1,0 +1,24 @@
+"""The spots in space."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The spots in space, in the order of ``obs``."""
+
+    coordinates: NDArray[np.float64]
+    """Spots × 2 or 3. A spot with any coordinate that is not finite has a row of NaN."""
+    sections: NDArray[np.intp]
+    """Positions in `section_names`; -1 for a spot without coordinates or without a section."""
+    section_names: list[str]
+    """The sections with a placed spot. Without `library_key` there is one, with an empty name."""
+    separate_regions: str | None = None
+    """The column that names the elements of a SpatialData, if they are not parts of one section."""

@@ -1,0 +1,1 @@
+"""Tools that know nothing of tissue: compilation, threads, chunks, memory and small optimisers."""

@@ -1,0 +1,48 @@
+"""How kernels are compiled."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+from srgmm._logging import notice
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from contextlib import AbstractContextManager
+
+F = TypeVar("F", bound="Callable[..., Any]")
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls: on first use, without the GIL, and cached where possible."""
+    try:
+        return cast("F", numba.njit(function, nogil=True, error_model="numpy", cache=True))
+    except RuntimeError:  # no folder to cache in, as in a read-only install
+        return cast("F", numba.njit(function, nogil=True, error_model="numpy"))
+
+
+def step(function: F) -> F:
+    """Compile a function that only kernels call. It cannot allocate, and counts no array references."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True, "_nrt": False}
+    return cast("F", numba.njit(function, error_model="numpy", **options))
+
+
+class _Announcer(event.Listener):
+    def __init__(self) -> None:
+        self._announced = False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self._announced and started.data["dispatcher"].py_func.__module__.startswith("srgmm."):
+            self._announced = True
+            notice("srgmm is compiling its kernels. That takes some seconds, and only the first time.")
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+def announce_compilation() -> AbstractContextManager[None]:
+    """Within the context, say so once if a kernel has to be compiled, as opposed to loaded from the cache."""
+    return event.install_listener("numba:compile", _Announcer())

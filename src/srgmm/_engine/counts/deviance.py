@@ -1,0 +1,50 @@
+"""Binomial deviance and its residuals (Townes et al. 2019), touching only the non-zero counts."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.special import xlog1py, xlogy
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+    from ..compute.arrays import Floats, Ints
+
+
+def binomial_log_likelihood(counts: Floats, totals: Floats, share: Floats) -> Floats:
+    """Return the log probability of `counts` out of `totals`, less the binomial coefficient."""
+    return xlogy(counts, share) + xlog1py(totals - counts, -share)
+
+
+def saturated_log_likelihood(counts: csr_array, totals: Floats) -> Floats:
+    """Sum each gene's log likelihood over the spots, where every spot has its own share."""
+    depth = np.repeat(totals, np.diff(counts.indptr))
+    terms = binomial_log_likelihood(counts.data, depth, counts.data / depth)
+    return np.bincount(counts.indices, terms, minlength=counts.shape[1]).astype(np.float64)
+
+
+def binomial_deviance(saturated: Floats, sums: Floats) -> Floats:
+    """Compare with one share for each gene and section. `sums` is ``(sections, genes)``, over all genes."""
+    null = binomial_log_likelihood(sums, sums.sum(axis=1, keepdims=True), shares(sums))
+    return np.maximum(2 * (saturated - null.sum(axis=0)), 0)
+
+
+def shares(sums: Floats) -> Floats:
+    """Return each gene's share of its section's counts."""
+    return sums / np.maximum(sums.sum(axis=1, keepdims=True), 1)
+
+
+def deviance_residuals(counts: csr_array, totals: Floats, sections: Ints, share: Floats) -> Floats:
+    """Return the dense residuals ``(spots, genes)``. `share` is ``(sections, genes)``."""
+    with np.errstate(divide="ignore", invalid="ignore"):  # a share of 1 has no zeros but in empty spots
+        residuals = -np.sqrt(-2 * np.log1p(-share))[sections]
+        residuals *= np.sqrt(totals)[:, None]
+    residuals[totals == 0] = 0
+    spots = np.repeat(np.arange(len(totals)), np.diff(counts.indptr))
+    observed, depth, expected = counts.data, totals[spots], share[sections[spots], counts.indices]
+    gain = binomial_log_likelihood(observed, depth, observed / depth)
+    gain -= binomial_log_likelihood(observed, depth, expected)
+    residuals[spots, counts.indices] = np.sign(observed - depth * expected) * np.sqrt(2 * np.maximum(gain, 0))
+    return residuals

@@ -1,0 +1,1 @@
+"""What models share: the `interface`, the EM `chain`, the `selection` of K, and `confidence`."""

@@ -1,0 +1,66 @@
+import os
+import signal
+
+import anndata as ad
+import dask.array as da
+import pytest
+import zarr
+from samples import assert_same_fit, counts, fit
+
+import srgmm as sg
+from srgmm._adata import matrix
+from srgmm._engine.tissue.remote import RemoteSpots
+
+
+@pytest.fixture(scope="module")
+def local():
+    return fit(counts(34))
+
+
+def stored(storage, folder):
+    adata = counts(34)
+    if storage == "dask":
+        adata.X = da.from_array(adata.X.toarray(), chunks=(300, 20))
+    elif storage == "zarr":
+        adata.write_zarr(folder / "data.zarr")
+        adata.X = ad.io.sparse_dataset(zarr.open_group(folder / "data.zarr", mode="r")["X"])
+    return adata
+
+
+@pytest.mark.parametrize("storage", ["memory", "dask", "zarr"])
+def test_same_result_as_locally(client, local, storage, tmp_path, monkeypatch):
+    adata = stored(storage, tmp_path)
+    if storage != "memory":  # the workers import their own, unpatched, module
+        monkeypatch.setattr(matrix, "sparse", type("Absent", (), {"issparse": staticmethod(lambda _: False)}))
+    sg.tl.srgmm(adata, 3, n_init=2, max_neighbors=6, client=client)
+    assert_same_fit(adata, local)
+
+
+def test_the_paper_flavor_spreads_its_starts(client):
+    assert_same_fit(fit(counts(26), flavor="paper", client=client), fit(counts(26), flavor="paper"))
+
+
+@pytest.mark.parametrize("storage", ["dask", "memory"])
+def test_a_killed_worker_never_gives_a_wrong_result(client, local, storage, monkeypatch, tmp_path):
+    client.wait_for_workers(2, timeout=60)
+    adata, calls, on_parts = stored(storage, tmp_path), [], RemoteSpots._on_parts
+
+    def with_a_loss(spots, function):
+        calls.append(function)
+        if len(calls) == 20:
+            os.kill(next(iter(client.run(os.getpid).values())), signal.SIGKILL)
+        return on_parts(spots, function)
+
+    monkeypatch.setattr(RemoteSpots, "_on_parts", with_a_loss)
+    failure = ""
+    try:
+        sg.tl.srgmm(adata, 3, n_init=2, max_neighbors=6, client=client)
+    except RuntimeError as error:
+        failure = str(error)
+    assert len(calls) >= 20
+    if failure:
+        assert storage == "memory"
+        assert "worker was lost" in failure
+        assert "srgmm" not in adata.var
+    else:
+        assert_same_fit(adata, local)
