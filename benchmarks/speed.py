@@ -1,4 +1,4 @@
-"""Time on the breast slide, each figure beside its yardstick from the same run."""
+"""Time on real slides, each figure beside its yardstick from the same run."""
 
 import os
 import subprocess
@@ -8,12 +8,18 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-from common import hotspot_labels, read, show, timed
+from common import read, show, timed
 
 import srgmm as sg
 from srgmm._engine.paper.model import PaperFlavor
 from srgmm._engine.paper.sweep import Sampler
 
+FILES = [
+    "visium_breast_cancer",
+    "visium_human_liver_metastasis",
+    "slideseq_mouse_ovary",
+    "xenium_human_breast_crop",
+]
 FIRST_CALL = """
 import time, srgmm as sg
 adata = sg.datasets.simulated_tissue()
@@ -31,7 +37,7 @@ def in_new_process(code: str, **environment: str) -> float:
 
 def paper_flavor() -> dict[str, float]:
     """Time the published model's iterations, and one sweep in which every gene is scored afresh."""
-    adata, explore, seconds = read("breast"), PaperFlavor.explore, {}
+    adata, explore, seconds = read(FILES[0]), PaperFlavor.explore, {}
 
     def watched(flavor: PaperFlavor, *args: object) -> object:
         seconds["starts"] = timed(lambda: seconds.update(best=explore(flavor, *args)))
@@ -58,23 +64,22 @@ def paper_flavor() -> dict[str, float]:
 
 
 def default_flavor() -> dict[str, float]:
-    """Time the whole call, from counts to ρ, beside Hotspot."""
-    adata = read("breast")
-    marked = sg.pp.highly_deviant_genes(adata, copy=True)
-    sg.tl.srgmm(adata, 5)
-    hotspot_labels(marked[:300].copy())  # both have compiled by now
-    peer = timed(hotspot_labels, marked, jobs=2)
-    calls = {"K = 5": (5, 2), "auto": ("auto", 2), "K = 5, one thread": (5, 1)}
-    ours = {
-        name: np.median([timed(sg.tl.srgmm, adata, k, n_jobs=n) for _ in range(3)])
-        for name, (k, n) in calls.items()
-    }
-    return {f"{name}, s": seconds for name, seconds in ours.items()} | {
-        "Hotspot, s": peer,
-        "Hotspot / K = 5": peer / ours["K = 5"],
-        "Hotspot / auto": peer / ours["auto"],
-        "one thread / two": ours["K = 5, one thread"] / ours["K = 5"],
-    }
+    """Time the whole call, from the counts of all genes to every slot, beside cNMF."""
+    from peers import run_peer
+
+    sg.tl.srgmm(sg.datasets.simulated_tissue())
+    figures = {}
+    for name in FILES:
+        adata, peer = read(name), timed(run_peer, "cNMF", read(name))
+        two, one = (
+            np.median([timed(sg.tl.srgmm, adata, n_jobs=n) for _ in range(k)]) for n, k in ((2, 3), (1, 1))
+        )
+        figures |= {
+            f"{name}, s": two,
+            f"{name}: cNMF / this": peer / two,
+            f"{name}: one thread / two": one / two,
+        }
+    return figures
 
 
 def start_up() -> dict[str, float]:

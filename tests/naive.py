@@ -81,3 +81,12 @@ def deviance_residuals(counts):
     share = counts.sum(axis=0) / counts.sum()
     gain = stats.binom.logpmf(counts, totals, counts / totals) - stats.binom.logpmf(counts, totals, share)
     return np.sign(counts - totals * share) * np.sqrt(2 * gain)
+
+
+def haar(nesting, depths):
+    """A row for each cut: the contrast of its halves, of unit length and at right angles to √depth."""
+    rows = np.zeros((len(nesting.starts), len(depths)))
+    for row, start, middle, stop in zip(rows, nesting.starts, nesting.middles, nesting.stops, strict=True):
+        for sign, half in ((1, nesting.order[start:middle]), (-1, nesting.order[middle:stop])):
+            row[half] = sign * np.sqrt(depths[half]) / depths[half].sum()
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True)

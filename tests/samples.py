@@ -7,10 +7,20 @@ from layouts import hexagonal
 from scipy import sparse
 
 import srgmm as sg
+from srgmm._adata.expression import read_expression
 from srgmm._engine.compute.chunks import Chunks
 from srgmm._engine.compute.threads import Threads
+from srgmm._engine.scales.nesting import nest
+from srgmm._engine.scales.spectrum import read_spectrum
 from srgmm._engine.tissue.geometry import build_geometry
 from srgmm._engine.tissue.layout import lay_out
+
+MODELS = {
+    "pattern": {},
+    "spectra": {"cluster_by": "texture"},
+    "texture": {"cluster_by": "texture", "transform": "deviance"},
+    "paper": {"flavor": "paper"},
+}
 
 
 def counts(side=12, n_genes=36, seed=0):
@@ -38,6 +48,20 @@ def assert_same_fit(actual, expected, atol=1e-6):
     maps = expected.obs.filter(like="srgmm_")
     assert len(maps.columns) >= 2
     np.testing.assert_allclose(actual.obs.loc[expected.obs_names, maps.columns], maps, atol=atol)
+    same = actual[expected.obs_names, expected.var_names]
+    for slot, name in (("varm", "srgmm_loadings"), ("obsm", "srgmm_scores")):
+        np.testing.assert_allclose(getattr(same, slot)[name], getattr(expected, slot)[name], atol=100 * atol)
+
+
+def read(adata, sections=None, transform="auto"):
+    sections = np.zeros(adata.n_obs, int) if sections is None else sections
+    return read_expression(adata, sections, layer=None, transform=transform, mask_var=None, n_top_genes=None)
+
+
+def scales_of(adata, sections=None):
+    residuals = read(adata, sections).residuals
+    geometry = build_geometry(adata.obsm["spatial"], residuals.sections, 6, None, Threads())
+    return residuals, geometry, (nesting := nest(geometry)), read_spectrum(residuals, nesting)
 
 
 def engine_input(values, points, m):

@@ -15,7 +15,14 @@ FILES = {
     for file in SOURCE.rglob("*.py")
 }
 # Top floor first. The rooms of one floor do not import each other.
-ENGINE = [["paper", "texture", "pattern"], ["mixture"], ["covariance"], ["tissue"], ["counts"], ["compute"]]
+ENGINE = [
+    ["paper", "texture", "pattern"],
+    ["mixture"],
+    ["covariance", "scales"],
+    ["tissue"],
+    ["counts"],
+    ["compute"],
+]
 PACKAGE = [["pl"], ["tl", "pp", "get", "datasets"], ["_adata", "_genesets"], ["_options"], ["_engine"]]
 
 

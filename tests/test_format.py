@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import srgmm as sg
+from srgmm._adata.slots import FORMAT_VERSION
 
 
 @pytest.fixture
@@ -40,6 +41,6 @@ def test_the_paper_flavor_gives_what_it_gave(saved):
 
 
 def test_a_later_format_is_refused(saved):
-    saved.uns["srgmm"]["format_version"] = 2
+    saved.uns["srgmm"]["format_version"] = FORMAT_VERSION + 1
     with pytest.raises(ValueError, match="Upgrade srgmm"):
         sg.get.genes(saved)

@@ -65,9 +65,9 @@ def test_annotations_of_one_section(xy):
 def test_real_data(real_data):
     for path in real_data.glob("*.h5ad"):
         found = suspect(adata := ad.read_h5ad(path))
-        if "section" not in adata.obs:
+        if "section" not in adata.obs or adata.obs["section"].nunique() == 1:
             assert found is None, path.name
             continue
         assert found[1] == "section"
-        adata.obs.columns = ["piece"]
+        adata.obs = adata.obs[["section"]].set_axis(["piece"], axis=1)
         assert suspect(adata)[1] == "piece"

@@ -7,7 +7,8 @@ import srgmm as sg
 def test_genes_are_ranked(reference):
     table = sg.get.genes(reference, 1)
     assert set(table.index) == set(reference.var_names[reference.var["srgmm"] == "1"])
-    assert table["margin"].is_monotonic_decreasing
+    assert table["loading"].is_monotonic_decreasing
+    assert table["loading"].max() == reference.varm["srgmm_loadings"][:, 1].max()
     assert sg.get.genes(reference, n_top=2)["cluster"].tolist() == list("001122")
     assert sg.get.genes(reference, min_confidence=1.1).empty
 

@@ -1,7 +1,7 @@
 import naive
 import numpy as np
 import pytest
-from samples import assert_same_fit, fit
+from samples import fit
 
 import srgmm as sg
 
@@ -37,12 +37,14 @@ def test_empty_genes_and_spots_get_zero(adata):
     assert sg.pp.highly_deviant_genes(adata, copy=True).var["highly_deviant"].sum() == adata.n_vars - 1
 
 
-def test_the_fit_takes_the_same_steps_by_itself(adata):
-    direct = fit(adata, n_top_genes=24)
+@pytest.mark.parametrize("options", [{"flavor": "paper"}, {"cluster_by": "texture"}])
+def test_the_fit_takes_the_same_steps_by_itself(adata, options):
+    direct = fit(adata, n_top_genes=24, transform="deviance", **options)
     sg.pp.highly_deviant_genes(adata, n_top_genes=24)
     sg.pp.deviance_residuals(adata)
-    chosen = adata.var["highly_deviant"]
-    assert_same_fit(fit(adata, layer="deviance_residuals"), direct[:, chosen])
+    stepwise = fit(adata, layer="deviance_residuals", **options)
+    assert stepwise.var["srgmm"].equals(direct.var["srgmm"])
+    np.testing.assert_allclose(stepwise.obs, direct.obs, atol=1e-6)
 
 
 @pytest.mark.parametrize("function", [sg.pp.deviance_residuals, sg.pp.highly_deviant_genes])

@@ -24,11 +24,13 @@ def test_slots(adata):
     np.testing.assert_array_equal(
         adata.var["my key_confidence"], probabilities[np.arange(36), labels.cat.codes]
     )
+    assert adata.varm["my key_loadings"].all(axis=None)
+    np.testing.assert_allclose(adata.obsm["my key_scores"].std(axis=0), [1, 1], rtol=1e-5)
     assert list(adata.obs) == [f"my key_{kind}_{k}" for kind in ("correlation", "mean") for k in range(2)]
     assert (summary["format_version"], summary["converged"], summary["params"]["transform"]) == (
-        1,
+        2,
         True,
-        "deviance",
+        "pearson",
     )
     kept = summary["trace"][summary["trace"]["start"] == summary["best_start"]]
     assert summary["log_posterior"] == kept["log_posterior"].max()
@@ -93,7 +95,7 @@ def test_logging_follows_scanpy(adata, monkeypatch, capsys):
     assert log.getvalue() == ""
     with sc.settings.verbosity.override(sc.Verbosity.info):
         fit(adata, n_top_genes=30, show_progress_bar=True)
-    assert "deviance residuals of the counts in `X`" in log.getvalue()
+    assert "the counts in `X`" in log.getvalue()
     assert "30 genes with the highest deviance" in log.getvalue()
     assert "Clustering genes" in capsys.readouterr().err
 
@@ -128,6 +130,8 @@ def test_a_view_leaves_its_parent_untouched(adata, reference):
         ({"min_cluster_size": 20}, "Lower `min_cluster_size`"),
         ({"init_labels": [0, 1] * 18}, "has 2 clusters"),
         ({"init_labels": [None, 1] * 18}, "missing for the genes 'gene0'"),
+        ({"init_labels": [None, 0, 1, 2] * 9, "n_top_genes": 36}, "missing for the genes 'gene0'.*Label"),
+        ({"n_top_genes": "all"}, "'auto', an integer or None"),
         ({"mean_prior_variance": 1}, "flavor='paper'"),
         ({"flavor": "paper", "weight_concentration": 0.5}, "at least 1"),
         ({"flavor": "paper", "cluster_by": "pattern"}, "no mean maps"),

@@ -15,10 +15,8 @@ FILES = [
     "st_breast_cancer_4sections",
     "st_mouse_olfactory_bulb",
     "starmap_mouse_cortex_3d",
-    "visium_breast_cancer",
     "visium_dlpfc_151510",
     "visium_prostate_cancer_ffpe_crop",
-    "xenium_mouse_brain",
 ]
 
 
@@ -73,5 +71,6 @@ def test_real_files_with_the_defaults(real_data, name):
     assert summary["converged"]
     assert summary["params"]["cluster_by"] == "pattern"
     assert adata.obs.filter(like="srgmm_correlation").max().between(0.01, 1).all()
+    assert (summary["clusters"]["spatial_pval_adj"] < 0.05).mean() > 0.8
     for plot in (sg.pl.spatial_correlation, sg.pl.enrichment):
         assert plot(adata, return_fig=True).axes

@@ -11,7 +11,7 @@ import pytest
 from samples import assert_same_fit, counts, fit
 
 import srgmm as sg
-from srgmm._engine.texture.posterior import AdaptiveModel
+from srgmm._engine.scales.maps import Maps
 
 FIT = "import srgmm as sg; sg.tl.srgmm(sg.datasets.simulate((9, 9), n_spots=60), 2, max_neighbors=6)"
 
@@ -36,11 +36,9 @@ def test_a_forked_worker(reference):
 
 
 def test_ctrl_c_leaves_the_earlier_fit(reference, monkeypatch):
-    adata, evaluate = reference.copy(), AdaptiveModel.evaluate
+    adata, match = reference.copy(), Maps.match
     interrupts = [_thread.interrupt_main]
-    monkeypatch.setattr(
-        AdaptiveModel, "evaluate", lambda *args: (interrupts and interrupts.pop()()) or evaluate(*args)
-    )
+    monkeypatch.setattr(Maps, "match", lambda *args: (interrupts and interrupts.pop()()) or match(*args))
     with pytest.raises(KeyboardInterrupt):
         sg.tl.srgmm(adata, 2)
     assert_same_fit(adata, reference, atol=0)

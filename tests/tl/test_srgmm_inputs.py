@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import scanpy as sc
-from samples import assert_same_fit, counts, fit
+from samples import MODELS, assert_same_fit, counts, fit
 from scipy import sparse
 from sklearn.metrics import adjusted_rand_score
+from synthetic import planted
 
 import srgmm as sg
 from srgmm._engine import limits
@@ -24,19 +25,19 @@ STORAGE = {
 }
 
 
-@pytest.mark.parametrize("flavor", ["adaptive", "paper"])
+@pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 @pytest.mark.parametrize("seed", range(3))
-def test_order_units_and_threads_change_nothing(flavor, seed):
+def test_order_units_and_threads_change_nothing(model, seed):
     rng, adata = np.random.default_rng(seed), counts(24, seed=seed)
     adata.obsm["spatial"][:20] = adata.obsm["spatial"][20:40]  # several cells at one position
     moved = adata[rng.permutation(adata.n_obs), rng.permutation(adata.n_vars)].copy()
     moved.obsm["spatial"] = (moved.obsm["spatial"] + rng.normal(0, 100, 2)) * 10 ** rng.uniform(-3, 3)
-    assert_same_fit(fit(moved, 4, flavor=flavor, n_jobs=3), fit(adata, 4, flavor=flavor, n_jobs=1), atol=1e-4)
+    assert_same_fit(fit(moved, 4, n_jobs=3, **model), fit(adata, 4, n_jobs=1, **model), atol=1e-4)
 
 
-@pytest.mark.parametrize("flavor", ["adaptive", "paper"])
-def test_threads_do_not_change_a_bit(flavor):
-    one, many = (fit(counts(34), flavor=flavor, n_jobs=n_jobs) for n_jobs in (1, 5))
+@pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
+def test_threads_do_not_change_a_bit(model):
+    one, many = (fit(counts(34), n_jobs=n_jobs, **model) for n_jobs in (1, 5))
     assert_same_fit(many, one, atol=0)
     assert many.uns["srgmm"]["log_posterior"] == one.uns["srgmm"]["log_posterior"]
 
@@ -57,12 +58,15 @@ def test_backed(adata, reference, storage, tmp_path):
     assert_same_fit(backed, reference)
 
 
-def test_only_the_chosen_genes_are_made_dense(monkeypatch):
-    adata, widths, toarray = counts(n_genes=300), [], sparse.csr_array.toarray
-    adata.X = adata.X.log1p()
-    monkeypatch.setattr(sparse.csr_array, "toarray", lambda x: widths.append(x.shape[1]) or toarray(x))
-    fit(adata, n_top_genes=30)
-    assert set(widths) == {30}
+@pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
+def test_all_genes_are_never_dense_at_all_spots(monkeypatch, model):
+    adata, sizes = planted(30, 300, 0, n_programs=3, n_flat=3000), []
+    for kind in (sparse.csr_array, sparse.csc_array):
+        monkeypatch.setattr(
+            kind, "toarray", lambda x, old=kind.toarray: sizes.append(np.prod(x.shape)) or old(x)
+        )
+    fit(adata, **model, **{"n_top_genes": 30} if model else {})
+    assert 0 < max(sizes) < adata.n_obs * adata.n_vars / 4
 
 
 @pytest.mark.parametrize(
@@ -180,8 +184,11 @@ def test_sizes_that_cannot_work_are_refused(adata, monkeypatch):
     with pytest.raises(ValueError, match="Too few spots: 9"):
         fit(adata[:9])
     monkeypatch.setattr(memory, "available_bytes", lambda: 1000)
-    with pytest.raises(MemoryError, match=r"144 spots and 36 genes needs about .* GiB.*n_top_genes"):
+    with pytest.raises(MemoryError, match=r"144 spots and 36 genes needs about .* GiB.*fewer spots"):
         fit(adata)
+    monkeypatch.setattr(memory, "available_bytes", lambda: 10**6)
+    with pytest.raises(MemoryError, match=r"144 spots and 36 genes needs about .* GiB.*n_top_genes"):
+        fit(adata, flavor="paper", max_neighbors=20)
     monkeypatch.setattr(limits, "MAX_SPOTS", 100)
     with pytest.raises(ValueError, match="past the limits"):
         fit(adata)

@@ -1,24 +1,23 @@
-"""Choose the genes, the spots and the transform that an analysis sees."""
+"""Choose the spots and the transform that an analysis sees, and read the values."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from enum import Enum
 from functools import partial
-from typing import TYPE_CHECKING, Any, Final
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from srgmm._engine.compute.memory import require_memory
 from srgmm._engine.compute.threads import Threads
 from srgmm._engine.counts.deviance import deviance_residuals
+from srgmm._engine.counts.residuals import Residuals, deviance_values, pearson_values
 from srgmm._logging import examples, info, warn
-from srgmm._options import check_choice, check_integer
+from srgmm._options import check_choice
 
 from .coordinates import read_sections
+from .gene_choice import GeneChoice, Unset, choose_genes, read_mask
 from .matrix import get_matrix, read_chunks
-from .slots import HIGHLY_DEVIANT
 from .survey import Survey, survey
 
 if TYPE_CHECKING:
@@ -30,27 +29,16 @@ if TYPE_CHECKING:
     from srgmm._engine.compute.chunks import Chunks
 
 
-class Unset(Enum):
-    """The type of an option that was not given, where `None` has a meaning of its own."""
-
-    UNSET = 0
-
-    def __repr__(self) -> str:
-        return "unset"
-
-
-UNSET: Final = Unset.UNSET
-
-
 @dataclass(frozen=True)
 class Expression:
     """The values of some genes at some spots, transformed when they are read."""
 
     spots: Ints  # positions in `obs`
-    genes: Ints  # positions in `var`
+    choice: GeneChoice
     transform: str | None
-    mask_column: str | None  # the column of `var` that chose the genes
-    values: Chunks  # dense, (spots, genes)
+    values: Chunks  # dense, (spots, chosen genes)
+    readable: Ints  # positions in `var` of all genes that vary and are finite
+    residuals: Residuals  # of those
 
     def to_dense(self) -> Floats:
         """Read all values."""
@@ -80,101 +68,74 @@ def read_expression(
     layer: str | None,
     transform: str | None,
     mask_var: ArrayLike | str | Unset | None,
-    n_top_genes: int | None,
+    n_top_genes: int | str | None,
     threads: Threads | None = None,
     client: Any = None,
 ) -> Expression:
     """Resolve the options of `tl.srgmm` that concern the expression, and log what they came to."""
     check_choice("transform", transform, ("auto", "deviance", None))
-    mask, column = _read_mask(adata, mask_var)
+    mask, column = read_mask(adata, mask_var)
     chunks = read_chunks(get_matrix(adata, layer), threads or Threads(), client)
     facts = survey(chunks, sections)
 
+    pearson = transform == "auto" and facts.is_counts
     if transform == "auto":
         transform = "deviance" if facts.is_counts else None
     if transform == "deviance":
         facts.require_counts(adata, ", or pass `transform=None` to use the values as they are")
     facts.require_finite(adata, True if mask is None else mask)
     source = "`X`" if layer is None else f"the layer {layer!r}"
-    info(f"using deviance residuals of the counts in {source}" if transform else f"using {source} as it is")
+    info(f"using the counts in {source}" if transform else f"using {source} as it is")
 
-    genes = _choose_genes(adata, facts, mask, column, n_top_genes)
+    choice = choose_genes(adata, facts, mask, column, n_top_genes)
     if (empty := ~facts.used & (sections >= 0)).any():
         warn(
             f"{empty.sum():,} spots have no counts ({examples(adata.obs_names[empty])}). They are left out, "
             "and get NaN. `scanpy.pp.filter_cells(adata, min_counts=1)` removes them."
         )
-    values = select(chunks, facts, sections, facts.used, genes, residuals=transform == "deviance")
-    return Expression(np.flatnonzero(facts.used), genes, transform, column, values)
+    values = select(chunks, facts, sections, facts.used, choice.genes, residuals=transform == "deviance")
+    readable = np.flatnonzero(facts.varies & facts.finite)
+    residuals = _residuals(chunks, facts, sections, readable, transform, pearson=pearson)
+    return Expression(np.flatnonzero(facts.used), choice, transform, values, readable, residuals)
+
+
+def _residuals(
+    chunks: Chunks, facts: Survey, sections: Ints, genes: Ints, transform: str | None, *, pearson: bool
+) -> Residuals:
+    present, sections_used = np.unique(sections[facts.used], return_inverse=True)
+    depths, overall, convert = np.ones(len(sections_used)), np.zeros(len(genes)), None
+    if transform is not None:
+        depths, shares = facts.totals[facts.used], facts.shares[present][:, genes]
+        overall = np.bincount(sections_used, depths) @ shares / depths.sum()
+        convert = partial(deviance_values, shares=shares)
+        if pearson:
+            convert = partial(pearson_values, shares=shares, overall=overall)
+    values = _narrow(chunks, facts.used, genes)
+    if convert is not None:
+        values = values.apply(convert, depths, sections_used)
+    return Residuals(values, depths, sections_used, overall, pearson, facts.n_entries)
 
 
 def select(
     chunks: Chunks, facts: Survey, sections: Ints, spots: Bools, genes: Ints, *, residuals: bool
 ) -> Chunks:
     """Narrow the chunks to some spots and genes, and make them dense."""
-    densify = partial(_densify, genes=genes, shares=facts.shares[:, genes] if residuals else None)
+    narrow = _narrow(chunks, spots, genes)
+    if not residuals:
+        return narrow.apply(_densify)
+    convert = partial(deviance_residuals, share=facts.shares[:, genes])
+    return narrow.apply(convert, facts.totals[spots], sections[spots])
+
+
+def _narrow(chunks: Chunks, spots: Bools, genes: Ints) -> Chunks:
     bounds = np.concatenate([[0], np.cumsum(spots)])[chunks.bounds]
-    return replace(chunks.apply(densify, spots, facts.totals, sections), bounds=bounds, n_columns=len(genes))
+    return replace(chunks.apply(partial(_take, genes=genes), spots), bounds=bounds, n_columns=len(genes))
 
 
-def _densify(
-    rows: csr_array, used: Bools, totals: Floats, sections: Ints, *, genes: Ints, shares: Floats | None
-) -> Floats:
-    rows = rows[used][:, genes]
-    return (
-        rows.toarray() if shares is None else deviance_residuals(rows, totals[used], sections[used], shares)
-    )
+def _take(rows: csr_array, used: Bools, *, genes: Ints) -> csr_array:
+    rows = rows if used.all() else rows[used]
+    return rows if len(genes) == rows.shape[1] else rows[:, genes]
 
 
-def top_genes(scores: Floats, eligible: Bools, names: pd.Index, n_top: int | None) -> Bools:
-    """Mark the `n_top` eligible genes with the highest scores. Ties go by name, not by gene order."""
-    if n_top is not None:
-        check_integer("n_top_genes", n_top)
-    ranking = np.lexsort((np.asarray(names, dtype=str), -scores.astype(np.float32)))
-    chosen = np.zeros(len(scores), dtype=bool)
-    chosen[ranking[eligible[ranking]][:n_top]] = True
-    return chosen
-
-
-def _read_mask(adata: AnnData, mask_var: Any) -> tuple[Bools | None, str | None]:
-    if mask_var is UNSET:
-        mask_var = next((name for name in (HIGHLY_DEVIANT, "highly_variable") if name in adata.var), None)
-    if mask_var is None:
-        return None, None
-    column = mask_var if isinstance(mask_var, str) else None
-    if column is not None and column not in adata.var:
-        raise KeyError(f"`mask_var` is {column!r}, but the columns of `var` are {examples(adata.var, 20)}.")
-    mask = np.asarray(mask_var if column is None else adata.var[column])
-    name = "`mask_var`" if column is None else f"`var[{column!r}]`"
-    if mask.shape != (adata.n_vars,) or pd.api.types.infer_dtype(mask, skipna=False) != "boolean":
-        raise ValueError(
-            f"{name} must hold True or False for each of the {adata.n_vars:,} genes. "
-            "To choose genes by name, pass `mask_var=adata.var_names.isin(names)`."
-        )
-    if not mask.any():
-        raise ValueError(f"{name} is empty: it selects no genes. Select some, or pass `mask_var=None`.")
-    return mask.astype(bool), column
-
-
-def _choose_genes(
-    adata: AnnData, facts: Survey, mask: Bools | None, column: str | None, n_top: int | None
-) -> Ints:
-    if (flat := ~facts.varies if mask is None else mask & ~facts.varies).any():
-        info(f"leaving out {flat.sum():,} all-zero or constant genes ({examples(adata.var_names[flat])})")
-    if mask is None:
-        measure, scores = ("deviance", facts.deviance) if facts.is_counts else ("variance", facts.variance)
-        chosen = top_genes(scores, facts.varies, adata.var_names, n_top)
-        origin = f"with the highest {measure}"
-        if (passed_over := facts.varies & ~chosen).any() and scores[passed_over].max() > 0.999 * scores.max():
-            warn(
-                f"The genes have about the same {measure}, as after scaling, so the choice of the top "
-                f"{n_top} is arbitrary. Run `scanpy.pp.highly_variable_genes` first, or pass `mask_var`."
-            )
-    else:
-        chosen, origin = mask & facts.varies, "in `mask_var`" if column is None else f"in `var[{column!r}]`"
-    if not chosen.any():
-        raise ValueError(
-            "All of the genes are zero or constant across the spots. Check `layer` and `mask_var`."
-        )
-    info(f"using the {chosen.sum():,} genes {origin}")
-    return np.flatnonzero(chosen)
+def _densify(rows: csr_array) -> Floats:
+    return rows.toarray()

@@ -13,7 +13,7 @@ from .slots import FORMAT_VERSION
 if TYPE_CHECKING:
     from anndata import AnnData
 
-    from srgmm._engine.compute.arrays import Floats, Ints
+    from srgmm._engine.compute.arrays import Bools, Floats, Ints
     from srgmm._engine.fit import Result
 
     from .slots import Slots
@@ -22,18 +22,17 @@ if TYPE_CHECKING:
 def write_result(
     adata: AnnData, slots: Slots, result: Result, spots: Ints, genes: Ints, params: dict[str, Any]
 ) -> None:
-    """Replace the fit under `slots`. `spots` and `genes` are the positions of those that were fitted."""
-    names = [str(k) for k in range(len(result.means))]
-    confidence = result.probabilities[np.arange(len(genes)), result.labels]
+    """Replace the fit under `slots`. `spots` and `genes` are the positions of those that were read."""
+    names, clustering = [str(k) for k in range(len(result.means))], result.clustering
+    labelled = genes[result.genes]
+    labels = pd.Categorical.from_codes(_spread(clustering.labels, labelled, adata.n_vars, -1), names)
     entries = [
-        (
-            adata.var,
-            slots.key,
-            pd.Categorical.from_codes(_spread(result.labels, genes, adata.n_vars, -1), names),
-        ),
-        (adata.var, slots.confidence, _spread(confidence, genes, adata.n_vars)),
-        (adata.var, slots.margin, _spread(result.margins, genes, adata.n_vars)),
-        (adata.varm, slots.probabilities, _spread(result.probabilities, genes, adata.n_vars)),
+        (adata.var, slots.key, labels),
+        (adata.var, slots.confidence, _spread(clustering.confidence, labelled, adata.n_vars)),
+        (adata.var, slots.margin, _spread(clustering.margins, labelled, adata.n_vars)),
+        (adata.varm, slots.probabilities, _spread(clustering.probabilities, labelled, adata.n_vars)),
+        (adata.varm, slots.loadings, _spread(result.loadings, genes, adata.n_vars, 0)),
+        (adata.obsm, slots.scores, _spread(result.scores.astype(np.float32), spots, adata.n_obs, 0)),
         (
             adata.obsm,
             slots.order,
@@ -67,9 +66,10 @@ def _spread_square(matrix: sparse.csr_array, positions: Ints, length: int) -> sp
 
 
 def _summary(result: Result, names: list[str], params: dict[str, Any]) -> dict[str, Any]:
+    course = result.clustering.course
     trace = [
         (start, iteration, history.n_clusters, history.n_spots, *row)
-        for start, history in enumerate(result.histories)
+        for start, history in enumerate(course.histories)
         for iteration, row in enumerate(zip(history.log_posteriors, history.seconds, strict=True))
     ]
     summary = {
@@ -77,16 +77,16 @@ def _summary(result: Result, names: list[str], params: dict[str, Any]) -> dict[s
         "params": {name: value for name, value in params.items() if value is not None},
         "clusters": pd.DataFrame(result.clusters, index=pd.Index(names, dtype=object)),
         "n_spots": len(result.ranks),
-        "log_posterior": result.log_posterior,
-        "converged": result.converged,
+        "log_posterior": course.log_posterior,
+        "converged": course.converged,
         "correlation_estimated": result.correlations_estimated,
-        "best_start": result.best_start,
+        "best_start": course.best_start,
         "trace": pd.DataFrame(
             trace, columns=["start", "iteration", "n_clusters", "n_spots", "log_posterior", "seconds"]
         ),
     }
-    if result.candidates is not None:
-        summary["selection"] = pd.DataFrame(result.candidates)
+    if course.candidates is not None:
+        summary["selection"] = pd.DataFrame(course.candidates)
     return summary
 
 
@@ -105,6 +105,14 @@ def read_factor(adata: AnnData, slots: Slots, cluster: str | int) -> tuple[spars
             "needs them all. Use the whole object, or refit the subset with `srgmm.tl.srgmm`."
         )
     return sparse.csr_array(adata.obsp[slots.factor(label)]), order[:, 0], order[:, 1]
+
+
+def read_tested(adata: AnnData, slots: Slots) -> Bools | None:
+    """Mark the genes that could have got a label, if the labels are those of a fit that tested every gene."""
+    if not slots.has_fit(adata) or slots.loadings not in adata.varm:
+        return None
+    tested_all = slots.summary(adata)["params"].get("n_top_genes") == "auto"
+    return np.count_nonzero(adata.varm[slots.loadings], axis=1) > 0 if tested_all else None
 
 
 def read_shared_map(adata: AnnData, slots: Slots, cluster: str | int) -> Floats | None:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
     from anndata import AnnData
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 HIGHLY_DEVIANT = "highly_deviant"
 BINOMIAL_DEVIANCE = "binomial_deviance"
@@ -44,6 +44,16 @@ class Slots:
         return f"{self.key}_probabilities"
 
     @property
+    def loadings(self) -> str:
+        """Entry of ``varm``, since format 2."""
+        return f"{self.key}_loadings"
+
+    @property
+    def scores(self) -> str:
+        """Entry of ``obsm``, since format 2."""
+        return f"{self.key}_scores"
+
+    @property
     def order(self) -> str:
         """Entry of ``obsm``: each spot's section, and its rank in the order of the factors."""
         return f"{self.key}_order"
@@ -69,6 +79,10 @@ class Slots:
     def factor(self, cluster: str) -> str:
         """Name the entry of ``obsp`` with ``W``, where a cluster's precision matrix is ``WᵀW``."""
         return f"{self.key}_factor_{cluster}"
+
+    def has_fit(self, adata: AnnData) -> bool:
+        """Tell whether the key is that of a fit, and not just a column of labels."""
+        return _is_fit(adata.uns.get(self.key))
 
     def summary(self, adata: AnnData) -> Mapping[str, Any]:
         """Return ``uns[key]``, or explain why there is no fit to read."""

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 class _Part(NamedTuple):
     totals: Floats  # (spots,)
     used: Bools  # (spots,)
+    n_entries: int
     is_counts: bool
     finite: Bools  # (genes,)
     saturated: Floats  # (genes,)
@@ -33,6 +34,7 @@ class Survey:
     """Facts about the spots that belong to a section and are not all zero."""
 
     used: Bools  # (spots,) which spots those are
+    n_entries: int  # that are not zero
     totals: Floats  # (spots,) over all genes
     is_counts: bool
     finite: Bools  # (genes,)
@@ -79,6 +81,7 @@ def survey(chunks: Chunks, sections: Ints) -> Survey:
     counts = sums if is_counts else np.zeros_like(sums)
     return Survey(
         used=used,
+        n_entries=sum(part.n_entries for part in parts),
         totals=np.concatenate([part.totals for part in parts]),
         is_counts=is_counts,
         finite=np.all([part.finite for part in parts], axis=0),
@@ -109,4 +112,4 @@ def _survey_chunk(rows: csr_array, sections: Ints) -> _Part:
         block = rows[sections == section].tocsc()
         extremes = (extreme.toarray().ravel() for extreme in (block.min(axis=0), block.max(axis=0)))
         moments[:, position] = block.sum(axis=0), block.power(2).sum(axis=0), *extremes
-    return _Part(totals, used, is_counts, finite, saturated, present, moments)
+    return _Part(totals, used, rows.nnz, is_counts, finite, saturated, present, moments)

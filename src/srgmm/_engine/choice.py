@@ -1,4 +1,9 @@
-"""Whether the adaptive flavor clusters by pattern or by texture."""
+"""Whether the adaptive flavor clusters by pattern or by texture.
+
+Independent smooth genes look alike by chance, and make programs that hold only in this draw of the tissue.
+So texture is chosen if the genes follow position beyond what the programs explain, unless the pairs of genes
+that go together on one side of the tissue also do so on the other.
+"""
 
 from __future__ import annotations
 
@@ -6,36 +11,65 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .covariance.whitening import fit_pooled
-from .pattern.coexpression import shares_patterns
-from .pattern.patterns import Patterns
-from .texture.model import AdaptiveFlavor
-from .texture.posterior import AdaptiveModel
-from .texture.search import Search
-from .texture.starts import Textures
+from .pattern.core import gram
+from .tissue.spots import evenly_spaced
 
 if TYPE_CHECKING:
-    from .covariance.whitening import Pooled
+    from .compute.arrays import Ints
     from .mixture.interface import Settings
-    from .tissue.spots import Tissue
+    from .pattern.search import Search
+    from .scales.spectrum import Spectrum
 
-_TRIAL_CLUSTERS = 4
-
-
-def adaptive_model(tissue: Tissue, settings: Settings, rng: np.random.Generator) -> AdaptiveFlavor:
-    """Set up the model that was asked for, or else the one that suits the data."""
-    pooled = fit_pooled(tissue)
-    cluster_by = settings.cluster_by if settings.cluster_by != "auto" else _choose(tissue, pooled, settings)
-    kind = Patterns(tissue, pooled) if cluster_by == "pattern" else Textures(tissue, tissue.sample, pooled)
-    return AdaptiveFlavor(tissue, kind, settings, rng)
+_N_GENES = 500
+_CLEAR_Z = 4.5
+_CARRY_OVER = 0.5  # on tissue it is from 0.6 to 1, and for independent genes up to 0.3
+_NOISE_FREE = 6.0  # a rise of the variance from the finest band to the next that no measured gene shows
 
 
-def _choose(tissue: Tissue, pooled: Pooled, settings: Settings) -> str:
-    if not shares_patterns(tissue.sample, pooled.parameters[None], np.zeros(tissue.n_genes, np.int64)):
-        return "texture"
-    # Genes much smoother than the pooled kernel keep long-range residuals, which can agree by chance.
-    kind = Textures(tissue, tissue.pilot, pooled, stationary=True)
-    trial = AdaptiveModel(tissue, tissue.pilot, kind, settings.min_size, settings.stopping)
-    [guess] = Search(trial, np.random.default_rng(0)).starts(min(_TRIAL_CLUSTERS, tissue.n_genes), 1)
-    state = trial.start(guess).advance(2).best
-    return "pattern" if shares_patterns(tissue.sample, state.parameters, state.labels) else "texture"
+def prefers_texture(found: Search, spectrum: Spectrum, genes: Ints, settings: Settings) -> bool:
+    """Decide for the `genes` that would be clustered by texture."""
+    if (
+        not found.programs.number
+        and min(settings.candidates or [1]) > 1
+        and not spectrum.coefficients.shares.any()
+    ):
+        return True  # clusters have to be made, and values other than counts can still differ in their scale
+    return not _carries_over(found, spectrum) and _has_texture(found, spectrum, genes)
+
+
+def _carries_over(found: Search, spectrum: Spectrum) -> bool:
+    """Compare how well the correlations agree between the two sides, and between two random halves."""
+    core, sides, variances = found.core, spectrum.sides, spectrum.variances[found.core.genes]
+    # A smooth field without noise is fixed everywhere by one side, so it agrees whatever it is.
+    genes = np.flatnonzero(variances[:, :2].max(axis=1) <= _NOISE_FREE * variances[:, 0])[:_N_GENES]
+    if not found.programs.number or len(genes) < 2:
+        return False
+    rows = core.coefficients.matrix[:, genes].tocsr()
+    rows.data *= np.repeat(np.sqrt(core.band_weights)[core.coefficients.bands], np.diff(rows.indptr))
+    coin = np.random.default_rng(0).random(len(sides)) < 0.5
+    quarters = [np.flatnonzero(side & toss) for side in (sides, ~sides) for toss in (coin, ~coin)]
+    a, b, c, d = core.coefficients.threads.map(lambda cuts: gram(rows, cuts).astype(np.float64), quarters)
+    apart, mixed = (a + b) * (c + d), (a + c) * (b + d)
+    return bool(apart.sum() > max(_CARRY_OVER * mixed.sum(), _CLEAR_Z * np.sqrt(2 * np.square(apart).sum())))
+
+
+def _has_texture(found: Search, spectrum: Spectrum, genes: Ints) -> bool:
+    """Test whether genes, less the programs' maps, vary more in the coarse bands than in the finest."""
+    data, core = spectrum.coefficients.take(evenly_spaced(genes, _N_GENES)), found.core.coefficients
+    is_fine = data.bands == 0
+    if is_fine.all():
+        return False
+    values = data.matrix.toarray() * data.scales.T.astype(np.float32)[data.bands]
+    if found.programs.number:
+        weights = found.programs.weights[:, None] * core.scales / core.scales[:, :1]
+        maps = [
+            core.sum(np.flatnonzero(found.programs.labels == k), weights)
+            for k in range(found.programs.number)
+        ]
+        basis = np.linalg.qr(np.transpose(maps))[0].astype(np.float32)
+        values -= basis @ (basis.T @ values)
+    values /= spectrum.damping[:, None]
+    fine, coarse = (np.square(values[cuts]).mean(axis=0, dtype=np.float64) for cuts in (is_fine, ~is_fine))
+    errors = np.maximum(fine, data.scales[:, 0] ** 2) * np.sqrt(2 / np.count_nonzero(~is_fine))
+    votes = np.tanh((coarse - fine) / errors / 3)  # bounded, so that a few genes do not speak for all
+    return bool(votes.sum() > _CLEAR_Z * np.sqrt(np.square(votes).sum()))

@@ -2,128 +2,152 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy import sparse
 
-from .choice import adaptive_model
+from . import limits
+from .choice import prefers_texture
 from .covariance.correlation import is_estimated
-from .covariance.summary import median_correlation, summarize_cluster
-from .limits import check_size
-from .mixture.confidence import assess_labels
-from .mixture.selection import Candidate, select
+from .covariance.description import n_neighbors_for
+from .covariance.summary import median_correlation, summarize
+from .hubs import describe_hubs
+from .mixture.flavor import run_flavor
 from .paper.model import PaperFlavor
-from .texture.model import n_neighbors_for
+from .pattern.model import cluster_by_pattern
+from .pattern.search import search
+from .profiles import profile
+from .scales.nesting import nest
+from .scales.spectrum import read_spectrum
+from .texture.model import TextureFlavor
+from .texture.spectra import SpectraFlavor
 from .tissue.geometry import build_geometry
 from .tissue.layout import lay_out
 from .tissue.standardize import fingerprint_spots, standardize
 
 if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
     from .compute.arrays import Floats, Ints
     from .compute.chunks import Chunks
-    from .mixture.chain import History
-    from .mixture.interface import Flavor, Settings
+    from .counts.residuals import Residuals
+    from .covariance.summary import Covariances
+    from .mixture.interface import Clustering, Settings
+    from .scales.spectrum import Spectrum
     from .tissue.geometry import Geometry
 
 
 @dataclass(frozen=True)
-class Result:
-    """A fit. Spots and genes are in the caller's order, and the clusters by falling size."""
+class Sample:
+    """What is fitted."""
 
-    labels: Ints  # (genes,)
-    probabilities: Floats  # (genes, K)
-    margins: Floats  # (genes,)
+    coordinates: Floats  # (spots, dimensions)
+    residuals: Residuals  # of all genes
+    chosen: Ints  # the genes that must get a label
+    values: Chunks  # dense, (spots, chosen genes)
+    tests_all: bool  # whether, by pattern, all genes are tested instead, and only members get a label
+
+
+@dataclass(frozen=True)
+class Result:
+    """A fit. Spots are in the caller's order, and genes are columns of the residuals."""
+
+    clustering: Clustering
+    genes: Ints  # those of the clustering
+    n_tested: int
+    loadings: Floats  # (all genes, K)
+    scores: Floats  # (spots, K)
     clusters: dict[str, np.ndarray]  # each (K,)
     means: list[Floats]  # each (spots,)
     correlations: list[Floats]
     correlations_estimated: bool
-    factors: list[sparse.csr_array]  # W, with precision WᵀW
+    factors: list[csr_array]  # W, with precision WᵀW
     sections: Ints  # (spots,)
     ranks: Ints  # (spots,) in the order of the section that makes W lower triangular
-    n_emptied: int  # clusters that lost all their genes, and are left out
-    cluster_by: str
-    log_posterior: float
-    converged: bool
-    histories: list[History]
-    best_start: int
-    candidates: list[Candidate] | None
 
 
-def fit(
-    values: Chunks,
-    coordinates: Floats,
-    sections: Ints,
-    settings: Settings,
-    rng: np.random.Generator,
-    client: Any,
-) -> Result:
-    """Cluster the columns of `values`."""
-    adaptive, threads = settings.flavor == "adaptive", values.threads
-    width = min(settings.max_neighbors, n_neighbors_for(values.n_rows) if adaptive else values.n_rows - 1)
-    check_size(values.n_rows, values.n_columns, width, settings, threads.n_jobs, local=client is None)
+def fit(sample: Sample, settings: Settings, rng: np.random.Generator, client: Any) -> Result:
+    """Cluster the genes, and describe the clusters."""
+    residuals, threads = sample.residuals, sample.values.threads
+    geometry = _geometry(sample, settings)
+    nesting = nest(geometry)
+    spectrum = read_spectrum(residuals, nesting)
+    clustering, covariances = _cluster(sample, spectrum, geometry, settings, rng, client)
+    profiles = profile(clustering, residuals, spectrum, geometry, nesting)
+    columns, means, factors = covariances or describe_hubs(
+        clustering, profiles, residuals, spectrum, geometry, client
+    )
 
-    fingerprints = cache(lambda: np.concatenate(values.apply(fingerprint_spots).compute()))
-    sections = np.unique(sections, return_inverse=True)[1]
-    geometry = build_geometry(coordinates, sections, width, lambda rows: fingerprints()[rows], threads)
-    values, genes = standardize(values, geometry, center=adaptive)
-    if settings.init_labels is not None:
-        settings = settings._replace(init_labels=settings.init_labels[genes])
-    result = _cluster(values, geometry, settings, rng, client)
-
-    # The values have been released by now, which leaves room for ρ.
-    correlations = [
-        median_correlation(factor, mean if result.cluster_by == "pattern" else None, geometry, threads)
-        for factor, mean in zip(result.factors, result.means, strict=True)
-    ]
-    by_gene = {
-        name: getattr(result, name)[np.argsort(genes)] for name in ("labels", "probabilities", "margins")
-    }
-    return replace(result, correlations=correlations, **by_gene)
-
-
-def _cluster(
-    values: Chunks, geometry: Geometry, settings: Settings, rng: np.random.Generator, client: Any
-) -> Result:
-    adaptive = settings.flavor == "adaptive"
-    tissue = lay_out(values, geometry, distances=adaptive, client=client)
-    flavor: Flavor = (adaptive_model if adaptive else PaperFlavor)(tissue, settings, rng)
-    if settings.candidates is not None and len(settings.candidates) == 1:
-        chain, candidates = flavor.fit(settings.candidates[0], None), None
-    else:
-        explored, candidates = select(flavor, settings.candidates, tissue.n_genes, settings.min_size)
-        chain = flavor.fit(explored.history.n_clusters, explored)
-
-    state = chain.best
-    mixture, columns = flavor.describe(state, geometry.unit)
-    # Clusters of one size go by their first gene, since the search numbers them arbitrarily.
-    kept, first_genes = np.unique(state.labels, return_index=True)
-    kept = kept[np.lexsort((first_genes, -state.sizes[kept]))]
-    renumbered = np.zeros(len(state.sizes), np.int64)
-    renumbered[kept] = np.arange(len(kept))
-    probabilities, margins = assess_labels(tissue.all, state, kept)
-    summaries = [summarize_cluster(tissue.all, geometry, mixture.take([k])) for k in kept]
-    log_likelihoods, means, factors = map(list, zip(*summaries, strict=True))
-    columns = {"n_genes": state.sizes, "n_neighbors": mixture.priors["n_neighbors"], **columns}
+    by_pattern, sizes = clustering.cluster_by == "pattern", clustering.sizes
     return Result(
-        labels=renumbered[state.labels],
-        probabilities=probabilities.T,
-        margins=margins,
-        clusters={name: column[kept] for name, column in columns.items()}
-        | {"log_marginal_likelihood": np.array(log_likelihoods)},
+        clustering=clustering,
+        genes=spectrum.genes[clustering.genes],
+        n_tested=len(spectrum.genes if by_pattern and sample.tests_all else sample.chosen),
+        loadings=profiles.loadings[np.argsort(spectrum.genes)],
+        scores=profiles.scores,
+        clusters={
+            "n_genes": sizes,
+            "background": clustering.background,
+            "stability": clustering.stability,
+            "spatial_pval_adj": profiles.spatial_pvalues,
+            "weight": sizes / sizes.sum(),
+        }
+        | columns,
         means=means,
-        correlations=[],
+        correlations=[
+            median_correlation(factor, mean if by_pattern else None, geometry, threads)
+            for factor, mean in zip(factors, means, strict=True)
+        ],
         correlations_estimated=is_estimated(np.bincount(geometry.sections).max()),
         factors=factors,
         sections=geometry.sections,
         ranks=geometry.ranks,
-        n_emptied=len(state.sizes) - len(kept),
-        cluster_by=flavor.cluster_by,
-        log_posterior=state.log_posterior,
-        converged=chain.converged,
-        histories=[start.history for start in flavor.chains],
-        best_start=flavor.chains.index(chain),
-        candidates=candidates,
     )
+
+
+def _geometry(sample: Sample, settings: Settings) -> Geometry:
+    """Check the sizes, and order the spots."""
+    residuals, adaptive = sample.residuals, settings.flavor == "adaptive"
+    n_spots, n_genes = len(sample.coordinates), residuals.values.n_columns
+    width = min(settings.max_neighbors, n_neighbors_for(n_spots) if adaptive else n_spots - 1)
+    limits.check_size(n_spots, n_genes if sample.tests_all else len(sample.chosen), settings)
+    limits.check_memory(residuals, width, settings)
+    source = residuals.values if adaptive else sample.values
+    fingerprints = cache(lambda: np.concatenate(source.apply(fingerprint_spots).compute()))
+    return build_geometry(
+        sample.coordinates, residuals.sections, width, lambda rows: fingerprints()[rows], source.threads
+    )
+
+
+def _cluster(
+    sample: Sample,
+    spectrum: Spectrum,
+    geometry: Geometry,
+    settings: Settings,
+    rng: np.random.Generator,
+    client: Any,
+) -> tuple[Clustering, Covariances | None]:
+    """Pick the model, and run it. The covariances come too where it has fitted them."""
+    places, n_spots = np.argsort(spectrum.genes)[sample.chosen], len(sample.coordinates)
+    chosen, in_order = np.sort(places), settings.for_genes(np.argsort(places))
+    adaptive = settings.flavor == "adaptive"
+    if adaptive and settings.cluster_by != "texture":
+        tested = np.arange(len(spectrum.genes)) if sample.tests_all else chosen
+        found = search(spectrum, tested, in_order, n_spots)
+        if settings.cluster_by == "pattern" or not prefers_texture(found, spectrum, chosen, settings):
+            labels_all = not sample.tests_all
+            return cluster_by_pattern(
+                spectrum, tested, found, settings.candidates, labels_all=labels_all
+            ), None
+        limits.check_size(n_spots, len(chosen), settings)
+    if adaptive and sample.residuals.is_poisson:
+        return run_flavor(SpectraFlavor(spectrum, chosen, n_spots, in_order, rng), settings, chosen)[0], None
+
+    limits.check_dense_memory(sample.values, geometry.neighbors.shape[1], settings, local=client is None)
+    values, order = standardize(sample.values, geometry, center=adaptive)
+    tissue = lay_out(values, geometry, distances=adaptive, client=client)
+    flavor = (TextureFlavor if adaptive else PaperFlavor)(tissue, settings.for_genes(order), rng)
+    clustering, state, kept = run_flavor(flavor, settings, places[order])
+    return clustering, summarize(tissue.all, geometry, flavor.describe(state, geometry.unit), kept)

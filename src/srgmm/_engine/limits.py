@@ -8,20 +8,23 @@ from .compute.memory import require_memory
 from .mixture.selection import MAX_AUTO_CLUSTERS
 
 if TYPE_CHECKING:
+    from .compute.chunks import Chunks
+    from .counts.residuals import Residuals
     from .mixture.interface import Settings
 
 MIN_SPOTS = 10
 MAX_SPOTS = 20_000_000
 MAX_GENES = 100_000
-MAX_CLUSTERS = 100
 MAX_NEIGHBORS = 100
+N_HUBS = 30  # the genes that a program's covariance is fitted to; its fainter ones would add mostly noise
+DENSE_VALUES = 2**26  # of hubs, held at one time
 _TYPICAL_PAPER_NEIGHBORS = 20
+_TYPICAL_PROGRAMS = 20
+_BYTES_PER_ENTRY = 48  # the counts by leaf, twice, and about three coefficients for each
 
 
-def check_size(
-    n_spots: int, n_genes: int, width: int, settings: Settings, n_jobs: int, *, local: bool
-) -> None:
-    """Refuse a fit that is too small or too large. `local` is whether this process holds the values."""
+def check_size(n_spots: int, n_genes: int, settings: Settings) -> None:
+    """Refuse a fit that is too small or too large."""
     if n_spots < MIN_SPOTS:
         raise ValueError(
             f"Too few spots: {n_spots} have coordinates and expression, and the model needs at least "
@@ -32,23 +35,48 @@ def check_size(
             f"{n_spots:,} spots and {n_genes:,} genes are past the limits of {MAX_SPOTS:,} and "
             f"{MAX_GENES:,}. Use larger bins, or lower `n_top_genes`."
         )
-    n_clusters = max(settings.candidates or [1])
-    if n_clusters > n_genes:
+    if settings.most_clusters > n_genes:
         raise ValueError(
-            f"{n_clusters} clusters cannot be made of {n_genes} genes. Lower `n_clusters`, or use more genes "
-            "through `mask_var` or `n_top_genes`."
+            f"{settings.most_clusters} clusters cannot be made of {n_genes} genes. Lower `n_clusters`, or "
+            "use more genes through `mask_var` or `n_top_genes`."
         )
+    if (settings.min_size or 1) * settings.most_clusters > n_genes:
+        raise ValueError(
+            f"{settings.most_clusters} clusters of {settings.min_size} genes cannot be made of {n_genes} "
+            "genes. Lower `min_cluster_size` or `n_clusters`."
+        )
+
+
+def check_memory(residuals: Residuals, width: int, settings: Settings) -> None:
+    """Refuse a fit whose spectrum and results would not fit in memory."""
+    from .scales.nesting import MAX_LEAVES
+
+    n_spots, n_genes = residuals.values.n_rows, residuals.values.n_columns
+    n_clusters = max(settings.candidates or [_TYPICAL_PROGRAMS if settings.flavor == "adaptive" else 1])
+    spectrum = _BYTES_PER_ENTRY * min(residuals.n_entries, MAX_LEAVES * n_genes)
+    correlating = 1024 + 400 * min(residuals.values.threads.n_jobs, 16)
+    require_memory(
+        spectrum + n_spots * (_results(width, n_clusters) + correlating),
+        f"A fit of {n_spots:,} spots and {n_genes:,} genes",
+        "Use fewer spots or larger bins, or drop the genes that are of no interest.",
+    )
+
+
+def check_dense_memory(values: Chunks, width: int, settings: Settings, *, local: bool) -> None:
+    """Refuse a model whose dense genes would not fit. `local` is whether this process holds them."""
     n_clusters = max(settings.candidates or [MAX_AUTO_CLUSTERS])
     if settings.flavor == "adaptive":
-        layout, m = width * (width + 1) / 2, width  # the distances within each window
+        layout = width * (width + 1) / 2  # the distances within each window
     else:
         m = min(width, _TYPICAL_PAPER_NEIGHBORS)
         layout = (2 * n_clusters + 1) * (m + 2) * (m + 3) / 2  # the factors, which a sweep keeps
-    results = 8 * (width + n_clusters * (2 * m + 4))
-    fitting = 8 * (n_genes + layout + 3 * width) if local else 0
-    correlating = 1024 + 400 * min(n_jobs, 16)
     require_memory(
-        n_spots * (results + max(fitting, correlating)),
-        f"A fit of {n_spots:,} spots and {n_genes:,} genes",
+        values.n_rows * (_results(width, n_clusters) + local * 8 * (values.n_columns + layout + 3 * width)),
+        f"A fit of {values.n_rows:,} spots and {values.n_columns:,} genes",
         "Lower `n_top_genes`, use fewer spots, or spread them over a Dask cluster with `client`.",
     )
+
+
+def _results(width: int, n_clusters: int) -> int:
+    """Count the bytes for each spot: its neighbours, and each cluster's maps and row of the factor."""
+    return 8 * (width + n_clusters * (2 * min(width, _TYPICAL_PAPER_NEIGHBORS) + 8))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from srgmm._adata.container import get_table
@@ -26,7 +27,7 @@ def genes(
     n_top: int | None = None,
     table_key: str | None = None,
 ) -> pd.DataFrame:
-    """List the genes of a cluster, those that belong to it most surely first.
+    """List the genes of a cluster, hub genes first.
 
     Parameters
     ----------
@@ -46,13 +47,15 @@ def genes(
 
     Returns
     -------
-    A table indexed by gene, with `cluster`, `confidence` and `margin`. The margin is the log odds of the
-    gene's cluster against the next best, and ranks the genes of equal confidence.
+    A table indexed by gene, with `cluster`, `confidence`, `margin` and `loading`. Clusters by pattern are
+    ranked by the loading, the gene's correlation with the cluster's map. Others, and results of format 1,
+    which have no loadings, are ranked by confidence and then by the margin: the log odds of the gene's
+    cluster against the next best.
 
     Examples
     --------
     >>> sg.get.genes(adata, "0", n_top=3).shape
-    (3, 3)
+    (3, 4)
     """
     table, slots = get_table(adata, table_key), Slots(key)
     labels = slots.clusters(table, cluster)
@@ -61,10 +64,17 @@ def genes(
         {name: var_column(table, column, "key").array for name, column in columns.items()},
         index=table.var_names,
     )
+    ranking = ["confidence", "margin"]
+    if slots.loadings in table.varm:
+        # A gene without a label has the code -1, and is dropped below.
+        codes = pd.Categorical(found["cluster"], categories=slots.clusters(table)).codes
+        found["loading"] = np.asarray(table.varm[slots.loadings])[np.arange(table.n_vars), codes]
+        if slots.summary(table)["params"]["cluster_by"] == "pattern":
+            ranking.insert(0, "loading")
     found = found[
         found["cluster"].isin(labels).to_numpy() & (found["confidence"] >= min_confidence).to_numpy()
     ]
-    found = found.sort_values(list(columns), ascending=[True, False, False])
+    found = found.sort_values(["cluster", *ranking], ascending=[True] + [False] * len(ranking))
     return (
         found
         if n_top is None

@@ -33,11 +33,14 @@ def cluster_titles(
     adata: AnnData, slots: Slots, clusters: str | int | Iterable[str | int] | None
 ) -> dict[str, str]:
     """Return a title for each chosen cluster, with its size when it was fitted."""
-    sizes = slots.summary(adata)["clusters"]["n_genes"].rename(index=str)
-    return {
-        label: f"Cluster {label} ({sizes[label]:,} gene{'' if sizes[label] == 1 else 's'})"
-        for label in slots.clusters(adata, clusters)
-    }
+    table = slots.summary(adata)["clusters"].rename(index=str)
+    titles = {}
+    for label in slots.clusters(adata, clusters):
+        size, kind = table.at[label, "n_genes"], ""
+        if "background" in table and table.at[label, "background"]:
+            kind = ", background"
+        titles[label] = f"Cluster {label}{kind} ({size:,} gene{'' if size == 1 else 's'})"
+    return titles
 
 
 def stored_maps(

@@ -8,7 +8,8 @@ import numpy as np
 
 from srgmm._adata.container import get_table
 from srgmm._adata.coordinates import read_layout
-from srgmm._adata.expression import UNSET, read_expression
+from srgmm._adata.expression import read_expression
+from srgmm._adata.gene_choice import UNSET
 from srgmm.pl._panels import bulk_limits, draw_maps
 from srgmm.pl._spot_statistics import spot_statistics
 
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
     from srgmm._adata.container import Data
-    from srgmm._adata.expression import Unset
+    from srgmm._adata.gene_choice import Unset
 
 _TITLES = ("Mean", "Standard deviation", "Correlation with neighbours")
 
@@ -97,6 +98,7 @@ def spot_summary(
     expression = read_expression(
         table, layout.sections, layer=layer, transform=transform, mask_var=mask_var, n_top_genes=n_top_genes
     )
+    expression.choice.announce()
     spots = expression.spots
     statistics = np.full((len(_TITLES), table.n_obs), np.nan)
     statistics[:, spots] = spot_statistics(

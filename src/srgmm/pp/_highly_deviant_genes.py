@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from srgmm._adata.container import get_table, writable
-from srgmm._adata.expression import survey_counts, top_genes
+from srgmm._adata.expression import survey_counts
+from srgmm._adata.gene_choice import top_genes
 from srgmm._adata.slots import BINOMIAL_DEVIANCE, HIGHLY_DEVIANT
 from srgmm._logging import info
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from srgmm._adata.container import get_table, writable
 from srgmm._adata.labels import fingerprint, gene_labels, var_column
+from srgmm._adata.results import read_tested
 from srgmm._adata.slots import Slots
 from srgmm._genesets._collection import load_collection
 from srgmm._genesets._fisher import fisher_tests
@@ -58,7 +59,8 @@ def hallmark_enrichment(
         symbols, Ensembl IDs and human Entrez IDs are all recognised.
     background
         The genes to compare with: their names, a boolean mask, or a boolean column of ``var``. The labelled
-        genes are always part of it, and by default they are all of it.
+        genes are always part of it. By default it is all the genes that could have got a label: the labelled
+        ones, or after a fit that tested every gene, all of those.
     min_size
         Sets with fewer genes in the background are not tested.
     table_key
@@ -97,6 +99,9 @@ def hallmark_enrichment(
     if labels.isna().all():
         raise ValueError(f"No gene has a label in `var[{key!r}]`. Set `key` to a column of gene labels.")
     names = _gene_names(table, gene_symbols)
+    kind = "labelled genes" if background is None else "custom"
+    if background is None and (tested_genes := read_tested(table, Slots(key))) is not None:
+        background, kind = tested_genes, "tested genes"
     background_names = [*names[labels.notna().to_numpy()], *_extra_background(table, names, background)]
     collection = load_collection(gene_sets)
 
@@ -132,7 +137,7 @@ def hallmark_enrichment(
         "version": collection.version,
         "organism": organism,
         "gene_symbols": gene_symbols or "var_names",
-        "background": "labelled genes" if background is None else "custom",
+        "background": kind,
         "min_size": min_size,
         "labels_digest": fingerprint(labels),
     }

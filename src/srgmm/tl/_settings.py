@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from srgmm._adata.labels import var_column
-from srgmm._engine.limits import MAX_CLUSTERS, MAX_NEIGHBORS
+from srgmm._engine.limits import MAX_NEIGHBORS
 from srgmm._engine.mixture.chain import Stopping
-from srgmm._engine.mixture.interface import Hyperpriors, Settings
+from srgmm._engine.mixture.interface import MAX_CLUSTERS, Hyperpriors, Settings
 from srgmm._logging import examples
 from srgmm._options import check_choice, check_integer, check_positive
 
@@ -33,7 +33,7 @@ def check_settings(
     max_iter: int,
     tol: float,
 ) -> Settings:
-    """Check all that can be checked without the data. A `min_size` of 0 is left for `complete_settings`."""
+    """Check all that can be checked without the data."""
     check_choice("flavor", flavor, ("adaptive", "paper"))
     check_choice("cluster_by", cluster_by, ("auto", "pattern", "texture"))
     names = Hyperpriors._fields
@@ -52,7 +52,7 @@ def check_settings(
         flavor=flavor,
         candidates=_candidates(n_clusters),
         cluster_by=cluster_by,
-        min_size=0 if min_cluster_size is None else check_integer("min_cluster_size", min_cluster_size),
+        min_size=None if min_cluster_size is None else check_integer("min_cluster_size", min_cluster_size),
         max_neighbors=check_integer("max_neighbors", max_neighbors, 2, MAX_NEIGHBORS),
         hyperpriors=hyperpriors,
         n_init=check_integer("n_init", n_init),
@@ -76,38 +76,29 @@ def _candidates(n_clusters: Any) -> tuple[int, ...] | None:
     return tuple(sorted({check_integer("n_clusters", number, 1, MAX_CLUSTERS) for number in several}))
 
 
-def complete_settings(settings: Settings, adata: AnnData, genes: Ints, init_labels: Any) -> Settings:
-    """Fill in what depends on the genes that are fitted."""
-    if init_labels is not None:
-        labels = _read_labels(adata, genes, init_labels)
-        n_clusters = int(labels.max()) + 1
-        if settings.candidates not in (None, (n_clusters,)):
-            raise ValueError(
-                f"`init_labels` has {n_clusters} clusters. Set `n_clusters` to that, or leave it out."
-            )
-        settings = settings._replace(candidates=_candidates(n_clusters), init_labels=labels)
-    most = max(settings.candidates or [1])
-    if settings.min_size == 0:
-        usual = int(np.clip(round(0.03 * len(genes)), 2, 30))
-        return settings._replace(min_size=max(1, min(usual, len(genes) // (2 * most))))
-    if settings.min_size * most > len(genes):
-        raise ValueError(
-            f"{most} clusters of {settings.min_size} genes cannot be made of {len(genes)} genes. "
-            "Lower `min_cluster_size` or `n_clusters`."
-        )
-    return settings
-
-
-def _read_labels(adata: AnnData, genes: Ints, init_labels: Any) -> Ints:
+def read_init_labels(adata: AnnData, init_labels: Any) -> np.ndarray:
+    """Return the label that was given for each gene."""
     given = var_column(adata, init_labels, "init_labels") if isinstance(init_labels, str) else init_labels
     if np.shape(given) != (adata.n_vars,):
         raise ValueError(
             f"`init_labels` must be a column of `var`, or have a label for each of {adata.n_vars:,} genes."
         )
-    labels = pd.Categorical(np.asarray(given, dtype=object)[genes]).codes.astype(np.int64)
+    return np.asarray(given, dtype=object)
+
+
+def start_from(settings: Settings, adata: AnnData, genes: Ints, given: np.ndarray) -> Settings:
+    """Make the labels that were `given` for the chosen `genes` the only start."""
+    labels = pd.Categorical(given[genes]).codes.astype(np.int64)
     if (labels < 0).any():
         raise ValueError(
             f"`init_labels` is missing for the genes {examples(adata.var_names[genes[labels < 0]])}. "
             "Label them, or leave them out with `mask_var`."
         )
-    return labels
+    n_clusters = int(labels.max()) + 1
+    if settings.candidates not in (None, (n_clusters,)):
+        gaps = adata.var_names[pd.isna(given)]
+        missing = f", and is missing for the genes {examples(gaps)}" if len(gaps) else ""
+        raise ValueError(
+            f"`init_labels` has {n_clusters} clusters{missing}. Set `n_clusters` to that, or leave it out."
+        )
+    return settings._replace(candidates=_candidates(n_clusters), init_labels=labels)

@@ -7,18 +7,21 @@ from numbers import Integral
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from srgmm._adata.container import check_writable, get_table, writable
 from srgmm._adata.coordinates import read_layout, warn_about_layout
-from srgmm._adata.expression import UNSET, read_expression
+from srgmm._adata.expression import read_expression
+from srgmm._adata.gene_choice import UNSET, USUAL_N_TOP, read_mask
 from srgmm._adata.results import write_result
 from srgmm._adata.slots import Slots
 from srgmm._engine.compute.threads import use_threads
 from srgmm._engine.mixture.interface import Hyperpriors
-from srgmm._logging import info, progress_bar, warn
+from srgmm._logging import progress_bar
 from srgmm._options import resolve_jobs
 
-from ._settings import WEAK_PRIORS, check_settings, complete_settings
+from ._settings import WEAK_PRIORS, check_settings, read_init_labels, start_from
+from ._verdict import report
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -28,8 +31,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from srgmm._adata.container import Data
-    from srgmm._adata.expression import Unset
-    from srgmm._engine.fit import Result
+    from srgmm._adata.gene_choice import Unset
 
 
 def srgmm(
@@ -40,7 +42,7 @@ def srgmm(
     layer: str | None = None,
     transform: Literal["auto", "deviance"] | None = "auto",
     mask_var: ArrayLike | str | Unset | None = UNSET,
-    n_top_genes: int | None = 500,
+    n_top_genes: int | Literal["auto"] | None = "auto",
     spatial_key: str = "spatial",
     library_key: str | None = None,
     table_key: str | None = None,
@@ -64,26 +66,33 @@ def srgmm(
     """Cluster genes by how their expression varies across the tissue.
 
     Fits a spatially regularized Gaussian mixture model (Sottosanti, Risso and Denti, arXiv:2510.19108).
-    Raw counts need no preparation.
+    Raw counts need no preparation, selection of genes or binning. On tissue the clusters are *programs*:
+    genes that are high and low in the same places.
 
     Parameters
     ----------
     adata
         An :class:`~anndata.AnnData`, or a :class:`~spatialdata.SpatialData` whose table gets the results.
     n_clusters
-        The number of clusters, candidates to choose from, or `"auto"` to choose from 1 to 10.
+        The number of clusters, the background among them if there is one; or candidates to choose from.
+        `"auto"` gives as many programs as hold up, up to 100, or from 1 to 10 clusters by texture.
+        A smaller number joins related programs.
     flavor
         `"paper"` is the published model. `"adaptive"` extends it, and suits real tissue better.
     layer
         The layer with the expression. `None` is `X`.
     transform
         `"deviance"` takes the binomial deviance residuals of raw counts, and `None` uses the values as they
-        are. `"auto"` does the first if all values are non-negative whole numbers, else the second.
+        are. `"auto"` takes non-negative whole numbers for counts, and uses their Pearson residuals, or for
+        the paper's flavor their deviance residuals. It uses other values as they are.
     mask_var
         The genes to cluster, as a boolean array or a column of `var`. By default `highly_deviant`, else
         `highly_variable`, else the top `n_top_genes`. `None` ignores those columns.
     n_top_genes
         Without a mask, how many genes to take: by deviance for counts, else by variance. `None` is all.
+        Genes that are chosen so, or by a mask, all get a label, and those with no pattern form a background
+        cluster. With `"auto"`, clustering by pattern tests every gene and leaves those with no pattern
+        unlabelled; otherwise it is 500.
     spatial_key
         The entry of `obsm` with 2-D or 3-D coordinates. A table of a SpatialData that lacks it uses the
         centroids of the element that it annotates.
@@ -94,27 +103,30 @@ def srgmm(
         The table of a SpatialData that has several.
     cluster_by
         What the genes of an adaptive cluster have in common. `"pattern"`: they are high and low in the same
-        places. `"texture"`: they have the same spatial covariance. `"auto"` takes `"pattern"` if the genes
-        that go together in one half of the tissue also do so in the other.
+        places. `"texture"`: they have the same spatial covariance. `"auto"` takes `"pattern"`, unless the
+        genes follow position and yet share no pattern that holds across the tissue.
     min_cluster_size
-        The adaptive flavor keeps each cluster at this size or more, and either flavor prefers a number of
-        clusters at which all are larger. By default 3% of the genes, from 2 to 30.
+        The fewest genes in a program; by default 5. Clusters by texture are kept at this size or more, and
+        the paper's flavor prefers a number of clusters at which all are larger; by default 3% of the genes,
+        from 2 to 30.
     max_neighbors
         The most earlier spots that a spot is regressed on.
     mean_prior_variance, theta_prior_variance, weight_concentration
         The paper's λ, ξ and ν, for `flavor="paper"`. Infinite variances give its empirical-Bayes variant.
     init_labels
-        A label for each gene, or a column of `var`, to be the only start.
+        A label for each gene, or a column of `var`, to be the only start. Unless the genes are chosen in
+        another way, or `cluster_by` or `flavor` rules out patterns, those with a label are clustered.
     n_init
-        The number of random starts of the paper's model. The adaptive search tries a multiple of it, and
-        drops most of them early.
+        The number of random starts of the paper's model. The search by texture tries a multiple of it, and
+        drops most of them early. The search by pattern has no random starts.
     max_iter
-        The most iterations of one start.
+        The most iterations of one start, or rounds of the search by pattern.
     tol
         A start has converged when three iterations running raise its log posterior by less than this
-        for each value, that is, by less than `tol` × spots × genes.
+        for each value, that is, by less than `tol` × spots × genes. The search by pattern ends instead
+        when a round finds no new program.
     rng
-        A seed or a generator. The result does not depend on `n_jobs`.
+        A seed or a generator. Programs do not depend on it, and no result depends on `n_jobs`.
     n_jobs
         The number of threads. `None` is all available cores.
     client
@@ -128,18 +140,25 @@ def srgmm(
 
     Returns
     -------
-    The copy if `copy`, else `None`. Genes and spots that were not fitted get missing values. The slots are:
+    The copy if `copy`, else `None`. Genes without a label and spots that were not fitted get missing values,
+    but for loadings and scores. The slots are:
 
     ``var["srgmm"]``
         Each gene's cluster: `"0"`, `"1"`, … by falling size.
     ``var["srgmm_confidence"]``, ``varm["srgmm_probabilities"]``
-        How often the gene lands in its own cluster, and in each, when patches of tissue are resampled.
+        The chance that the gene belongs to its own cluster, and to each.
     ``var["srgmm_margin"]``
         The log odds of the gene's cluster against the next best.
+    ``varm["srgmm_loadings"]``
+        The correlation of every gene, labelled or not, with each cluster's map, taken without that gene.
+        It is 0 for the background, and for genes that are constant.
     ``obs["srgmm_correlation_0"]``, …
         ρ, the median absolute correlation of the spot with the others of its section.
     ``obs["srgmm_mean_0"]``, …
         The mean of the cluster's genes. The adaptive flavor centres and scales each gene first.
+    ``obsm["srgmm_scores"]``
+        Each cluster's map, denoised and standardised, for ``sc.pp.neighbors(use_rep="srgmm_scores")``.
+        It is 0 for the background, and for spots that were not fitted.
     ``obsp["srgmm_factor_0"]``, …, ``obsm["srgmm_order"]``
         What :func:`srgmm.get.precision` and :func:`srgmm.get.correlation` read.
     ``uns["srgmm"]``
@@ -168,7 +187,18 @@ def srgmm(
     warn_about_layout(table, layout, library_key=library_key)
 
     from srgmm._engine.compute.jit import announce_compilation
-    from srgmm._engine.fit import fit
+
+    given = None if init_labels is None else read_init_labels(table, init_labels)
+    may_be_pattern = flavor == "adaptive" and cluster_by != "texture"
+    if (
+        given is not None
+        and may_be_pattern
+        and n_top_genes == "auto"
+        and read_mask(table, mask_var)[0] is None
+    ):
+        mask_var = pd.notna(given)
+
+    from srgmm._engine.fit import Sample, fit
 
     with use_threads(resolve_jobs(n_jobs)) as threads:
         expression = read_expression(
@@ -181,33 +211,40 @@ def srgmm(
             threads=threads,
             client=client,
         )
-        spots, genes = expression.spots, expression.genes
-        settings = complete_settings(settings, table, genes, init_labels)
+        spots, choice = expression.spots, expression.choice
+        if given is not None:
+            settings = start_from(settings, table, choice.genes, given)
+        sample = Sample(
+            layout.coordinates[spots],
+            expression.residuals,
+            np.searchsorted(expression.readable, choice.genes),
+            expression.values,
+            tests_all=may_be_pattern and choice.is_default,
+        )
         with announce_compilation(), progress_bar(show_progress_bar) as bar:
             if client is None or flavor == "adaptive":  # the paper's starts run wholly on the workers
                 settings = settings._replace(stopping=settings.stopping._replace(on_iteration=bar.update))
-            result = fit(
-                expression.values,
-                layout.coordinates[spots],
-                layout.sections[spots],
-                settings,
-                generator,
-                client,
-            )
+            result = fit(sample, settings, generator, client)
 
-    _report(result, max_iter, time.perf_counter() - started)
+    clustering = result.clustering
+    tested_all = sample.tests_all and clustering.cluster_by == "pattern"
+    if not tested_all:
+        choice.announce()
+    report(result, settings, time.perf_counter() - started)
+    by_pearson = flavor == "adaptive" and sample.residuals.is_poisson
     params: dict[str, Any] = {
-        "n_clusters": len(result.means) + result.n_emptied,
+        "n_clusters": len(result.means) + clustering.n_emptied,
         "flavor": flavor,
         "layer": layer,
-        "transform": expression.transform or "none",
-        "mask_var": expression.mask_column,
-        "n_top_genes": n_top_genes,
-        "n_genes": len(genes),
+        "transform": "pearson" if by_pearson else expression.transform or "none",
+        "mask_var": choice.mask_column,
+        "n_top_genes": USUAL_N_TOP if n_top_genes == "auto" and not tested_all else n_top_genes,
+        "n_genes": len(result.genes),
+        "n_genes_tested": result.n_tested,
         "spatial_key": spatial_key,
         "library_key": library_key,
-        "cluster_by": result.cluster_by,
-        "min_cluster_size": settings.min_size,
+        "cluster_by": clustering.cluster_by,
+        "min_cluster_size": clustering.min_size,
         "max_neighbors": max_neighbors,
         "n_init": n_init if init_labels is None else 1,
         "max_iter": max_iter,
@@ -217,17 +254,5 @@ def srgmm(
     if flavor == "paper":
         params |= settings.hyperpriors._asdict()
     table = writable(table, copy=copy)
-    write_result(table, slots, result, spots, genes, params)
+    write_result(table, slots, result, spots, expression.readable, params)
     return table if copy else None
-
-
-def _report(result: Result, max_iter: int, seconds: float) -> None:
-    if not result.converged:
-        warn(f"The fit did not converge in {max_iter} iterations. Raise `max_iter`; see `pl.convergence`.")
-    if result.n_emptied:
-        warn(
-            f"{result.n_emptied} of the clusters ended up empty, and the other {len(result.means)} are "
-            "reported. The data may hold no more than that: try `n_clusters='auto'`."
-        )
-    sizes = ", ".join(map(str, result.clusters["n_genes"]))
-    info(f"clustered by {result.cluster_by} in {seconds:.1f} s; genes in each cluster: {sizes}")

@@ -3,6 +3,7 @@ import re
 import numba
 import numpy as np
 import pytest
+from samples import fit
 
 from srgmm._engine.compute.simd import LANES, expm1, load, store, total_log
 from srgmm._engine.covariance import loops
@@ -25,7 +26,8 @@ def test_exponential_and_logarithm():
 
 
 @pytest.mark.parametrize("name", ["add_scatter", "factorize", "add_log_leverages"])
-def test_hot_loops_are_vectorised(reference, name):
+def test_hot_loops_are_vectorised(adata, name):
+    fit(adata, flavor="paper")
     cached = getattr(loops, name)
     fresh = numba.njit(cached.signatures[0], error_model="numpy")(
         cached.py_func

@@ -20,7 +20,7 @@ def test_hyperparameters_are_the_posterior_mode(variance):
         mean_prior_variance=variance,
         theta_prior_variance=variance,
     )
-    row = fitted.uns["srgmm"]["clusters"].iloc[0]
+    row = fitted.uns["srgmm"]["clusters"].astype(float).iloc[0]
 
     def log_posterior(x):
         theta = np.exp(x[1:])
@@ -55,7 +55,7 @@ def test_the_dirichlet_prior_pulls_the_weights_together(concentration):
         flavor="paper",
         weight_concentration=concentration,
     )
-    size, weight = adata.uns["srgmm"]["clusters"][["n_genes", "weight"]].iloc[0]
+    size, weight = adata.uns["srgmm"]["clusters"][["n_genes", "weight"]].astype(float).iloc[0]
     assert 10 < size < 20
     assert weight == pytest.approx(0.5 if np.isinf(concentration) else (size + 10) / 40)
 

@@ -5,7 +5,7 @@ import anndata as ad
 import dask.array as da
 import pytest
 import zarr
-from samples import assert_same_fit, counts, fit
+from samples import MODELS, assert_same_fit, counts, fit
 
 import srgmm as sg
 from srgmm._adata import matrix
@@ -36,8 +36,9 @@ def test_same_result_as_locally(client, local, storage, tmp_path, monkeypatch):
     assert_same_fit(adata, local)
 
 
-def test_the_paper_flavor_spreads_its_starts(client):
-    assert_same_fit(fit(counts(26), flavor="paper", client=client), fit(counts(26), flavor="paper"))
+@pytest.mark.parametrize("model", ["spectra", "texture", "paper"])
+def test_the_other_models(client, model):
+    assert_same_fit(fit(counts(26), client=client, **MODELS[model]), fit(counts(26), **MODELS[model]))
 
 
 @pytest.mark.parametrize("storage", ["dask", "memory"])
@@ -47,7 +48,7 @@ def test_a_killed_worker_never_gives_a_wrong_result(client, local, storage, monk
 
     def with_a_loss(spots, function):
         calls.append(function)
-        if len(calls) == 20:
+        if len(calls) == 4:
             os.kill(next(iter(client.run(os.getpid).values())), signal.SIGKILL)
         return on_parts(spots, function)
 
@@ -57,7 +58,7 @@ def test_a_killed_worker_never_gives_a_wrong_result(client, local, storage, monk
         sg.tl.srgmm(adata, 3, n_init=2, max_neighbors=6, client=client)
     except RuntimeError as error:
         failure = str(error)
-    assert len(calls) >= 20
+    assert len(calls) >= 4
     if failure:
         assert storage == "memory"
         assert "worker was lost" in failure

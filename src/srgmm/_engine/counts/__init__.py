@@ -1,1 +1,1 @@
-"""From counts to residuals."""
+"""From counts to residuals: `deviance` for dense ones of a few genes, `residuals` for sparse ones of all."""

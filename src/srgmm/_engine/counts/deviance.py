@@ -36,15 +36,26 @@ def shares(sums: Floats) -> Floats:
     return sums / np.maximum(sums.sum(axis=1, keepdims=True), 1)
 
 
+def residuals_of_zeros(share: Floats) -> Floats:
+    """Return the residual of a zero at a depth of 1. It grows with the root of the depth."""
+    with np.errstate(divide="ignore"):
+        return -np.sqrt(-2 * np.log1p(-share))
+
+
+def residuals_of_entries(observed: Floats, depth: Floats, share: Floats) -> Floats:
+    """Return the residuals of counts above zero."""
+    gain = binomial_log_likelihood(observed, depth, observed / depth)
+    gain -= binomial_log_likelihood(observed, depth, share)
+    return np.sign(observed - depth * share) * np.sqrt(2 * np.maximum(gain, 0))
+
+
 def deviance_residuals(counts: csr_array, totals: Floats, sections: Ints, share: Floats) -> Floats:
     """Return the dense residuals ``(spots, genes)``. `share` is ``(sections, genes)``."""
-    with np.errstate(divide="ignore", invalid="ignore"):  # a share of 1 has no zeros but in empty spots
-        residuals = -np.sqrt(-2 * np.log1p(-share))[sections]
+    residuals = residuals_of_zeros(share)[sections]
+    with np.errstate(invalid="ignore"):  # a share of 1 has no zeros but in empty spots
         residuals *= np.sqrt(totals)[:, None]
     residuals[totals == 0] = 0
     spots = np.repeat(np.arange(len(totals)), np.diff(counts.indptr))
-    observed, depth, expected = counts.data, totals[spots], share[sections[spots], counts.indices]
-    gain = binomial_log_likelihood(observed, depth, observed / depth)
-    gain -= binomial_log_likelihood(observed, depth, expected)
-    residuals[spots, counts.indices] = np.sign(observed - depth * expected) * np.sqrt(2 * np.maximum(gain, 0))
+    expected = share[sections[spots], counts.indices]
+    residuals[spots, counts.indices] = residuals_of_entries(counts.data, totals[spots], expected)
     return residuals

@@ -1,6 +1,6 @@
 """A cluster's Vecchia covariance between spots.
 
 `likelihood` evaluates it under the `priors`, through the compiled `loops`. `stationary` fits the kernel
-that a prior is centred on, and `whitening` filters genes by one. `summary` gives a fitted cluster's sparse
-factor, and `correlation` its ρ.
+that a prior is centred on, and `whitening` filters genes by one. Once the labels are settled, `description`
+gives each cluster its own kernel, `summary` its sparse factor, and `correlation` its ρ.
 """

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,18 +12,36 @@ from .likelihood import Factors
 from .whitening import own_values
 
 if TYPE_CHECKING:
-    from ..compute.arrays import Floats
+    from ..compute.arrays import Floats, Ints
     from ..compute.threads import Threads
     from ..tissue.blocks import Blocks
     from ..tissue.geometry import Geometry
     from ..tissue.spots import Spots
+    from .description import Description
     from .likelihood import Mixture
 
 
-def summarize_cluster(
+class Covariances(NamedTuple):
+    """Each cluster's hyperparameters, the mean of its genes, and ``W``, where its precision is ``WᵀW``."""
+
+    columns: dict[str, np.ndarray]  # each (K,)
+    means: list[Floats]  # each (spots,)
+    factors: list[sparse.csr_array]
+
+
+def summarize(spots: Spots, geometry: Geometry, description: Description, clusters: Ints) -> Covariances:
+    """Pass over all spots for each of the `clusters`."""
+    mixture, columns = description
+    summaries = [_summarize_cluster(spots, geometry, mixture.take([k])) for k in clusters]
+    log_likelihoods, means, factors = map(list, zip(*summaries, strict=True))
+    columns = {"n_neighbors": mixture.priors["n_neighbors"], **columns}
+    columns = {name: column[clusters] for name, column in columns.items()}
+    return Covariances(columns | {"log_marginal_likelihood": np.array(log_likelihoods)}, means, factors)
+
+
+def _summarize_cluster(
     spots: Spots, geometry: Geometry, cluster: Mixture
 ) -> tuple[float, Floats, sparse.csr_array]:
-    """Return the log marginal likelihood, the mean of the genes, and ``W``, for a mixture's one cluster."""
     log_likelihoods, means, rows = zip(*spots.each(_summarize_shard, cluster), strict=True)
     place = np.argsort(geometry.path)
     entries = np.vstack(rows)[place]

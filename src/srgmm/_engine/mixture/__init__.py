@@ -1,1 +1,5 @@
-"""What models share: the `interface`, the EM `chain`, the `selection` of K, and `confidence`."""
+"""What models share.
+
+`interface` is what they are asked and answer. A `flavor` runs EM in a `chain` for each start, leaves the
+`selection` of K to a common rule, and gets its `confidence` by resampling.
+"""

@@ -1,4 +1,4 @@
-"""The EM loop that both flavors share."""
+"""The EM loop of one start."""
 
 from __future__ import annotations
 
@@ -21,15 +21,21 @@ class State:
 
     labels: Ints  # (genes,)
     parameters: Floats  # (K, parameters) in the coordinates that the flavor optimises
-    mixture: Mixture
-    weights: Floats  # (genes,) the membership of a gene that is wholly in a cluster
-    log_prior: Floats  # (K, genes) the part of a gene's log Gibbs weights that is not a sum over spots
     log_posterior: float
 
     @property
     def sizes(self) -> Ints:
         """The number of genes in each cluster."""
         return np.bincount(self.labels, minlength=len(self.parameters))
+
+
+@dataclass(frozen=True)
+class VecchiaState(State):
+    """A state of a model whose likelihood is that of `covariance`."""
+
+    mixture: Mixture
+    weights: Floats  # (genes,) the membership of a gene that is wholly in a cluster
+    log_prior: Floats  # (K, genes) the part of a gene's log Gibbs weights that is not a sum over spots
 
 
 _PATIENCE = 3

@@ -15,13 +15,13 @@ from ..covariance.likelihood import Query, one_hot, patch_scores
 if TYPE_CHECKING:
     from ..compute.arrays import Floats, Ints
     from ..tissue.spots import Spots
-    from .chain import State
+    from .chain import VecchiaState
 
 _N_PATCHES = 32
 _N_RESAMPLES = 200
 
 
-def assess_labels(spots: Spots, state: State, clusters: Ints) -> tuple[Floats, Floats]:
+def assess_labels(spots: Spots, state: VecchiaState, clusters: Ints) -> tuple[Floats, Floats]:
     """Return two measures of each gene's label, against the `clusters` that have genes.
 
     The first is the share ``(clusters, genes)`` of resampled tissues in which each cluster suits the gene

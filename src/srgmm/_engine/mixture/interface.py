@@ -1,15 +1,18 @@
-"""What a fit is asked for, and what it needs of a flavor."""
+"""What a model is asked for, and what it answers."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
 
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from ..compute.arrays import Bools, Floats, Ints
+    from .chain import History, Stopping
+    from .selection import Candidate
 
-    from ..compute.arrays import Floats, Ints
-    from ..covariance.likelihood import Mixture
-    from .chain import Chain, State, Stopping
+MAX_CLUSTERS = 100
 
 
 class Hyperpriors(NamedTuple):
@@ -26,35 +29,66 @@ class Settings(NamedTuple):
     flavor: str
     candidates: tuple[int, ...] | None  # None to choose freely
     cluster_by: str
-    min_size: int
+    min_size: int | None  # None for the model's own
     max_neighbors: int
     hyperpriors: Hyperpriors
     n_init: int
     stopping: Stopping
-    init_labels: Ints | None
-
-
-class Description(NamedTuple):
-    """The clusters as they are reported: each gene wholly in one."""
-
-    mixture: Mixture
-    columns: dict[str, Floats]  # the hyperparameters in the user's terms, one value a cluster
-
-
-class Flavor(Protocol):
-    """A prior, and a way to search under it."""
-
-    cluster_by: str
+    init_labels: Ints | None  # of the chosen genes
 
     @property
-    def chains(self) -> Sequence[Chain[Any]]:
-        """Every start made so far."""
+    def most_clusters(self) -> int:
+        """The largest number of clusters that was asked for, or 1."""
+        return max(self.candidates or [1])
 
-    def explore(self, n_clusters: int, smaller: Chain[Any] | None) -> Chain[Any]:
-        """Fit well enough to compare numbers of clusters. `smaller` is the last fit with fewer."""
+    def min_size_or(self, usual: int, n_genes: int) -> int:
+        """Return the least size of a cluster: as given, or else as usual where the genes allow that."""
+        return self.min_size or max(1, min(usual, n_genes // (2 * self.most_clusters)))
 
-    def fit(self, n_clusters: int, explored: Chain[Any] | None) -> Chain[Any]:
-        """Fit as well as possible, on all spots."""
+    def for_genes(self, order: Ints) -> Settings:
+        """Follow a reordering of the chosen genes."""
+        return self if self.init_labels is None else self._replace(init_labels=self.init_labels[order])
 
-    def describe(self, state: State, unit: float) -> Description:
-        """Report a state. `unit` is the spacing of the spots in the user's units."""
+
+class Course(NamedTuple):
+    """How a search went."""
+
+    log_posterior: float
+    converged: bool
+    histories: list[History]
+    best_start: int
+    candidates: list[Candidate] | None
+
+
+@dataclass(frozen=True)
+class Clustering:
+    """The genes that have a label. Clusters are numbered by falling size, and none is empty."""
+
+    cluster_by: str
+    genes: Ints  # (genes,) places in the spectrum
+    labels: Ints  # (genes,)
+    probabilities: Floats  # (genes, K)
+    confidence: Floats  # (genes,)
+    margins: Floats  # (genes,)
+    weights: Floats  # (genes,) in the cluster's map
+    background: Bools  # (K,)
+    stability: Floats  # (K,)
+    n_programs: int | None  # that held up, whatever K is; None unless by pattern
+    n_emptied: int  # clusters that lost all their genes, and are left out
+    min_size: int
+    course: Course
+
+    @property
+    def sizes(self) -> Ints:
+        """The number of genes in each cluster."""
+        return np.bincount(self.labels)
+
+
+def by_falling_size(labels: Ints) -> tuple[Ints, Ints]:
+    """Return the clusters that have genes, largest first, and the labels as places in that list.
+
+    Clusters of one size go by their first gene, since a search numbers them arbitrarily.
+    """
+    clusters, first_genes, places, sizes = np.unique(labels, True, True, True)
+    order = np.lexsort((first_genes, -sizes))
+    return clusters[order], np.argsort(order)[places]

@@ -14,10 +14,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Callable, Sequence
 
     from .chain import Chain
-    from .interface import Flavor
 
 MAX_AUTO_CLUSTERS = 10
 _PARAMETERS_PER_CLUSTER = 8
@@ -36,17 +35,20 @@ class Candidate(NamedTuple):
 
 
 def select(
-    flavor: Flavor, candidates: Sequence[int] | None, n_genes: int, min_size: int
+    explore: Callable[[int, Chain[Any] | None], Chain[Any]],
+    candidates: Sequence[int] | None,
+    n_genes: int,
+    min_size: int,
 ) -> tuple[Chain[Any], list[Candidate]]:
     """Fit the candidates, or ever more clusters until that stops paying, and choose one."""
     allowed = candidates or range(1, max(1, min(MAX_AUTO_CLUSTERS, n_genes // (min_size + 1))) + 1)
     # One cluster is the baseline, and one more than the most shows whether the gains have ended.
     numbers = sorted({1, *allowed, min(max(allowed) + 1, n_genes)})
-    chains = [flavor.explore(1, None)]
+    chains = [explore(1, None)]
     penalty = _PARAMETERS_PER_CLUSTER / 2 * np.log(chains[0].history.n_spots * n_genes)
     gains, usable = [np.nan], [True]
     for before, number in pairwise(numbers):
-        chains.append(flavor.explore(number, chains[-1]))
+        chains.append(explore(number, chains[-1]))
         gains.append((chains[-1].best.log_posterior - chains[-2].best.log_posterior) / (number - before))
         usable.append(chains[-1].best.sizes.min() > min_size)
         if candidates is None and (gains[-1] < penalty or not any(usable[-2:])):

@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import xlogy
 
+from ..covariance.description import Description
 from ..covariance.likelihood import Mixture, Query, gene_sums
 from ..covariance.whitening import own_values
-from ..mixture.chain import Chain, State
-from ..mixture.interface import Description
+from ..mixture.chain import Chain, VecchiaState
+from ..mixture.confidence import assess_labels
 from .sweep import Sampler
 from .theta import ThetaSpace, fit_theta
 
@@ -41,11 +42,9 @@ class _Problem:
 class PaperFlavor:
     """Runs whole starts wherever the spots are: a sequential sweep is too fine-grained to distribute."""
 
-    cluster_by = "texture"
-
     def __init__(self, tissue: Tissue, settings: Settings, rng: np.random.Generator) -> None:
         self._tissue, self._settings, self._rng = tissue, settings, rng
-        self.chains: list[Chain[State]] = []
+        self.chains: list[Chain[VecchiaState]] = []
         mean, square = tissue.sample.sum(_moments) / (tissue.sample.n_spots * tissue.n_genes)
         spread = math.sqrt(max(square - mean**2, 1e-12 * square)) or 1.0
         space = ThetaSpace(spread, tissue.all.n_spots, tissue.n_neighbors, settings.hyperpriors)
@@ -57,7 +56,7 @@ class PaperFlavor:
         job = (tissue.all.n_spots / tissue.pilot.n_spots, everyone, space.start(mean), space, _ROUGH)
         [self._pooled] = tissue.pilot.with_all(fit_theta, [job])
 
-    def explore(self, n_clusters: int, smaller: Chain[State] | None) -> Chain[State]:
+    def explore(self, n_clusters: int, smaller: Chain[VecchiaState] | None) -> Chain[VecchiaState]:
         """Keep the best of the starts."""
         labels, start = self._settings.init_labels, np.tile(self._pooled, (n_clusters, 1))
         seeds = self._rng.integers(
@@ -70,7 +69,7 @@ class PaperFlavor:
         self.chains += chains
         return max(chains, key=lambda chain: chain.best.log_posterior)
 
-    def fit(self, n_clusters: int, explored: Chain[State] | None) -> Chain[State]:
+    def fit(self, n_clusters: int, explored: Chain[VecchiaState] | None) -> Chain[VecchiaState]:
         """Repeat the best start's M-step on all spots, as one more iteration."""
         chain = explored or self.explore(n_clusters, None)
         started = time.perf_counter()
@@ -78,7 +77,11 @@ class PaperFlavor:
         chain.record(state, started)
         return chain
 
-    def describe(self, state: State, unit: float) -> Description:
+    def assess(self, state: VecchiaState, clusters: Ints) -> tuple[Floats, Floats]:
+        """Resample patches of the tissue."""
+        return assess_labels(self._tissue.all, state, clusters)
+
+    def describe(self, state: VecchiaState, unit: float) -> Description:
         """Report μ and θ as the paper defines them."""
         priors = state.mixture.priors
         columns = {"weight": np.exp(state.log_prior[:, 0]), "mu": priors["mean"]} | {
@@ -99,11 +102,11 @@ def _run(
     labels: Ints | None,
     start: Floats,
     rng: np.random.Generator,
-) -> Chain[State]:
+) -> Chain[VecchiaState]:
     """Run stochastic EM from the hyperparameters `start`, and from `labels` or else random ones."""
     weight, everyone = spots.n_spots / pilot.n_spots, range(len(start))
 
-    def states() -> Iterator[State]:
+    def states() -> Iterator[VecchiaState]:
         first = _random_labels(pilot, problem, start, rng) if labels is None else labels
         parameters = _maximize(pilot, weight, problem, first, start, everyone, _ROUGH)
         sampler = Sampler(spots, problem.space.priors(parameters), first)
@@ -146,7 +149,7 @@ def _random_labels(
     return labels
 
 
-def _polish(spots: LocalSpots, problem: _Problem, state: State) -> State:
+def _polish(spots: LocalSpots, problem: _Problem, state: VecchiaState) -> VecchiaState:
     parameters = _maximize(
         spots, 1.0, problem, state.labels, state.parameters, range(len(state.sizes)), _EXACT
     )
@@ -177,7 +180,7 @@ def _maximize(
     return np.array(spots.threads.map(fit, range(len(parameters))))
 
 
-def _evaluate(sampler: Sampler, problem: _Problem, parameters: Floats) -> State:
+def _evaluate(sampler: Sampler, problem: _Problem, parameters: Floats) -> VecchiaState:
     """Put π at its posterior mode, and add up the log posterior."""
     labels, priors = sampler.labels.copy(), problem.space.priors(parameters)
     sizes, pseudo_count = np.bincount(labels, minlength=len(priors)), problem.concentration - 1
@@ -186,4 +189,6 @@ def _evaluate(sampler: Sampler, problem: _Problem, parameters: Floats) -> State:
     terms = sampler.log_likelihoods + problem.space.log_hyperprior(priors) + xlogy(counts, pi)
     ones = np.ones(len(labels))
     log_pi = np.outer(xlogy(1, pi), ones)
-    return State(labels, parameters, Mixture.of_labels(priors, labels), ones, log_pi, float(terms.sum()))
+    return VecchiaState(
+        labels, parameters, float(terms.sum()), Mixture.of_labels(priors, labels), ones, log_pi
+    )

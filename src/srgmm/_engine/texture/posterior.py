@@ -1,45 +1,33 @@
-"""The adaptive flavor's posterior, and its EM iteration.
+"""The posterior of clusters by texture, and its EM iteration.
 
 All genes are reassigned at once from their collapsed Gibbs weights, so an iteration is a single pass over
-the spots, whose sums can be taken anywhere.
+the spots, whose sums can be taken anywhere. A gene is shared between clusters, which avoids the bias of whole
+moves where they overlap.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy.special import entr, softmax
 
 from ..covariance.likelihood import Mixture, Query, gene_sums, one_hot
-from ..covariance.stationary import fit_kernel, to_priors
-from ..mixture.chain import Chain, State
+from ..covariance.stationary import KERNEL, STRENGTH, Refit, fit_kernels, to_priors
+from ..mixture.chain import Chain, VecchiaState
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
     from ..compute.arrays import Floats, Ints
-    from ..covariance.stationary import Refit
+    from ..covariance.whitening import Pooled
     from ..mixture.chain import Stopping
     from ..tissue.spots import Spots, Tissue
 
-_SETTLING_PASSES = 4
+REFIT = Refit((*KERNEL, STRENGTH), max_steps=1)
+_FIRST_STRENGTH = 7.0  # its logarithm; low enough for the likelihood to have a slope
 _SMALLEST_SHARE = 1e-3
-
-
-class Kind(Protocol):
-    """What the genes of a cluster have in common."""
-
-    has_mean_maps: bool
-    gains: Floats
-    weights: Floats
-    loadings: Floats
-    parameters: Floats
-    refit: Refit
-
-    def propose(self, genes: Ints, k: int, min_size: int, effort: int, rng: np.random.Generator) -> Ints:
-        """Return partitions of `genes` to start from."""
 
 
 class Guess(NamedTuple):
@@ -55,7 +43,7 @@ class Guess(NamedTuple):
 
 
 @dataclass(frozen=True)
-class AdaptiveState(State):
+class TextureState(VecchiaState):
     """A state, and what its Gibbs weights suggest next."""
 
     guess: Guess
@@ -65,61 +53,39 @@ class AdaptiveState(State):
 
 
 @dataclass(frozen=True)
-class AdaptiveModel:
+class Posterior:
     """The model on one set of spots."""
 
     tissue: Tissue
     spots: Spots
-    kind: Kind  # what the genes of a cluster have in common
+    pooled: Pooled
     min_size: int
     stopping: Stopping
 
     def guess(self, labels: Ints, n_clusters: int) -> Guess:
         """Start from a partition, with the kernel and the scales that suit all genes together."""
-        gains, parameters = (np.tile(x, (n_clusters, 1)) for x in (self.kind.gains, self.kind.parameters))
+        parameters, gains = (np.tile(x, (n_clusters, 1)) for x in self.pooled)
+        parameters[:, STRENGTH] = _FIRST_STRENGTH
         return Guess(one_hot(labels, n_clusters), gains, parameters)
 
-    def start(self, guess: Guess) -> Chain[AdaptiveState]:
+    def start(self, guess: Guess) -> Chain[TextureState]:
         """Set up EM from a guess."""
         return Chain(self._iterate(guess), len(guess.shares), self.spots.n_spots, self.stopping)
 
-    def _iterate(self, guess: Guess) -> Iterator[AdaptiveState]:
-        refit = self.kind.refit
-        state = self.evaluate(self.maximize(guess, refit._replace(max_steps=refit.max_steps + 3)))
-        if self.kind.has_mean_maps and self.spots is self.tissue.sample and len(guess.shares) > 1:
-            state = self._settle(state)
+    def _iterate(self, guess: Guess) -> Iterator[TextureState]:
+        state = self.evaluate(self.maximize(guess, REFIT._replace(max_steps=4)))
         best, share_moved = state, 1.0
         while True:
             yield state
             guess = Guess(self._reassign(best, share_moved), best.next_gains, best.parameters)
-            if self.kind.has_mean_maps and np.array_equal(guess.shares, best.guess.shares):
-                state = best
-                continue
-            state = self.evaluate(self.maximize(guess, refit))
+            state = self.evaluate(self.maximize(guess, REFIT))
             # Genes that move together can overshoot. Then only the keenest of them try again.
             best, share_moved = (
                 (state, 1.0) if state.log_posterior > best.log_posterior else (best, share_moved / 3)
             )
 
-    def _settle(self, state: AdaptiveState) -> AdaptiveState:
-        """Share the doubtful genes between clusters for a few passes, then place them again.
-
-        A weak gene that is wholly in a mean map holds others there, which makes many shallow optima.
-        Nearby starts come out of this at the same one.
-        """
-        soft = state
-        for _ in range(_SETTLING_PASSES):
-            guess = soft.guess._replace(shares=_probabilities(soft.log_weights))
-            soft = self.evaluate(self.maximize(guess, self.kind.refit))
-        shares = self._reassign(replace(state, log_weights=soft.log_weights), 1.0)
-        return self.evaluate(self.maximize(soft.guess._replace(shares=shares), self.kind.refit))
-
-    def _reassign(self, state: AdaptiveState, share_moved: float) -> Floats:
+    def _reassign(self, state: TextureState, share_moved: float) -> Floats:
         old, new = state.guess.shares, _probabilities(state.log_weights)
-        # Shares avoid the bias of whole moves where clusters overlap. But the posterior of a mean map,
-        # which has a parameter for every spot, is always higher with whole genes.
-        if self.kind.has_mean_maps:
-            new = one_hot(new.argmax(axis=0), len(new))
         urge = ((new - old) * state.log_weights).sum(axis=0)
         if share_moved < 1 and (urge > 0).any():
             new = np.where(urge >= np.quantile(urge[urge > 0], 1 - share_moved), new, old)
@@ -132,9 +98,8 @@ class AdaptiveModel:
 
     def mixture(self, guess: Guess) -> Mixture:
         """Express a guess in the terms of the likelihood."""
-        loadings = np.tile(self.kind.loadings, (len(guess.shares), 1))
         priors = to_priors(guess.parameters, self.tissue.n_neighbors)
-        return Mixture(priors, guess.shares * self.kind.weights, guess.gains, loadings)
+        return Mixture(priors, guess.shares, guess.gains, np.ones_like(guess.gains))
 
     def maximize(self, guess: Guess, refit: Refit) -> Guess:
         """Refit each cluster's hyperparameters."""
@@ -145,25 +110,23 @@ class AdaptiveModel:
     def cluster_terms(self, guess: Guess, log_likelihoods: Floats) -> Floats:
         """Add to each cluster's log likelihood the prior of its genes' labels and scales."""
         terms = guess.shares * self._log_prior(guess.shares, guess.gains) + entr(guess.shares)
-        return log_likelihoods + terms @ self.kind.weights
+        return log_likelihoods + terms.sum(axis=1)
 
-    def evaluate(self, guess: Guess) -> AdaptiveState:
+    def evaluate(self, guess: Guess) -> TextureState:
         """Pass over the spots once, for the posterior and for every gene's weights in every cluster."""
-        mixture, weights, n = self.mixture(guess), self.kind.weights, self.spots.n_spots
+        mixture, weights, n = self.mixture(guess), np.ones(self.tissue.n_genes), self.spots.n_spots
         query = Query.of(mixture, weights)
         log_likelihoods, leverages, log_pivots = self.spots.sum(gene_sums, mixture, query)
         scores = query.answer(leverages, log_pivots, n)
 
-        gains, rescaling = guess.gains, np.zeros_like(guess.gains)
-        if not self.kind.has_mean_maps:
-            misfit = np.maximum(scores.chi_square / n, 1e-6)  # the factor by which a gene's variance is off
-            gains, rescaling = gains / np.sqrt(misfit), n / 2 * (misfit - 1 - np.log(misfit))
-            # The kernel's variance can stand in for a cluster's common scale, so that is held still.
-            gains /= np.exp(_mean(np.log(gains / self.kind.gains), guess.shares))
+        misfit = np.maximum(scores.chi_square / n, 1e-6)  # the factor by which a gene's variance is off
+        gains, rescaling = guess.gains / np.sqrt(misfit), n / 2 * (misfit - 1 - np.log(misfit))
+        # The kernel's variance can stand in for a cluster's common scale, so that is held still.
+        gains /= np.exp(_mean(np.log(gains / self.pooled.gains), guess.shares))
         log_prior = self._log_prior(guess.shares, gains) + rescaling
 
         terms = self.cluster_terms(guess, log_likelihoods)
-        return AdaptiveState(
+        return TextureState(
             labels=guess.shares.argmax(axis=0),
             parameters=guess.parameters,
             mixture=mixture,
@@ -172,7 +135,7 @@ class AdaptiveModel:
             log_posterior=float(terms.sum()),
             guess=guess,
             cluster_terms=terms,
-            log_weights=scores.log_density / weights + log_prior,
+            log_weights=scores.log_density + log_prior,
             next_gains=gains,
         )
 
@@ -183,15 +146,6 @@ class AdaptiveModel:
         variances = np.maximum(_mean(offsets**2, shares), 0.5 / self.spots.n_spots)
         log_pi = np.log(np.maximum(shares.mean(axis=1, keepdims=True), 1e-9))
         return log_pi - (offsets**2 / variances + np.log(2 * np.pi * variances)) / 2
-
-
-def fit_kernels(tissue: Tissue, mixture: Mixture, parameters: Floats, refit: Refit) -> Floats:
-    """Refit each cluster's row of `parameters` on the pilot spots."""
-
-    def fit(k: int) -> Floats:
-        return tissue.pilot.each(fit_kernel, mixture.take([k]), parameters[k], refit)[0]
-
-    return np.array(tissue.threads.map(fit, range(len(parameters))))
 
 
 def _mean(values: Floats, weights: Floats) -> Floats:

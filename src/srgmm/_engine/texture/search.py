@@ -1,4 +1,4 @@
-"""The adaptive flavor's search: informed starts that race each other, then split and merge moves."""
+"""The search by texture: informed starts that race each other, then split and merge moves."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..covariance.likelihood import Factors, one_hot
-from .posterior import AdaptiveModel, AdaptiveState, Guess
+from .posterior import REFIT, Guess, Posterior, TextureState
+from .starts import Starts
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -32,9 +33,9 @@ class _Split(NamedTuple):
 class Search:
     """Finds the best partition for a number of clusters, and remembers every start that it made."""
 
-    def __init__(self, model: AdaptiveModel, rng: np.random.Generator) -> None:
-        self.model, self._rng = model, rng
-        self.chains: list[Chain[AdaptiveState]] = []
+    def __init__(self, model: Posterior, rng: np.random.Generator) -> None:
+        self.model, self._rng, self._starts = model, rng, Starts(model.tissue, model.pooled)
+        self.chains: list[Chain[TextureState]] = []
 
     def starts(self, n_clusters: int, effort: int) -> list[Guess]:
         """Try many partitions in the space of the genes' features, and return the best few."""
@@ -42,7 +43,7 @@ class Search:
         found = self._distinct_partitions(genes, n_clusters, effort)
         return [self.model.guess(labels, n_clusters) for labels in islice(found, min(effort, _STARTS_RACED))]
 
-    def race(self, guesses: list[Guess], holder: Chain[AdaptiveState] | None = None) -> Chain[AdaptiveState]:
+    def race(self, guesses: list[Guess], holder: Chain[TextureState] | None = None) -> Chain[TextureState]:
         """Run the guesses two iterations at a time, dropping the worse half, and finish the last one."""
         running = [self.model.start(guess) for guess in guesses]
         self.chains += running
@@ -52,7 +53,7 @@ class Search:
         finalists = [chain.advance() for chain in running]
         return max(finalists if holder is None else [holder, *finalists], key=self._merit)
 
-    def improve(self, chain: Chain[AdaptiveState]) -> Chain[AdaptiveState]:
+    def improve(self, chain: Chain[TextureState]) -> Chain[TextureState]:
         """Split one cluster and merge another into the rest, for as long as that pays."""
         for _ in range(_MAX_ROUNDS if len(chain.best.sizes) > 1 else 0):
             state = chain.best
@@ -70,39 +71,37 @@ class Search:
                 break
         return chain
 
-    def grow(self, state: AdaptiveState) -> list[Guess]:
+    def grow(self, state: TextureState) -> list[Guess]:
         """Propose one more cluster by the most rewarding split, if any cluster is large enough."""
         return [_rearrange(state, split) for split in self._splits(state)[:1]]
 
-    def _held_at_floor(self, state: AdaptiveState) -> np.ndarray:
-        """Mark the clusters that a few odd genes have taken. With mean maps, the weights prevent that."""
-        return (state.sizes <= self.model.min_size) & (not self.model.kind.has_mean_maps)
+    def _held_at_floor(self, state: TextureState) -> np.ndarray:
+        """Mark the clusters that a few odd genes have taken."""
+        return state.sizes <= self.model.min_size
 
-    def _merit(self, chain: Chain[AdaptiveState]) -> tuple[int, float]:
+    def _merit(self, chain: Chain[TextureState]) -> tuple[int, float]:
         return -int(self._held_at_floor(chain.best).sum()), chain.best.log_posterior
 
     def _distinct_partitions(self, genes: Ints, k: int, effort: int) -> Iterator[Ints]:
         seen: list[Ints] = []
-        for labels in self.model.kind.propose(genes, k, self.model.min_size, effort, self._rng):
+        for labels in self._starts.propose(genes, k, self.model.min_size, effort, self._rng):
             if not any(_same(labels, other) for other in seen):
                 seen.append(labels)
                 yield labels
 
-    def _splits(self, state: AdaptiveState) -> list[_Split]:
+    def _splits(self, state: TextureState) -> list[_Split]:
         """Halve each cluster that is large enough, and rank by the exact gain in the posterior."""
         model, proposals = self.model, []
         for k in np.flatnonzero(state.sizes > 2 * model.min_size).tolist():
             members = np.flatnonzero(state.labels == k)
-            for labels in islice(
-                self._distinct_partitions(members, 2, 4), 1 if model.kind.has_mean_maps else 2
-            ):
+            for labels in islice(self._distinct_partitions(members, 2, 4), 2):
                 sides = np.zeros_like(state.labels)
                 sides[members] = labels
                 halves = state.guess.take([k, k])
                 proposals.append(_Split(0.0, k, halves._replace(shares=halves.shares * one_hot(sides, 2))))
 
         def judge(split: _Split) -> _Split:
-            halves = model.maximize(split.halves, model.kind.refit)
+            halves = model.maximize(split.halves, REFIT)
             terms = model.cluster_terms(halves, model.spots.sum(_log_likelihoods, model.mixture(halves)))
             return _Split(terms.sum() - state.cluster_terms[split.cluster], split.cluster, halves)
 
@@ -113,7 +112,7 @@ def _log_likelihoods(blocks: Blocks, mixture: Mixture) -> Floats:
     return Factors(blocks, mixture).log_likelihoods
 
 
-def _rearrange(state: AdaptiveState, split: _Split, merged: int | None = None) -> Guess:
+def _rearrange(state: TextureState, split: _Split, merged: int | None = None) -> Guess:
     kept = [k for k in range(len(state.sizes)) if k not in (split.cluster, merged)]
     guess = Guess(*(np.vstack(pair) for pair in zip(state.guess.take(kept), split.halves, strict=True)))
     if merged is not None:

@@ -1,4 +1,4 @@
-"""Clusters of genes that vary alike, though not in the same places: a kernel for each, and no mean map."""
+"""Partitions to start from."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from ..compute.kmeans import kmeans
 from ..covariance.likelihood import Mixture, Query, patch_scores
-from ..covariance.stationary import KERNEL, NUGGET, POWER, RANGE, STRENGTH, Refit, to_priors
+from ..covariance.stationary import NUGGET, POWER, RANGE, to_priors
 
 if TYPE_CHECKING:
     from ..compute.arrays import Floats, Ints
@@ -18,17 +18,11 @@ if TYPE_CHECKING:
 _N_PATCHES = 32
 
 
-class Textures:
-    """How the adaptive model weighs genes that are independent draws, and where its search starts."""
+class Starts:
+    """Views of the genes, in each of which k-means may find the clusters."""
 
-    has_mean_maps = False
-
-    def __init__(self, tissue: Tissue, spots: Spots, pooled: Pooled, *, stationary: bool = False) -> None:
-        self.gains, self.parameters = pooled.gains, pooled.parameters.copy()
-        self.refit = Refit(KERNEL if stationary else (*KERNEL, STRENGTH), max_steps=1)
-        if not stationary:
-            self.parameters[STRENGTH] = 7.0  # low enough for the likelihood to have a slope
-        self.weights = self.loadings = np.ones(tissue.n_genes)
+    def __init__(self, tissue: Tissue, pooled: Pooled) -> None:
+        spots = tissue.sample
         shape, evenness = _describe(spots, pooled, tissue.n_neighbors)
         log_scale = np.log(pooled.gains)[:, None] * np.sqrt(2 * spots.n_spots)  # in standard errors
         self._views = [np.hstack([shape, log_scale, evenness]), shape, evenness]
@@ -41,7 +35,7 @@ class Textures:
             points = view[genes] - np.median(view[genes], axis=0)
             lengths = np.linalg.norm(points, axis=1) + 1e-12
             points *= np.minimum(1, np.sort(lengths)[-min(min_size, len(genes))] / lengths)[:, None]
-            found.append(kmeans(points, self.weights[genes], k, effort, rng))
+            found.append(kmeans(points, np.ones(len(genes)), k, effort, rng))
         return np.stack(found, axis=1).reshape(-1, len(genes))
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .tree import build_tree, earlier_neighbors, maximin_order
+from .tree import build_tree, earlier_neighbors, maximin_order, nested_order
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -27,6 +27,7 @@ class Geometry:
     ranks: Ints  # (n,) the place in the maximin order of the spot's section, from 0
     neighbors: Ints  # (n, width) the nearest earlier spots, nearest first, padded with -1
     path: Ints  # (n,) section by section through the tissue; a run of it is a compact patch
+    nested: Ints  # (n,) likewise, but compact down to runs of two
 
     @property
     def order(self) -> Ints:
@@ -43,6 +44,7 @@ def build_geometry(
     """
     n = len(coordinates)
     ranks, neighbors, path = np.empty(n, np.int64), np.empty((n, width), np.int64), []
+    nested = []
     points = np.empty((n, coordinates.shape[1]))
     for rows in np.split(np.argsort(sections, kind="stable"), np.cumsum(np.bincount(sections))[:-1]):
         tolerance = _tolerance(coordinates[rows])
@@ -56,6 +58,7 @@ def build_geometry(
         found = np.vstack(threads.map(partial(earlier_neighbors, tree, local_ranks, width), batches))
         neighbors[rows[tree.members]] = np.where(found < 0, -1, rows[found])
         path.append(rows[tree.members])
+        nested.append(rows[nested_order(tree, grid[by_position])])
 
     gaps = np.linalg.norm(points - points[neighbors[:, 0]], axis=1)[ranks > 0]
     gaps = gaps[gaps > 1e-9 * gaps.max(initial=0)]
@@ -64,7 +67,9 @@ def build_geometry(
             "All spots of a section are at one position. Check the coordinates in `spatial_key`."
         )
     unit = float(np.median(gaps))
-    return Geometry(points / unit, unit, sections, ranks, neighbors, np.concatenate(path))
+    return Geometry(
+        points / unit, unit, sections, ranks, neighbors, np.concatenate(path), np.concatenate(nested)
+    )
 
 
 def _tolerance(coordinates: Floats) -> float:

@@ -23,12 +23,17 @@ PILOT_SIZE = 512
 _LARGEST_SHARD = 4096
 
 
-def lay_out(values: Chunks, geometry: Geometry, *, distances: bool, client: Any) -> Tissue:
+def lay_out(
+    values: Chunks, geometry: Geometry, *, distances: bool, client: Any, pilot_size: int = PILOT_SIZE
+) -> Tissue:
     """Read the values, and lay out the spots in this process or on the workers of `client`."""
     path, order = geometry.path, geometry.order
-    sizes = sorted({min(size, len(path)) for size in (len(path), SAMPLE_SIZE, PILOT_SIZE)})
+    sizes = sorted({min(size, len(path)) for size in (len(path), SAMPLE_SIZE, pilot_size)})
     plans = [
-        [Plan.of(geometry, shard, distances=distances) for shard in _shards(spots)]
+        [
+            Plan.of(geometry, shard, distances=distances)
+            for shard in ([spots] if len(spots) <= pilot_size else _shards(spots))
+        ]
         for spots in (path[np.isin(path, evenly_spaced(order, size))] for size in sizes)
     ]
     sets: Sequence[Spots]

@@ -37,6 +37,6 @@ def _rearrange(chunk: Floats, sections: Ints, *, genes: Ints, offsets: Floats) -
     return (chunk - offsets[sections]).take(genes, axis=1)
 
 
-def fingerprint_spots(chunk: Floats) -> Floats:
+def fingerprint_spots(chunk: Floats | sparse.csr_array) -> Floats:
     """Tell apart the spots at one position, in a way that does not depend on the order of the genes."""
-    return np.sin(chunk + 1).sum(axis=1)
+    return chunk.sin().sum(axis=1) if isinstance(chunk, sparse.csr_array) else np.sin(chunk + 1).sum(axis=1)

@@ -41,15 +41,35 @@ def build_tree(points: Floats, grid: Ints, tolerance: float) -> Tree:
     n_nodes = 1
     while True:
         bounds = np.arange(n_nodes + 1) * n // n_nodes
-        lower.append(np.minimum.reduceat(points[members], bounds[:-1]))
-        upper.append(np.maximum.reduceat(points[members], bounds[:-1]))
+        low, high = _boxes(points[members], bounds)
+        lower.append(low)
+        upper.append(high)
         if n <= n_nodes * _LEAF_SIZE:
             return Tree(points, members, bounds, np.vstack(lower), np.vstack(upper), tolerance)
-        widths = upper[-1] - lower[-1]
-        axes = np.argmax(widths >= widths.max(axis=1, keepdims=True) - tolerance, axis=1)
-        node = np.repeat(np.arange(n_nodes), np.diff(bounds))
-        members = members[np.argsort(node * n + grid[members, axes[node]], kind="stable")]
+        members = _halve(members, bounds, high - low, grid, tolerance)
         n_nodes *= 2
+
+
+def nested_order(tree: Tree, grid: Ints) -> Ints:
+    """Go on halving the leaves, so that each half of a run of the order is compact, down to single points."""
+    members, n_nodes, n = tree.members, len(tree.bounds) - 1, len(tree.points)
+    while n_nodes < n:
+        bounds = np.arange(n_nodes + 1) * n // n_nodes
+        low, high = _boxes(tree.points[members], bounds)
+        members = _halve(members, bounds, high - low, grid, tree.tolerance)
+        n_nodes *= 2
+    return members
+
+
+def _boxes(points: Floats, bounds: Ints) -> tuple[Floats, Floats]:
+    return np.minimum.reduceat(points, bounds[:-1]), np.maximum.reduceat(points, bounds[:-1])
+
+
+def _halve(members: Ints, bounds: Ints, widths: Floats, grid: Ints, tolerance: float) -> Ints:
+    """Sort each node's members along its widest axis."""
+    axes = np.argmax(widths >= widths.max(axis=1, keepdims=True) - tolerance, axis=1)
+    node = np.repeat(np.arange(len(axes)), np.diff(bounds))
+    return members[np.argsort(node * len(members) + grid[members, axes[node]], kind="stable")]
 
 
 @step

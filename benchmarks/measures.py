@@ -1,0 +1,91 @@
+"""How good a set of gene programs is. Labels are integers, with -1 for a gene in no program."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from common import data_folder
+from scipy import sparse, stats
+
+if TYPE_CHECKING:
+    import anndata as ad
+
+_COLLECTIONS = ("h.*symbols*.gmt", "gavish*.gmt", "msigdb_c8*.gmt")
+_N_SHUFFLES = 5
+
+
+@cache
+def _gene_sets() -> list[list[str]]:
+    files = [next((data_folder() / "genesets").glob(pattern)) for pattern in _COLLECTIONS]
+    return [line.upper().split("\t")[2:] for file in files for line in file.read_text().splitlines()]
+
+
+class Recovery:
+    """How much known biology labels recover: Hallmark, tumour meta-programs and markers of cell types.
+
+    Each set counts with its best program, by -log10 of a Bonferroni-corrected Fisher test. The score of
+    labels shuffled among genes of the same abundance is subtracted.
+    """
+
+    def __init__(self, adata: ad.AnnData) -> None:
+        totals = np.ravel(adata.X.sum(axis=0))
+        self._genes = np.flatnonzero(totals >= 10)
+        names = pd.Index(adata.var.get("symbol", adata.var_names)).astype(str).str.upper()[self._genes]
+        members = np.array([names.isin(genes) for genes in _gene_sets()])
+        self._sets = sparse.csr_array(members[members.sum(axis=1) >= 5], dtype=float)
+        self._strata = np.array_split(np.argsort(totals[self._genes], kind="stable"), 20)
+
+    def __call__(self, labels: np.ndarray) -> float:
+        """Score the labels of all genes."""
+        labels, rng, by_chance = labels[self._genes], np.random.default_rng(0), 0.0
+        for _ in range(_N_SHUFFLES):
+            shuffled = labels.copy()
+            for stratum in self._strata:
+                shuffled[stratum] = rng.permutation(labels[stratum])
+            by_chance += self._score(shuffled) / _N_SHUFFLES
+        return self._score(labels) - by_chance
+
+    def _score(self, labels: np.ndarray) -> float:
+        names, sizes = np.unique(labels[labels >= 0], return_counts=True)
+        names, sizes = names[sizes >= 3], sizes[sizes >= 3]
+        if not len(names):
+            return 0.0
+        overlaps = self._sets @ (labels[:, None] == names).astype(float)
+        sets, programs = np.nonzero(overlaps >= 3)
+        table = len(labels), self._sets.sum(axis=1)[sets], sizes[programs]
+        scores = np.zeros(overlaps.shape)
+        scores[sets, programs] = -np.log10(
+            np.maximum(stats.hypergeom.sf(overlaps[sets, programs] - 1, *table), 1e-300) * overlaps.size
+        )
+        best = scores.max(axis=1)
+        return float(best[best > -np.log10(0.05)].sum())
+
+
+def planted_scores(truth: np.ndarray, labels: np.ndarray, confidence: np.ndarray) -> dict[str, float]:
+    """Compare with planted programs. A member is right if its program is mostly made of its true one."""
+    table = pd.crosstab(labels, truth)
+    jaccard = table / (table.sum(axis=1).to_numpy()[:, None] + table.sum(axis=0).to_numpy() - table)
+    members, usual = labels >= 0, table.idxmax(axis=1)[labels].to_numpy()
+    right = (truth == usual) & (truth >= 0)
+    return {
+        "programs": len(set(labels) - {-1}),
+        "found": (jaccard.drop(index=-1, columns=-1, errors="ignore").max() >= 0.5).sum(),
+        "flat members": (truth[members] < 0).mean(),
+        "confident": (confidence[members] > 0.9).mean(),
+        "confident and right": right[members & (confidence > 0.9)].mean(),
+        "others right": right[members & (confidence <= 0.9)].mean(),
+    }
+
+
+def has_twin(top_genes: list[np.ndarray], other: np.ndarray) -> np.ndarray:
+    """Mark the programs with at least half of their top genes in one `other`. A twin counts once."""
+    marks, taken = [], set()
+    for genes in top_genes:
+        votes = np.bincount(other[genes] + 1, minlength=2)[1:]
+        marks.append(2 * votes.max() >= len(genes) and votes.argmax() not in taken)
+        if marks[-1]:
+            taken.add(votes.argmax())
+    return np.array(marks, dtype=bool)

@@ -1,0 +1,169 @@
+"""The default call on tissue: what it finds beside four peers, what it does not, and what comes back."""
+
+import argparse
+from itertools import combinations, product
+from pathlib import Path
+from typing import Any
+
+import anndata as ad
+import numpy as np
+import pandas as pd
+from common import read, show, table
+from measures import Recovery, has_twin, planted_scores
+from sklearn.metrics import adjusted_rand_score, roc_auc_score
+from synthetic import REGIMES, cut_into_bins, dealt_at_random, halves, planted, shuffled_positions
+
+import srgmm as sg
+
+DEVELOPED_ON = [
+    "visium_breast_cancer",
+    "visium_human_liver_metastasis",
+    "visium_prostate_cancer_ffpe_crop",
+    "visiumhd_human_colon_cancer_crop",
+    "st_breast_cancer_4sections",
+    "st_mouse_olfactory_bulb",
+    "dbit_mouse_embryo",
+    "slideseq_mouse_cerebellum",
+    "xenium_human_breast_crop",
+    "xenium_mouse_brain",
+]
+UNSEEN = ["slideseq_mouse_ovary", "st_her2_21sections"]  # until the design was fixed
+FILES = DEVELOPED_ON + UNSEEN
+PEERS = ["cNMF", "Smoothie", "Hotspot", "ICA"]
+
+
+class Fit:
+    """The programs of the default call. Genes of the background have the label -1."""
+
+    def __init__(self, adata: ad.AnnData, **options: Any) -> None:
+        library_key = "section" if "section" in adata.obs else None
+        adata = sg.tl.srgmm(adata, library_key=library_key, n_jobs=1, copy=True, **options)
+        clusters, codes = adata.uns["srgmm"]["clusters"], adata.var["srgmm"].cat.codes.to_numpy()
+        self.programs = clusters[~clusters["background"]]
+        self.labels = np.where(np.append(clusters["background"], True)[codes], -1, codes)
+        self.confidence = adata.var["srgmm_confidence"].to_numpy()
+        self.hubs = [
+            adata.var_names.get_indexer(sg.get.genes(adata, k, n_top=10).index) for k in self.programs.index
+        ]
+
+
+def peer_labels(name: str, peer: str, folder: Path | None) -> list[np.ndarray]:
+    """Run a peer at each of its thresholds, unless its labels are in the folder."""
+    file = None if folder is None else folder / f"{name}.{peer}.npz"
+    if file is not None and file.exists():
+        return list(np.load(file).values())
+    from peers import run_peer
+
+    labels = run_peer(peer, read(name))
+    if file is not None:
+        np.savez(file, **labels)
+    return list(labels.values())
+
+
+def one_file(name: str, folder: Path | None) -> dict[str, Any]:
+    """Score the fit, the peers, and a fit that is denied the positions."""
+    adata = read(name)
+    score, ours, blind = Recovery(adata), Fit(adata), Fit(shuffled_positions(adata, 0))
+    peers = {peer: max(map(score, peer_labels(name, peer, folder)), default=0) for peer in PEERS}
+    return {
+        "file": name,
+        "genes": adata.n_vars,
+        "programs": len(ours.programs),
+        "members": np.count_nonzero(ours.labels >= 0),
+        "srgmm": (recovered := score(ours.labels)),
+        **peers,
+        "÷ best peer": recovered / max(peers.values()),
+        "shuffled": score(blind.labels),
+        "its clusters": len(blind.programs),
+        "called spatial": (blind.programs["spatial_pval_adj"] < 0.05).sum(),
+    }
+
+
+def recovery(args: argparse.Namespace) -> None:
+    """Measure known biology, and the test of position on shuffled coordinates."""
+    rows = table(one_file, product(FILES, [args.peers])).set_index("file")
+    show("Recovery", rows)
+    ratios = rows["÷ best peer"]
+    summary = {
+        "median ratio": ratios.median(),
+        "median, developed on": ratios[DEVELOPED_ON].median(),
+        "lowest with over 1,000 genes": ratios[rows["genes"] > 1000].min(),
+        "median ratio without position": (rows["shuffled"] / rows[PEERS].max(axis=1)).median(),
+        "share of shuffled clusters called spatial": rows["called spatial"].sum()
+        / rows["its clusters"].sum(),
+    }
+    show("Over the files", pd.Series(summary))
+
+
+def one_planted(regime: str, seed: int) -> dict[str, Any]:
+    """Fit simulated counts."""
+    adata = planted(*REGIMES[regime], seed)
+    fit = Fit(adata)
+    return {"regime": regime, **planted_scores(adata.var["truth"].to_numpy(), fit.labels, fit.confidence)}
+
+
+def planted_programs(args: argparse.Namespace) -> None:
+    """Look for twenty programs among 3,000 flat genes."""
+    groups = table(one_planted, product(REGIMES, range(100, 100 + args.replicates))).groupby("regime")
+    show("Planted", groups.agg(["mean", "min", "max"]).T)
+
+
+def one_null(name: str, seed: int) -> dict[str, Any]:
+    """Fit molecules that were dealt out at random."""
+    return {"file": name, "programs": len(Fit(dealt_at_random(read(name), seed)).programs)}
+
+
+def nothing(args: argparse.Namespace) -> None:
+    """Count the programs in random counts."""
+    rows = table(one_null, product(FILES, range(100, 100 + args.replicates)))
+    show("Random molecules", rows["programs"].value_counts().rename("runs"))
+
+
+def one_split(name: str) -> dict[str, Any]:
+    """Fit both halves of the counts, and look for each program of either in the other."""
+    first, second = map(Fit, halves(read(name), 100))
+    return {
+        "file": name,
+        "twin": np.append(has_twin(first.hubs, second.labels), has_twin(second.hubs, first.labels)),
+        "stability": np.append(first.programs["stability"], second.programs["stability"]),
+    }
+
+
+def twins(_: argparse.Namespace) -> None:
+    """See whether programs come back, and whether `stability` knows."""
+    rows = table(one_split, product(FILES)).explode(["twin", "stability"]).infer_objects()
+    show("Twins", rows.groupby("file")["twin"].agg(["size", "mean"]))
+    bins = pd.cut(rows["stability"], [-0.01, 0.5, 0.7, 0.9, 1])
+    show("By stability", rows.groupby(bins, observed=True)["twin"].agg(["size", "mean"]))
+    adata = read("visium_human_liver_metastasis")
+    seeds = [Fit(adata, rng=seed).labels for seed in range(3)]
+    summary = {
+        "share with a twin": rows["twin"].mean(),
+        "AUC of stability": roc_auc_score(rows["twin"], rows["stability"]),
+        "lowest ARI of two seeds": min(adjusted_rand_score(*pair) for pair in combinations(seeds, 2)),
+    }
+    show("Over the files", pd.Series(summary))
+
+
+def one_binning(side: int) -> dict[str, Any]:
+    """Fit a fifth of the breast slide's molecules, with each spot cut into `side`² bins."""
+    adata = read("visium_breast_cancer")
+    fit = Fit(cut_into_bins(adata, side, 0.2, 0))
+    return {"bins a spot": side**2, "programs": len(fit.programs), "recovery": Recovery(adata)(fit.labels)}
+
+
+def bins(_: argparse.Namespace) -> None:
+    """Fit the same molecules at finer resolution."""
+    rows = table(one_binning, product([8, 4, 1])).set_index("bins a spot")
+    show("Bins", rows.assign(kept=rows["recovery"] / rows.at[1, "recovery"]))
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (recovery, planted_programs, nothing, twins, bins)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--replicates", type=int, default=5)
+    parser.add_argument("--peers", type=Path, help="a folder that keeps the peers' labels between runs")
+    arguments = parser.parse_args()
+    for chosen in arguments.parts:
+        parts[chosen](arguments)

@@ -1,0 +1,94 @@
+"""Simulated counts with known programs, and real counts that have been split, scrambled or cut up."""
+
+from __future__ import annotations
+
+import anndata as ad
+import numpy as np
+import pandas as pd
+from scipy import ndimage, sparse
+from scipy.spatial import KDTree
+
+REGIMES = {"deep spots": (60, 3000), "shallow spots": (60, 500), "fine bins": (240, 60)}
+
+
+def planted(side: int, depth: float, seed: int, n_programs: int = 20, n_flat: int = 3000) -> ad.AnnData:
+    """Simulate `side`² spots of `depth` counts. `var["truth"]` is each gene's program, or -1.
+
+    A program has 8 to 200 genes, each 2.5 to 7 times up in 4% to 35% of the tissue, in patches of its own
+    size. Levels are log-normal, and the depth varies both smoothly and from spot to spot.
+    `obsm["truth"]` is 1 where a program is on.
+    """
+    rng = np.random.default_rng(seed)
+
+    def field(width: float) -> np.ndarray:
+        values = ndimage.gaussian_filter(rng.normal(size=(side, side)), width * side, mode="wrap").ravel()
+        return (values - values.mean()) / values.std()
+
+    sizes = np.geomspace(8, 200, n_programs).round().astype(int)
+    truth = np.repeat([*range(n_programs), -1], [*sizes, n_flat])
+    fields = [field(width) for width in np.exp(rng.uniform(np.log(0.015), np.log(0.1), n_programs))]
+    on = np.column_stack(
+        [*(x > np.quantile(x, 1 - rng.uniform(0.04, 0.35)) for x in fields), np.zeros(side**2)]
+    )
+    levels, folds = rng.lognormal(0, 1.2, len(truth)), rng.uniform(2.5, 7, len(truth))
+    depths = np.exp(0.3 * field(0.1) + rng.normal(0, 0.3, side**2))
+    rows = []
+    for spots in np.array_split(np.arange(side**2), 1 + side**2 // 2000):
+        rates = levels * (1 + on[spots][:, truth] * (folds - 1))
+        rates *= (depth * depths[spots] / depths.mean() / rates.sum(axis=1))[:, None]
+        rows.append(sparse.csr_matrix(rng.poisson(rates), dtype=np.float32))
+    adata = ad.AnnData(sparse.vstack(rows), obsm={"spatial": np.indices((side, side)).reshape(2, -1).T * 1.0})
+    adata.var["truth"], adata.obsm["truth"] = truth, on[:, :-1]
+    return adata
+
+
+def halves(adata: ad.AnnData, seed: int) -> list[ad.AnnData]:
+    """Send each count to one of two copies by a coin toss."""
+    first, second = adata.copy(), adata.copy()
+    first.X.data = np.random.default_rng(seed).binomial(adata.X.data.astype(int), 0.5).astype(adata.X.dtype)
+    second.X = adata.X - first.X
+    first.X.eliminate_zeros()
+    return [first, second]
+
+
+def _molecules(adata: ad.AnnData) -> tuple[np.ndarray, np.ndarray]:
+    entries = adata.X.tocoo()
+    return np.repeat(entries.row, entries.data.astype(int)), np.repeat(entries.col, entries.data.astype(int))
+
+
+def _count(spots: np.ndarray, genes: np.ndarray, shape: tuple[int, int]) -> sparse.csr_matrix:
+    return sparse.csr_matrix((np.ones(len(spots), np.float32), (spots, genes)), shape)
+
+
+def _within_sections(adata: ad.AnnData, spots: np.ndarray, seed: int) -> np.ndarray:
+    """Shuffle a list of spots, each among those of its own section."""
+    sections = pd.factorize(adata.obs["section"])[0][spots] if "section" in adata.obs else 0 * spots
+    rng, shuffled = np.random.default_rng(seed), spots.copy()
+    for section in np.unique(sections):
+        shuffled[sections == section] = rng.permutation(spots[sections == section])
+    return shuffled
+
+
+def dealt_at_random(adata: ad.AnnData, seed: int) -> ad.AnnData:
+    """Deal the molecules out again. Every spot and every gene keeps its total."""
+    (spots, genes), dealt = _molecules(adata), adata.copy()
+    dealt.X = _count(_within_sections(adata, spots, seed), genes, adata.shape)
+    return dealt
+
+
+def shuffled_positions(adata: ad.AnnData, seed: int) -> ad.AnnData:
+    """Keep the co-expression within spots, and destroy the map."""
+    shuffled = adata.copy()
+    shuffled.obsm["spatial"] = adata.obsm["spatial"][_within_sections(adata, np.arange(adata.n_obs), seed)]
+    return shuffled
+
+
+def cut_into_bins(adata: ad.AnnData, side: int, share: float, seed: int) -> ad.AnnData:
+    """Keep a `share` of the molecules, the same for any `side`, and scatter each spot's over `side`² bins."""
+    rng, (spots, genes), points = np.random.default_rng(seed), _molecules(adata), adata.obsm["spatial"]
+    kept = rng.random(len(spots)) < share
+    bins = spots[kept] * side**2 + rng.integers(side**2, size=kept.sum())
+    pitch = np.median(KDTree(points).query(points, 2)[0][:, 1])
+    offsets = ((np.indices((side, side)).reshape(2, -1).T + 0.5) / side - 0.5) * 0.85 * pitch
+    counts = _count(bins, genes[kept], (adata.n_obs * side**2, adata.n_vars))
+    return ad.AnnData(counts, var=adata.var, obsm={"spatial": (points[:, None] + offsets).reshape(-1, 2)})

@@ -1,0 +1,101 @@
+"""Let the core's genes choose their programs, merge copies, and drop what chance could have made."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..scales.maps import Maps
+from .closure import flat_program
+from .core import Programs
+
+if TYPE_CHECKING:
+    from ..compute.arrays import Floats, Ints
+    from ..scales.maps import Matches
+    from .core import Core
+
+MIN_EVIDENCE = 5.0  # log odds; chance reaches that less than once in a hundred times
+_JOINING_Z = (2.5, 3.5)  # of a seed, whose map is still rough, and of a program
+_SAME_MAP = 0.75  # the correlation, freed of noise, above which two programs do not come apart reliably
+_GRACE = 2  # passes in which a seed can grow before it is judged
+_MAX_PASSES = 8
+_FEW = 0.01
+_FULL_WEIGHT = 3  # genes; no fewer can outweigh the others in a map
+
+
+def maps_of(core: Core, programs: Programs) -> Maps:
+    """Estimate the programs' maps."""
+    return Maps(core.coefficients, *programs, programs.number)
+
+
+def refine(core: Core, programs: Programs, min_size: int) -> Programs:
+    """Alternate between maps and members, until few genes move."""
+    for n_passes in range(_MAX_PASSES):
+        if not programs.number:
+            break
+        maps, before, threshold = maps_of(core, programs), programs, _JOINING_Z[n_passes > 0]
+        matches = maps.match()
+        labels = assign(matches, threshold).labels
+        sizes = np.bincount(labels + 1, minlength=before.number + 1)[1:]
+        holds = sizes >= min(min_size, 3)
+        if n_passes >= _GRACE:
+            holds = (sizes >= min_size) & (evidence(core, matches, labels) > MIN_EVIDENCE)
+        if (flat := flat_program(maps, matches, labels)) is not None:
+            holds[flat], matches.robust_z[labels == flat] = False, -np.inf
+        matches.robust_z[:, ~holds] = -np.inf
+        programs = merge_copies(core, assign(matches, threshold).keep(holds))
+        settled = programs.number == before.number and np.mean(programs.labels != before.labels) < _FEW
+        if settled and n_passes >= _GRACE:
+            break
+    return programs
+
+
+def assign(matches: Matches, threshold: float = _JOINING_Z[1]) -> Programs:
+    """Put each gene in the best of the programs that it matches robustly. Some may be left empty."""
+    z = np.where(matches.robust_z > threshold, matches.z, 0)
+    return weigh(np.where(z.any(axis=1), z.argmax(axis=1), -1), z.max(axis=1))
+
+
+def weigh(labels: Ints, z: Floats) -> Programs:
+    """Weigh each member by its match with its program."""
+    weights = np.zeros(len(labels))
+    for k in np.unique(labels[labels >= 0]):
+        strengths = np.maximum(z[labels == k], 1e-3)
+        full = np.sort(strengths)[-min(_FULL_WEIGHT, len(strengths))]
+        weights[labels == k] = np.minimum(strengths / full, 1)
+    return Programs(labels, weights)
+
+
+def evidence(core: Core, matches: Matches, labels: Ints) -> Floats:
+    """Return the log odds of each program against the best that a search among unrelated genes would find.
+
+    Each pair of members is in the z of both, so their log likelihood ratio is ``Σ z² / 4``. The prior pays
+    for having picked those genes. A program is judged by its best members, however many that is.
+    """
+    odds, log_prior = np.full(matches.z.shape[1], -np.inf), core.log_prior
+    for k in np.unique(labels[labels >= 0]):
+        terms = np.sort(matches.robust_z[labels == k, k] ** 2 / 4 + log_prior[labels == k])[::-1]
+        odds[k] = np.cumsum(terms + np.log(np.arange(1, len(terms) + 1))).max()
+    return odds
+
+
+def merge_copies(core: Core, programs: Programs) -> Programs:
+    """Join programs whose genes are correlated nearly as much between them as within them."""
+    if programs.number < 2:
+        return programs
+    maps, weights = maps_of(core, programs), programs.matrix
+    products = (maps.sums * core.band_weights[core.coefficients.bands]) @ maps.sums.T
+    products -= np.diag(maps.own_energies @ core.band_weights)
+    squares, fourths, names = (weights**2).sum(axis=1), (weights**4).sum(axis=1), np.arange(programs.number)
+    while True:
+        # The pairs of a gene with itself are missing from the diagonal, and are filled in by proportion.
+        within = np.maximum(products.diagonal(), 1e-9) / np.maximum(1 - fourths / squares**2, 1e-3)
+        similarities = np.triu(products, 1) / np.sqrt(np.outer(within, within))
+        heir, other = np.unravel_index(similarities.argmax(), similarities.shape)
+        if similarities[heir, other] < _SAME_MAP:
+            return programs.renamed(names)
+        for totals in (products, products.T, squares, fourths):
+            totals[heir] += totals[other]
+        products[other] = products[:, other] = 0
+        names[names == other] = heir

@@ -1,0 +1,43 @@
+"""How well each program comes back on other data."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .refinement import assign, maps_of, merge_copies
+
+if TYPE_CHECKING:
+    from ..compute.arrays import Bools, Floats
+    from .core import Core, Programs
+
+_N_SPLITS = 2
+_N_PASSES = 2  # in the first, the maps still have the weights that all the data gave them
+_N_HUBS = 10
+
+
+def stability(core: Core, programs: Programs) -> Floats:
+    """Refit on random halves of the cuts, and return the share of each program's hubs that stay together.
+
+    Where two programs come back as one, only the better part of it counts as having come back.
+    """
+    rng, hubs = np.random.default_rng(0), [programs.hubs(k, _N_HUBS) for k in range(programs.number)]
+    members = np.flatnonzero(programs.labels >= 0)
+
+    def together(cuts: Bools) -> Floats:
+        half, refit = replace(core, coefficients=core.coefficients.on(cuts)), programs
+        for _ in range(_N_PASSES):
+            if refit.number:
+                refit = merge_copies(
+                    half, assign(maps_of(half, refit).match()).renamed(np.arange(refit.number))
+                )
+        votes = np.array([np.bincount(refit.labels[genes] + 1, minlength=refit.number + 1) for genes in hubs])
+        shares = votes / votes.sum(axis=1, keepdims=True)
+        overlaps = np.zeros(votes.shape)
+        np.add.at(overlaps, (programs.labels[members], refit.labels[members] + 1), programs.weights[members])
+        return (shares * (overlaps == overlaps.max(axis=0)))[:, 1:].max(axis=1, initial=0)
+
+    splits = rng.random((_N_SPLITS, len(core.coefficients.bands))) < 0.5
+    return np.mean(core.coefficients.threads.map(together, [*splits, *~splits]), axis=0)

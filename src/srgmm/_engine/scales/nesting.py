@@ -1,0 +1,94 @@
+"""The tissue halved again and again, and the orthonormal Haar basis that this gives."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from ..compute.arrays import Bools, Floats, Ints
+    from ..tissue.geometry import Geometry
+
+MAX_LEAVES = 2**17  # with more spots, the finest bands are known well enough from a part of the tissue
+_FEWEST_CUTS = 12  # in a band, or its variance would be mostly chance
+
+
+class Basis(NamedTuple):
+    """The cuts that are read, over *leaves*: single spots, or the bins within which no cut is read."""
+
+    lowest: Ints  # (leaves,) the smallest cut that holds each, or -1
+    parents: Ints  # (cuts,) or -1
+    middles: Ints  # (cuts,) the first leaf of the second half
+    stops: Ints  # (cuts,) the first leaf after it
+    weights: Floats  # (cuts, 2) of the two halves' sums in the coefficient
+
+
+@dataclass(frozen=True)
+class Nesting:
+    """Each *cut* halves a run of `order`. A *band* holds the cuts of two successive halvings.
+
+    Cuts are numbered along the order, so those with near numbers are near each other.
+    """
+
+    order: Ints  # (spots,)
+    starts: Ints  # (cuts,) places in the order
+    middles: Ints
+    stops: Ints
+    bands: Ints  # (cuts,) 0 is the finest
+    read: Bools  # (cuts,) all of them, up to `MAX_LEAVES` spots
+    sides: Bools  # (cuts,) which half of its section each is in
+
+    def sum_halves(self, values: Floats) -> tuple[Floats, Floats]:
+        """Add up the spots' values over the first and over the second half of each cut."""
+        running = np.concatenate([[0], np.cumsum(values[self.order])])
+        return running[self.middles] - running[self.starts], running[self.stops] - running[self.middles]
+
+    def bins(self, cuts: Bools) -> Ints:
+        """Return the run that each place of the order is in, if only some cuts are made."""
+        is_first = np.ones(len(self.order), dtype=bool)
+        is_first[self.middles[~cuts]] = False
+        return np.cumsum(is_first) - 1
+
+    def basis(self, depths: Floats) -> tuple[Basis, Ints]:
+        """Return the basis in which constant shares of `depths` vanish, and each spot's leaf."""
+        leaf_at = self.bins(self.read)
+        starts, middles = leaf_at[self.starts[self.read]], leaf_at[self.middles[self.read]]
+        stops = leaf_at[self.stops[self.read] - 1] + 1
+        first, second = (half[self.read] for half in self.sum_halves(depths))
+        weights = np.sqrt(first * second / (first + second))[:, None] / np.column_stack([first, -second])
+
+        # Leaves and cuts take turns along the order. A run is half of the smaller cut at its two ends.
+        cut_at, size_at = np.full(leaf_at[-1] + 2, -1), np.full(leaf_at[-1] + 2, np.inf)
+        cut_at[middles], size_at[middles] = np.arange(len(middles)), stops - starts
+
+        def holder(start: Ints, stop: Ints) -> Ints:
+            return cut_at[np.where(size_at[start] < size_at[stop], start, stop)]
+
+        leaves = np.arange(leaf_at[-1] + 1)
+        basis = Basis(holder(leaves, leaves + 1), holder(starts, stops), middles, stops, weights)
+        return basis, leaf_at[np.argsort(self.order)]
+
+
+def nest(geometry: Geometry) -> Nesting:
+    """Cut each section as its k-d tree does, down to single spots."""
+    n_spots, levels, offset = len(geometry.nested), [], 0
+    # Runs of up to `pooled` spots are read as one, but for one run in every `pooled`.
+    pooled = 1 if n_spots <= MAX_LEAVES else 2 ** math.ceil(math.log2(2 * n_spots / MAX_LEAVES))
+    for n in np.bincount(geometry.sections).tolist():
+        n_pooled_runs = 2 ** max(math.ceil(math.log2(n / pooled)), 0)
+        for n_runs in 2 ** np.arange((n - 1).bit_length()):
+            bounds, run = offset + np.arange(2 * n_runs + 1) * n // (2 * n_runs), np.arange(n_runs)
+            band = np.full(n_runs, max((math.log2(n / n_runs) - 0.5) // 2, 0))
+            read = (n_runs < n_pooled_runs) | (run * n_pooled_runs // n_runs % pooled == 0)
+            levels.append(
+                np.column_stack([bounds[:-1:2], bounds[1::2], bounds[2::2], band, read, 2 * run >= n_runs])
+            )
+        offset += n
+    cuts = np.vstack(levels).astype(np.int64)
+    cuts = cuts[(cuts[:, 0] < cuts[:, 1]) & (cuts[:, 1] < cuts[:, 2])]
+    starts, middles, stops, bands, read, sides = np.ascontiguousarray(cuts[np.argsort(cuts[:, 1])].T)
+    coarsest = np.sort(bands)[-min(_FEWEST_CUTS, len(bands))]
+    return Nesting(geometry.nested, starts, middles, stops, np.minimum(bands, coarsest), read > 0, sides > 0)

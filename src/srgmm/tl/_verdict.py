@@ -1,0 +1,56 @@
+"""Tell the user what a fit found, and what not to trust."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from srgmm._logging import info, warn
+
+if TYPE_CHECKING:
+    from srgmm._engine.fit import Result
+    from srgmm._engine.mixture.interface import Settings
+
+_SIGNIFICANT = 0.05
+
+
+def report(result: Result, settings: Settings, seconds: float) -> None:
+    """Warn and log."""
+    clustering, is_program = result.clustering, ~result.clustering.background
+    if not clustering.course.converged:
+        warn(
+            f"The fit did not converge in {settings.stopping.max_iter} iterations. Raise `max_iter`; see "
+            "`pl.convergence`."
+        )
+    if clustering.n_emptied:
+        warn(
+            f"{clustering.n_emptied} of the clusters ended up empty, and the other {len(is_program)} are "
+            "reported. The data may hold no more than that: try `n_clusters='auto'`."
+        )
+    if clustering.n_programs is not None:
+        _doubt_programs(result, clustering.n_programs, int(is_program.sum()))
+    sizes = ", ".join(map(str, clustering.sizes))
+    info(
+        f"clustered {len(result.genes):,} of {result.n_tested:,} genes by {clustering.cluster_by} in "
+        f"{seconds:.1f} s; genes in each cluster: {sizes}"
+    )
+
+
+def _doubt_programs(result: Result, n_found: int, n_reported: int) -> None:
+    if not n_reported:
+        warn(
+            f"No program was found: the {result.n_tested:,} genes share no pattern beyond chance, and are "
+            "all in one background cluster. The data may be too shallow, or the tissue uniform. Check "
+            "`layer`, and any choice of genes."
+        )
+    elif n_reported > n_found:
+        warn(
+            f"The data support {n_found} program{'' if n_found == 1 else 's'}, but `n_clusters` asks for "
+            f"{n_reported}. The others are parts of a program, or chance: see `stability` in the table of "
+            "clusters, or try `n_clusters='auto'`."
+        )
+    pvalues = result.clusters["spatial_pval_adj"][~result.clustering.background]
+    if n_reported and pvalues.min() > _SIGNIFICANT:
+        warn(
+            "No program is spatial: their genes go together within spots, but neighbouring spots are no more "
+            "alike than distant ones. Check that the coordinates in `spatial_key` belong to these spots."
+        )

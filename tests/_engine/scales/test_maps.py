@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+from samples import scales_of
+from synthetic import planted
+
+from srgmm._engine.scales.maps import Maps
+
+
+@pytest.fixture(scope="module")
+def maps():
+    adata = planted(20, 400, 0, n_programs=3, n_flat=40)
+    *_, spectrum = scales_of(adata)
+    labels = adata.var["truth"].to_numpy()[spectrum.genes]
+    labels[np.flatnonzero(labels == 2)[::2]] = -1  # so that the background follows a map
+    return Maps(spectrum.coefficients, labels, np.random.default_rng(0).uniform(0.2, 1, len(labels)), 3)
+
+
+def test_matches_equal_the_formulas(maps):
+    data, matches = maps.coefficients, maps.match()
+    y, sizes, outside = data.matrix.toarray().astype(float), np.bincount(data.bands), maps.labels < 0
+    scales, roots = data.scales.T[data.bands], np.sqrt(data.shares)
+    votes = np.minimum(data.shares, 3 / len(roots))[outside]
+    shift = np.average((y * scales / roots)[:, outside], axis=1, weights=votes)
+    corrections = []
+    for k in range(3):
+        weights = maps.weights * (maps.labels == k)
+        noise, power = np.bincount(data.bands, y**2 @ weights**2), np.bincount(data.bands, (y @ weights) ** 2)
+        gains = np.maximum(1 - noise * (1 + np.sqrt(2 / sizes)) / power, 0.05 / np.sqrt(sizes))[data.bands]
+        for gene in range(y.shape[1]):
+            others = gains * np.delete(y, gene, axis=1).dot(np.delete(weights, gene))
+            corrections.append(max((roots[gene] * shift / scales[:, gene]) @ (gains * (y @ weights)), 0))
+            u, length = y[:, gene] * others, others @ others
+            excess = u.sum() - corrections[-1]
+            formulas = [
+                excess / np.sqrt(length),
+                excess / np.sqrt((length + max(u @ u, length)) / 2),
+                u.sum() / np.sqrt(length) / np.linalg.norm(y[:, gene]),
+            ]
+            np.testing.assert_allclose([part[gene, k] for part in matches], formulas, rtol=1e-3, atol=1e-3)
+    assert max(corrections) > 1
+
+
+def test_z_is_standard_among_flat_genes():
+    adata = planted(40, 1000, 0, n_programs=1, n_flat=2000)
+    *_, spectrum = scales_of(adata)
+    labels = adata.var["truth"].to_numpy()[spectrum.genes]
+    z = Maps(spectrum.coefficients, labels, np.ones(len(labels)), 1).match().z[labels < 0]
+    assert 0.85 < z.std() < 1.05
+    assert z.mean() < 0.05

@@ -1,0 +1,55 @@
+import naive
+import numpy as np
+import pytest
+from samples import counts, scales_of
+from scipy import sparse
+from synthetic import planted
+
+from srgmm._engine.scales import nesting as nesting_module
+
+
+def sample(n_spots=256):
+    adata, rng = counts(16, 20)[:n_spots].copy(), np.random.default_rng(0)
+    adata.X = sparse.csr_matrix(rng.binomial(adata.X.toarray().astype(int), np.geomspace(0.002, 1, 20)))
+    adata.obsm["spatial"] = rng.random((n_spots, 2))
+    return adata
+
+
+@pytest.mark.parametrize("sizes", [(256,), (129,), (100, 1, 2, 57)])
+def test_the_basis_is_orthonormal_and_complete(sizes):
+    sections = np.repeat(range(len(sizes)), sizes)
+    residuals, _, nesting, _ = scales_of(sample(sum(sizes)), sections)
+    levels = (sections == np.arange(len(sizes))[:, None]) * np.sqrt(residuals.depths)
+    basis = np.vstack(
+        [naive.haar(nesting, residuals.depths), levels / np.linalg.norm(levels, axis=1)[:, None]]
+    )
+    np.testing.assert_allclose(basis @ basis.T, np.eye(sum(sizes)), atol=1e-12)
+
+
+@pytest.mark.parametrize("most_leaves", [1000, 100])
+def test_coefficients_equal_the_dense_transform(monkeypatch, most_leaves):
+    monkeypatch.setattr(nesting_module, "MAX_LEAVES", most_leaves)
+    residuals, _, nesting, spectrum = scales_of(sample(), np.repeat([0, 1], [170, 86]))
+    assert nesting.read.all() == (most_leaves > 256)
+    assert nesting.read.sum() < most_leaves
+    dense = residuals.dense(spectrum.genes, spectrum.means, np.ones(len(spectrum.genes))).to_dense()
+    formula, data = naive.haar(nesting, residuals.depths)[nesting.read] @ dense, spectrum.coefficients
+    unwhitened = data.matrix.toarray() * data.scales.T[data.bands] / spectrum.damping[:, None]
+    np.testing.assert_allclose(unwhitened, formula, atol=1e-4)
+    variances = [np.square(formula[data.bands == band]).mean(axis=0) for band in range(len(data.sizes))]
+    np.testing.assert_allclose(spectrum.variances, np.transpose(variances), rtol=1e-4, atol=1e-9)
+    if nesting.read.all():
+        np.testing.assert_allclose(spectrum.deviations, np.sqrt(np.square(dense).mean(axis=0)), rtol=1e-4)
+
+
+def test_the_halves_of_a_cut_are_compact():
+    _, geometry, nesting, _ = scales_of(sample())
+    pairs = nesting.order[
+        np.column_stack([nesting.starts, nesting.middles])[nesting.stops - nesting.starts == 2]
+    ]
+    assert np.linalg.norm(np.diff(geometry.points[pairs], axis=1), axis=2).mean() < 1.3
+
+
+def test_flat_genes_have_variance_one_in_every_band():
+    *_, spectrum = scales_of(planted(40, 200, 0, n_programs=0, n_flat=1000))
+    np.testing.assert_allclose(spectrum.variances.mean(axis=0), 1, atol=0.04)
