@@ -1,4 +1,5 @@
 import os
+from importlib import import_module
 from pathlib import Path
 
 import matplotlib
@@ -46,6 +47,4 @@ def client():
 
 @pytest.fixture(scope="session")
 def squidpy():
-    return pytest.importorskip(
-        "squidpy", exc_type=ImportError, reason="squidpy does not import with this scanpy"
-    )
+    return import_module("squidpy")

@@ -27,6 +27,15 @@ def notice(message: str) -> None:
         print(message, file=sys.stderr, flush=True)
 
 
+def announce(message: str, *, unexpected: bool) -> None:
+    """Log a choice, and if the user could not have expected it, make sure that it is seen."""
+    scanpy = sys.modules.get("scanpy")
+    if unexpected and (scanpy is None or scanpy.settings.verbosity < 2):
+        notice(message)
+    else:
+        info(message)
+
+
 def is_quiet() -> bool:
     """Return whether the user has asked scanpy for errors only."""
     scanpy = sys.modules.get("scanpy")

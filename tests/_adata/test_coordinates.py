@@ -46,7 +46,7 @@ def test_unplaced_spots_are_named_and_the_input_is_untouched():
     assert np.isnan(layout.coordinates[[1, 4]]).all()
     np.testing.assert_array_equal(adata.obsm["spatial"], xy)
     with pytest.warns(UserWarning, match="3 of 9 spots.*'spot1', 'spot4', 'spot8'"):
-        warn_about_layout(adata, layout, library_key="piece")
+        warn_about_layout(adata, layout)
 
 
 @pytest.mark.parametrize(
@@ -94,4 +94,4 @@ def test_bad_keys():
 def test_spots_off_the_tissue(flags):
     adata = tissue(square(2), in_tissue=flags)
     with pytest.warns(UserWarning, match="2 of 4 spots have `in_tissue == 0`"):
-        warn_about_layout(adata, read(adata), library_key=None)
+        warn_about_layout(adata, read(adata))

@@ -73,7 +73,7 @@ def test_broken_links():
 def test_separate_regions(second):
     sdata = annotate({"a": circles(), "b": circles(**second)}, IDS)
     with pytest.warns(UserWarning, match="library_key='region'"):
-        warn_about_layout(sdata["table"], read(sdata), library_key=None)
+        warn_about_layout(sdata["table"], read(sdata))
 
 
 def test_adjacent_regions_are_one_section():

@@ -19,10 +19,10 @@ def suspect(adata):
 def test_stacked_sections(shift, recwarn):
     adata = two_sections(shift=shift)
     adata.obs.insert(0, "type", np.random.default_rng(0).choice([*"xyz"], adata.n_obs))
-    warn_about_layout(adata, layout_of(adata, "piece"), library_key="piece")
+    warn_about_layout(adata, layout_of(adata, "piece"))
     assert not recwarn
     with pytest.warns(UserWarning, match="several sections.*library_key='piece'"):
-        warn_about_layout(adata, layout_of(adata), library_key=None)
+        warn_about_layout(adata, layout_of(adata))
 
 
 def test_usual_name_side_by_side():

@@ -1,11 +1,12 @@
 import importlib
 import json
 import time
+from concurrent.futures import ThreadPoolExecutor
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from threading import Event, Thread
+from types import SimpleNamespace
 
 import pytest
-import requests
 
 from srgmm._genesets import _library
 from srgmm._genesets._collection import load_collection
@@ -15,6 +16,7 @@ LARGE = [f"G{i}" for i in range(2500)]
 
 class Enrichr(BaseHTTPRequestHandler):
     def do_GET(self):
+        self.server.n_requests += 1
         if self.server.stall_on in self.path:
             self.server.released.wait(30)
             return
@@ -22,22 +24,20 @@ class Enrichr(BaseHTTPRequestHandler):
         self.end_headers()
         listing = json.dumps({"statistics": [{"libraryName": "KEGG_2021"}]})
         sets = "A\t\tTP53,1.0\tMYC\t\nlarge\t\t" + "\t".join(LARGE)
-        self.wfile.write((listing if "Statistics" in self.path else sets).encode())
+        if self.server.empty_on not in self.path:
+            self.wfile.write((listing if "Statistics" in self.path else sets).encode())
 
 
 @pytest.fixture(autouse=True)
-def server(monkeypatch, tmp_path):
-    """Point gseapy's only client at a server on loopback."""
+def server(monkeypatch):
+    """Point gseapy's address for Enrichr at a server on loopback."""
     server = ThreadingHTTPServer(("127.0.0.1", 0), Enrichr)
     server.status, server.stall_on, server.released = 200, "nothing", Event()
+    server.empty_on, server.n_requests = "nothing", 0
     Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-    enrichr = importlib.import_module("gseapy.enrichr")
-    client = enrichr.EnrichrAPI()
-    client.base_url = f"http://127.0.0.1:{server.server_port}"
-    client._session = requests.Session()
-    client._session.trust_env = False
+    client = SimpleNamespace(base_url=f"http://127.0.0.1:{server.server_port}")
     monkeypatch.setattr("gseapy.parser.EnrichrAPI", lambda organism: client)
-    monkeypatch.setattr(enrichr, "DEFAULT_CACHE_PATH", str(tmp_path))
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
     yield server
     server.released.set()
     server.shutdown()
@@ -55,10 +55,30 @@ def test_unknown_name_gets_a_suggestion():
         load_collection("KEGG_2020")
 
 
-def test_failure_says_how_to_pass_a_file(server):
-    server.status = 403
-    with pytest.raises(ConnectionError, match=r"403.*pass a GMT file"):
+@pytest.mark.parametrize("status", [403, 503])
+def test_a_refusal_is_named_and_not_retried(server, status):
+    server.status = status
+    with pytest.raises(ConnectionError, match=rf"Enrichr's server answered {status}.*pass a GMT file"):
         load_collection("KEGG_2021")
+    assert server.n_requests == 1
+
+
+@pytest.mark.parametrize(
+    ("path", "cause"), [("Statistics", "without its list"), ("Library", "with no gene sets")]
+)
+def test_an_empty_answer_is_the_servers_fault(server, path, cause):
+    server.empty_on = path
+    with pytest.raises(ConnectionError, match=f"Enrichr's server answered {cause}"):
+        load_collection("KEGG_2021")
+
+
+def test_two_calls_at_once_need_no_cache_folder(monkeypatch, tmp_path):
+    (tmp_path / "file").touch()
+    monkeypatch.setattr(
+        importlib.import_module("gseapy.enrichr"), "DEFAULT_CACHE_PATH", str(tmp_path / "file")
+    )
+    with ThreadPoolExecutor(2) as pool:
+        assert [len(found.sets) for found in pool.map(load_collection, ["KEGG_2021"] * 2)] == [2, 2]
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import pytest
 from srgmm._genesets._collection import load_collection
 from srgmm._genesets._identifiers import nomenclature
 from srgmm._genesets._matching import match_sets
+from srgmm._genesets._naming import read_naming
 from srgmm._genesets._table import TABLE, hallmark
 
 
@@ -26,7 +27,7 @@ def test_agrees_with_msigdb(real_data, file, organism, mean_jaccard):
     published = load_collection(real_data / "genesets" / file).sets
     published = {term.replace("OXIGEN", "OXYGEN"): genes for term, genes in published.items()}
     names = sorted(nomenclature(organism).symbols)
-    ours, theirs = (match_sets(sets, names, organism) for sets in (hallmark(), published))
+    ours, theirs = (match_sets(sets, names, read_naming(names, organism)) for sets in (hallmark(), published))
     jaccard = [len(ours[term] & theirs[term]) / len(ours[term] | theirs[term]) for term in theirs]
     assert ours.keys() == theirs.keys()
     assert all(len(ours[term] & genes) >= 0.97 * len(genes) for term, genes in theirs.items())

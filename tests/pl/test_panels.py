@@ -1,5 +1,3 @@
-import sys
-
 import anndata as ad
 import matplotlib.pyplot as plt
 import numpy as np
@@ -105,29 +103,49 @@ def test_three_dimensions():
 
 
 @pytest.mark.parametrize("resolution", ["hires", "lowres"])
-def test_image_lines_up_with_squidpy(adata, resolution):
-    sq = pytest.importorskip("squidpy", exc_type=ImportError)
+def test_image_lines_up_with_squidpy(adata, resolution, squidpy):
     adata.uns["spatial"] = {"slide": slide(resolution)}
     adata.obs["text"] = ["a", "b"] * 72
     before = adata.copy()
     ax = draw(adata)
     pd.testing.assert_frame_equal(adata.obs, before.obs)
     assert adata.uns.keys() == before.uns.keys()
-    theirs = sq.pl.spatial_scatter(before, img_res_key=resolution, return_ax=True)
+    theirs = squidpy.pl.spatial_scatter(before, img_res_key=resolution, return_ax=True)
     centres = [path.get_extents().get_points().mean(axis=0) for path in theirs.collections[0].get_paths()]
     (tiles,) = ax.collections
     np.testing.assert_allclose(tiles.get_offsets(), centres, atol=1e-9)
-    assert ax.images[0].get_extent() == theirs.images[0].get_extent()
+    assert list(ax.images[0].get_extent()) == list(theirs.images[0].get_extent())
     assert ax.yaxis_inverted() == theirs.yaxis_inverted()
     assert not draw(adata, img=False).images
 
 
-def test_image_when_squidpy_cannot_be_imported(adata, monkeypatch):
-    monkeypatch.setitem(sys.modules, "squidpy", None)
-    adata.uns["spatial"] = {"slide": slide()}
-    ax = draw(adata)
-    assert list(ax.images[0].get_extent()) == [-0.5, 19.5, 19.5, -0.5]
-    np.testing.assert_array_equal(ax.collections[0].get_offsets(), hexagonal() / 2)
+def test_slides_named_by_numbers_get_their_own_image():
+    adata = two_sections()
+    adata.obs = adata.obs.assign(in_tissue=1, array_row=2, piece=adata.obs["piece"].map({"a": 1, "b": 2}))
+    adata.uns["spatial"] = {"1": slide(shade=0.2), "2": slide(shade=0.6)}
+    assert [ax.images[0].get_array().max() for ax in draw(add_result(adata, library_key="piece"))] == [
+        0.2,
+        0.6,
+    ]
+    one = adata[adata.obs["piece"] == 2].copy()
+    one.obs = one.obs.rename(columns={"piece": "library_id"})
+    assert draw(add_result(one)).images[0].get_array().max() == 0.6
+
+
+@pytest.mark.parametrize("n_maps", [1, 3])
+def test_many_sections_share_a_panel(n_maps):
+    cores = np.repeat(range(60), 25)
+    adata = add_result(
+        tissue(np.tile(square(5), (60, 1)) + 9 * cores[:, None], core=cores), library_key="core"
+    )
+    adata.uns["spatial"] = {"7": slide(scale=0.1)}
+    figure = sg.pl.spatial_mean(adata, clusters=range(n_maps), return_fig=True)
+    assert max(figure.get_size_inches()) < 20
+    for ax in figure.axes[:n_maps]:
+        assert [text.get_text() for text in ax.texts] == list(map(str, range(60)))
+        boxes = np.array([tiles.get_offsets().mean(axis=0) for tiles in ax.collections])
+        assert len(np.unique(boxes.round(), axis=0)) == 60
+        assert len(ax.images) == 1
 
 
 def test_each_section_has_its_own_image():

@@ -42,6 +42,17 @@ def test_threads_do_not_change_a_bit(model):
     assert many.uns["srgmm"]["log_posterior"] == one.uns["srgmm"]["log_posterior"]
 
 
+@pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_a_lattice_in_other_units(real_data, model, dtype):
+    adata = ad.read_h5ad(real_data / "st_breast_cancer_4sections.h5ad")
+    adata = adata[adata.obs["section"] == adata.obs["section"].iloc[0]].copy()
+    adata.obsm["spatial"] = np.round(adata.obsm["spatial"])
+    before = fit(adata, 4, n_top_genes=200, **model).var["srgmm"]
+    adata.obsm["spatial"] = (adata.obsm["spatial"] * 0.2137).astype(dtype)
+    assert fit(adata, 4, n_top_genes=200, **model).var["srgmm"].equals(before)
+
+
 @pytest.mark.parametrize("convert", STORAGE.values(), ids=STORAGE)
 def test_storage_changes_nothing(adata, reference, convert):
     adata.X = convert(adata.X)
@@ -152,7 +163,7 @@ def test_after_the_usual_scanpy_recipe(scaled):
     sg.tl.srgmm(adata, max_neighbors=6)
     sg.tl.hallmark_enrichment(adata)
     assert sg.pl.spatial_correlation(adata, return_fig=True).axes
-    assert adata.uns["srgmm"]["params"]["transform"] == "none"
+    assert adata.uns["srgmm"]["params"]["transform"] == ("none" if scaled else "pearson")
     assert adata.var["srgmm"].notna().equals(adata.var["highly_variable"])
     assert len(set(sg.get.enrichment(adata)["term"]) & set(adata.uns["simulation"]["hallmark"].values())) >= 2
     with pytest.raises(ValueError, match="needs raw counts"):

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import math
+import re
 import sys
-from typing import TYPE_CHECKING, TypeAlias
+from copy import deepcopy
+from typing import TYPE_CHECKING, Any, TypeAlias
 
+import pandas as pd
 from anndata import AnnData
 
-from srgmm._logging import examples
+from srgmm._logging import announce, examples
 
 if TYPE_CHECKING:
     from spatialdata import SpatialData
@@ -20,7 +24,7 @@ def get_table(data: Data, table_key: str | None) -> AnnData:
     if isinstance(data, AnnData):
         if table_key is not None:
             raise ValueError("`table_key` names a table of a SpatialData. Leave it out for an AnnData.")
-        return data
+        return _with_frames(data)
     # Whoever holds a SpatialData has imported the package, which takes seconds.
     spatialdata = sys.modules.get("spatialdata")
     if spatialdata is None or not isinstance(data, spatialdata.SpatialData):
@@ -28,6 +32,9 @@ def get_table(data: Data, table_key: str | None) -> AnnData:
     names = list(data.tables)
     if not names:
         raise ValueError("The SpatialData has no table. Add the expression as one: `sdata['table'] = ...`.")
+    if table_key is None and len(names) > 1 and (bins := _usual_bins(names)) is not None:
+        announce(f"srgmm uses the table {bins!r}. `table_key` chooses another.", unexpected=True)
+        return data.tables[bins]
     if table_key is None and len(names) > 1:
         raise ValueError(
             f"The SpatialData has the tables {examples(names, 20)}. Choose one with `table_key`."
@@ -35,6 +42,22 @@ def get_table(data: Data, table_key: str | None) -> AnnData:
     if table_key is not None and table_key not in names:
         raise KeyError(f"There is no table {table_key!r}. Set `table_key` to one of {examples(names, 20)}.")
     return data.tables[table_key or names[0]]
+
+
+def _usual_bins(names: list[str]) -> str | None:
+    """Choose among the tables of Visium HD: the bins nearest the 8 µm that its makers advise."""
+    sizes = {name: int(found[1]) for name in names if (found := re.fullmatch(r"square_(\d+)um", name))}
+    return min(sizes, key=lambda name: abs(math.log(sizes[name] / 8)), default=None)
+
+
+def _with_frames(adata: AnnData) -> AnnData:
+    """Load `obs` and `var` if they are lazy. They say the same as before, and the matrices stay on disk."""
+    for name in ("obs", "var"):
+        if not isinstance(frame := getattr(adata, name), pd.DataFrame):
+            if adata.is_view:
+                adata._init_as_actual(adata.copy())
+            setattr(adata, name, frame.to_memory())
+    return adata
 
 
 def check_writable(adata: AnnData, *, copy: bool) -> None:
@@ -50,7 +73,29 @@ def writable(adata: AnnData, *, copy: bool) -> AnnData:
     """Return the object to write results to. A view stops being one, so that its parent is untouched."""
     check_writable(adata, copy=copy)
     if copy:
-        return adata.to_memory(copy=True) if adata.isbacked else adata.copy()
+        return adata.to_memory(copy=True) if adata.isbacked else _copy(adata)
     if adata.is_view:
         adata._init_as_actual(adata.copy())
     return adata
+
+
+def _copy(adata: AnnData) -> AnnData:
+    """Copy, but share the matrices that stay on disk: they have no way to be copied, and are only read."""
+    layers = {name: layer for name, layer in adata.layers.items() if name is not None}
+    matrices = [adata.X, *layers.values(), None if adata.raw is None else adata.raw.X]
+    if all(matrix is None or hasattr(matrix, "copy") for matrix in matrices):
+        return adata.copy()
+
+    def copy(value: Any) -> Any:
+        return value.copy() if hasattr(value, "copy") else value
+
+    slots = {name: getattr(adata, name) for name in ("obsm", "varm", "obsp", "varp")} | {"layers": layers}
+    raw = adata.raw and {"X": copy(adata.raw.X), "var": adata.raw.var.copy(), "varm": dict(adata.raw.varm)}
+    return AnnData(
+        copy(adata.X),
+        obs=adata.obs.copy(),
+        var=adata.var.copy(),
+        uns=deepcopy(adata.uns),
+        raw=raw,
+        **{name: {key: copy(value) for key, value in slot.items()} for name, slot in slots.items()},
+    )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from srgmm._adata import elements
+from srgmm._adata.fields_of_view import on_the_slide
 from srgmm._adata.layout import Layout
 from srgmm._adata.sections import suspect_sections
 from srgmm._logging import examples, warn
@@ -19,13 +20,22 @@ if TYPE_CHECKING:
     from srgmm._adata.container import Data
 
 
+class _Default(str):
+    """A default that can be told from the same text, given."""
+
+    __slots__ = ()
+
+
+SPATIAL = _Default("spatial")
+
+
 def read_layout(data: Data, adata: AnnData, *, spatial_key: str, library_key: str | None) -> Layout:
     """Read the coordinates and sections of `adata`, which is `data` or one of its tables."""
     regions = elements.annotated_regions(data, adata)
     if spatial_key in adata.obsm:
-        coordinates = _from_obsm(adata, spatial_key)
+        coordinates, origin = _from_obsm(adata, spatial_key), f"obsm[{spatial_key!r}]"
     elif regions is not None:
-        coordinates = regions.centroids()
+        coordinates, origin = regions.centroids(), "the centroids of the table's elements"
     else:
         raise KeyError(
             f"There are no coordinates in obsm[{spatial_key!r}]; the keys present are "
@@ -39,13 +49,20 @@ def read_layout(data: Data, adata: AnnData, *, spatial_key: str, library_key: st
         )
     coordinates[~placed] = np.nan
     sections, names = read_sections(adata, library_key, placed)
+    key = str(spatial_key)
+    better = on_the_slide(adata, regions, coordinates, sections) if key in adata.obsm else None
+    replaced = better is not None and spatial_key is SPATIAL
+    if better is not None and replaced:
+        coordinates, key, origin, better = better.coordinates, better.key or key, better.origin, None
+        sections, names = read_sections(adata, library_key, placed & np.isfinite(coordinates.sum(axis=1)))
     separate = regions.column if regions is not None and regions.are_separate(coordinates) else None
-    return Layout(coordinates, sections, names, separate)
+    origin = f"the positions from {origin}"
+    return Layout(coordinates, sections, names, key, origin, replaced, library_key, separate, better)
 
 
-def warn_about_layout(adata: AnnData, layout: Layout, *, library_key: str | None) -> None:
+def warn_about_layout(adata: AnnData, layout: Layout) -> None:
     """Warn of spots that cannot be placed or are off the tissue, and of sections taken for one."""
-    placed = layout.sections >= 0
+    placed, library_key = layout.sections >= 0, layout.library_key
     if not placed.all():
         lack = "finite coordinates" + ("" if library_key is None else f" or a value in obs[{library_key!r}]")
         warn(
@@ -60,7 +77,13 @@ def warn_about_layout(adata: AnnData, layout: Layout, *, library_key: str | None
                 "of the tissue may dominate the clusters. To leave them out, pass "
                 "`adata[adata.obs['in_tissue'].astype(int) == 1].copy()`."
             )
-    if library_key is None and (suspicion := suspect_sections(adata, layout)):
+    if (better := layout.passed_over) is not None:
+        way_out = "Leave out `spatial_key`" if better.key is None else f"Pass `spatial_key={better.key!r}`"
+        warn(
+            f"The positions in obsm[{layout.key!r}] are local to each field of view, so the fields lie on "
+            f"top of each other. {way_out} to use those on the slide, from {better.origin}."
+        )
+    elif library_key is None and (suspicion := suspect_sections(adata, layout)):
         evidence, column = suspicion
         way_out = f"`library_key={column!r}`" if column else "a column of obs naming them as `library_key`"
         warn(

@@ -8,9 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from srgmm._adata.rasters import full_resolution, label_centroids
 from srgmm._logging import examples
 
 if TYPE_CHECKING:
+    from collections.abc import Collection
+
     from anndata import AnnData
     from numpy.typing import NDArray
     from spatialdata import SpatialData
@@ -32,8 +35,6 @@ class Regions:
 
     def centroids(self) -> NDArray[np.float64]:
         """Return each row's centroid, in a coordinate system that all elements share if there is one."""
-        from spatialdata import get_centroids
-
         if absent := [name for name in self.rows if name not in self.sdata]:
             raise KeyError(
                 f"The table has no coordinates in obsm, and annotates {examples(absent)}, which the "
@@ -43,13 +44,21 @@ class Regions:
         coordinates = np.full((len(self.instances), 3), [np.nan, np.nan, 0.0])
         n_axes = 2
         for name, rows in self.rows.items():
-            systems = shared or self._systems(name)
-            system = "global" if "global" in systems else min(systems)
-            points = get_centroids(self.sdata[name], coordinate_system=system).compute()
+            system = main_system(shared or self._systems(name))
+            points = _centroids(self.sdata[name], system)
             axes = [axis for axis in "xyz" if axis in points]
             n_axes = max(n_axes, len(axes))
             coordinates[rows, : len(axes)] = _match(points[axes], self.instances[rows], name)
         return np.ascontiguousarray(coordinates[:, :n_axes])
+
+    def transform(self, points: NDArray[np.float64]) -> NDArray[np.float64] | None:
+        """Take points from the frame of each row's element to one that all share, if there is one."""
+        if not all(name in self.sdata for name in self.rows) or not (shared := self._shared_systems()):
+            return None
+        moved = np.full(points.shape, np.nan)
+        for name, rows in self.rows.items():
+            moved[rows] = _apply(self.sdata[name], main_system(shared), points[rows])
+        return moved
 
     def are_separate(self, coordinates: NDArray[np.float64]) -> bool:
         """Tell whether the elements share no coordinate system, or lie on top of each other."""
@@ -83,6 +92,33 @@ def annotated_regions(data: Data, adata: AnnData) -> Regions | None:
     _, region_key, instance_key = get_table_keys(adata)
     rows = adata.obs.groupby(region_key, observed=True).indices
     return Regions(data, region_key, rows, adata.obs[instance_key].to_numpy())
+
+
+def main_system(systems: Collection[str]) -> str:
+    """Choose among coordinate systems."""
+    return "global" if "global" in systems else min(systems)
+
+
+def affine(element: Any, system: str, n_axes: int = 2) -> NDArray[np.float64]:
+    """Return the matrix that takes an element's ``(x, y, 1)`` or ``(x, y, z, 1)`` into `system`."""
+    from spatialdata.transformations import get_transformation
+
+    axes = tuple("xyz"[:n_axes])
+    return get_transformation(element, system).to_affine_matrix(input_axes=axes, output_axes=axes)
+
+
+def _apply(element: Any, system: str, points: NDArray[np.float64]) -> NDArray[np.float64]:
+    matrix = affine(element, system, points.shape[1])
+    return points @ matrix[:-1, :-1].T + matrix[:-1, -1]
+
+
+def _centroids(element: Any, system: str) -> pd.DataFrame:
+    from spatialdata import get_centroids
+
+    if (raster := full_resolution(element)) is None:
+        return get_centroids(element, coordinate_system=system).compute()
+    points = label_centroids(raster)
+    return pd.DataFrame(_apply(raster, system, points.to_numpy()), points.index, points.columns)
 
 
 def _match(points: pd.DataFrame, instances: NDArray[Any], name: str) -> NDArray[np.float64]:

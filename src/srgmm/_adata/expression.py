@@ -12,12 +12,12 @@ from srgmm._engine.compute.memory import require_memory
 from srgmm._engine.compute.threads import Threads
 from srgmm._engine.counts.deviance import deviance_residuals
 from srgmm._engine.counts.residuals import Residuals, deviance_values, pearson_values
-from srgmm._logging import examples, info, warn
+from srgmm._logging import announce, examples, warn
 from srgmm._options import check_choice
 
 from .coordinates import read_sections
 from .gene_choice import GeneChoice, Unset, choose_genes, read_mask
-from .matrix import get_matrix, read_chunks
+from .source import Choice, choose_matrix
 from .survey import Survey, survey
 
 if TYPE_CHECKING:
@@ -28,17 +28,30 @@ if TYPE_CHECKING:
     from srgmm._engine.compute.arrays import Bools, Floats, Ints
     from srgmm._engine.compute.chunks import Chunks
 
+    from .layout import Layout
+
 
 @dataclass(frozen=True)
 class Expression:
     """The values of some genes at some spots, transformed when they are read."""
 
     spots: Ints  # positions in `obs`
+    matrix: Choice
     choice: GeneChoice
     transform: str | None
     values: Chunks  # dense, (spots, chosen genes)
     readable: Ints  # positions in `var` of all genes that vary and are finite
     residuals: Residuals  # of those
+
+    def announce(self, adata: AnnData, layout: Layout, *, tested_all: bool = False) -> None:
+        """Say in one message what was read, and warn if the choice of genes is arbitrary."""
+        genes = f"all {len(self.readable):,} genes that vary" if tested_all else self.choice.describe()
+        announce(
+            f"srgmm uses {self.matrix.describe(adata)}; {genes}; and {layout.origin}.",
+            unexpected=self.matrix.is_unexpected or layout.is_unexpected,
+        )
+        if self.choice.caveat is not None and not tested_all:
+            warn(self.choice.caveat)
 
     def to_dense(self) -> Floats:
         """Read all values."""
@@ -55,9 +68,11 @@ def to_dense(values: Chunks, way_out: str) -> Floats:
 def survey_counts(adata: AnnData, layer: str | None, library_key: str | None) -> tuple[Chunks, Survey, Ints]:
     """Survey a matrix that has to be raw counts. Also returns each spot's section."""
     sections, _ = read_sections(adata, library_key, np.ones(adata.n_obs, dtype=bool))
-    chunks = read_chunks(get_matrix(adata, layer), Threads())
-    facts = survey(chunks, sections)
+    matrix = choose_matrix(adata, layer=layer, transform="deviance", mask=None, undo=False)
+    chunks = matrix.source.read(Threads(), None, as_counts=matrix.as_counts)
+    facts = survey(chunks, sections, as_counts=matrix.as_counts)
     facts.require_counts(adata)
+    announce(f"srgmm uses {matrix.describe(adata)}.", unexpected=matrix.is_unexpected)
     return chunks, facts, sections
 
 
@@ -69,14 +84,23 @@ def read_expression(
     transform: str | None,
     mask_var: ArrayLike | str | Unset | None,
     n_top_genes: int | str | None,
+    undo: bool = True,
     threads: Threads | None = None,
     client: Any = None,
 ) -> Expression:
-    """Resolve the options of `tl.srgmm` that concern the expression, and log what they came to."""
+    """Resolve the options of `tl.srgmm` that concern the expression. See `choose_matrix` for `undo`."""
     check_choice("transform", transform, ("auto", "deviance", None))
     mask, column = read_mask(adata, mask_var)
-    chunks = read_chunks(get_matrix(adata, layer), threads or Threads(), client)
-    facts = survey(chunks, sections)
+    matrix = choose_matrix(
+        adata, layer=layer, transform=transform, mask=mask, undo=undo and transform == "auto"
+    )
+    chunks = matrix.source.read(threads or Threads(), client, as_counts=matrix.as_counts)
+    facts = survey(chunks, sections, as_counts=matrix.as_counts)
+    if matrix.as_counts and not facts.is_counts and transform == "auto":
+        raise ValueError(
+            f"The values in {matrix.source.name} look like {matrix.source.form.kind}, but a few are "
+            "negative. Correct those, or pass `transform=None` to use all as they are."
+        )
 
     pearson = transform == "auto" and facts.is_counts
     if transform == "auto":
@@ -84,10 +108,7 @@ def read_expression(
     if transform == "deviance":
         facts.require_counts(adata, ", or pass `transform=None` to use the values as they are")
     facts.require_finite(adata, True if mask is None else mask)
-    source = "`X`" if layer is None else f"the layer {layer!r}"
-    info(f"using the counts in {source}" if transform else f"using {source} as it is")
-
-    choice = choose_genes(adata, facts, mask, column, n_top_genes)
+    choice = choose_genes(adata, facts, mask, column, n_top_genes, left_out=matrix.left_out)
     if (empty := ~facts.used & (sections >= 0)).any():
         warn(
             f"{empty.sum():,} spots have no counts ({examples(adata.obs_names[empty])}). They are left out, "
@@ -96,7 +117,7 @@ def read_expression(
     values = select(chunks, facts, sections, facts.used, choice.genes, residuals=transform == "deviance")
     readable = np.flatnonzero(facts.varies & facts.finite)
     residuals = _residuals(chunks, facts, sections, readable, transform, pearson=pearson)
-    return Expression(np.flatnonzero(facts.used), choice, transform, values, readable, residuals)
+    return Expression(np.flatnonzero(facts.used), matrix, choice, transform, values, readable, residuals)
 
 
 def _residuals(
@@ -133,8 +154,7 @@ def _narrow(chunks: Chunks, spots: Bools, genes: Ints) -> Chunks:
 
 
 def _take(rows: csr_array, used: Bools, *, genes: Ints) -> csr_array:
-    rows = rows if used.all() else rows[used]
-    return rows if len(genes) == rows.shape[1] else rows[:, genes]
+    return (rows if used.all() else rows[used])[:, genes]
 
 
 def _densify(rows: csr_array) -> Floats:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from enum import Enum
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, Final
 
 import numpy as np
 import pandas as pd
 
-from srgmm._logging import examples, info, warn
+from srgmm._logging import examples, info
 from srgmm._options import check_integer
 
 from .slots import HIGHLY_DEVIANT
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     from .survey import Survey
 
 USUAL_N_TOP = 500  # as in the paper
+_TRUE = ["true", "t", "yes", "y", "1", "1.0"]
+_FALSE = ["false", "f", "no", "n", "0", "0.0", "", "nan", "na", "<na>", "none"]
 
 
 class Unset(Enum):
@@ -46,11 +49,9 @@ class GeneChoice:
     origin: str
     caveat: str | None
 
-    def announce(self) -> None:
-        """Log the choice, and warn if it is arbitrary."""
-        info(f"using the {len(self.genes):,} genes {self.origin}")
-        if self.caveat is not None:
-            warn(self.caveat)
+    def describe(self) -> str:
+        """Say which genes they are."""
+        return f"the {len(self.genes):,} genes {self.origin}"
 
 
 def top_genes(scores: Floats, eligible: Bools, names: pd.Index, n_top: int | None) -> Bools:
@@ -72,25 +73,41 @@ def read_mask(adata: AnnData, mask_var: Any) -> tuple[Bools | None, str | None]:
     column = mask_var if isinstance(mask_var, str) else None
     if column is not None and column not in adata.var:
         raise KeyError(f"`mask_var` is {column!r}, but the columns of `var` are {examples(adata.var, 20)}.")
-    mask = np.asarray(mask_var if column is None else adata.var[column])
+    mask = _flags(mask_var if column is None else adata.var[column])
     name = "`mask_var`" if column is None else f"`var[{column!r}]`"
-    if mask.shape != (adata.n_vars,) or pd.api.types.infer_dtype(mask, skipna=False) != "boolean":
+    if mask is None or mask.shape != (adata.n_vars,):
         raise ValueError(
             f"{name} must hold True or False for each of the {adata.n_vars:,} genes. "
             "To choose genes by name, pass `mask_var=adata.var_names.isin(names)`."
         )
     if not mask.any():
         raise ValueError(f"{name} is empty: it selects no genes. Select some, or pass `mask_var=None`.")
-    return mask.astype(bool), column
+    return mask, column
+
+
+def _flags(given: Any) -> Bools | None:
+    """Read truth values as merges and other programs leave them. A gap is False."""
+    values = np.asarray(given, dtype=object)
+    if values.ndim != 1:
+        return None
+    words = np.array(["" if pd.isna(value) is True else str(value).strip().lower() for value in values])
+    is_true = np.isin(words, _TRUE)
+    return is_true if (is_true | np.isin(words, _FALSE)).all() else None
 
 
 def choose_genes(
-    adata: AnnData, facts: Survey, mask: Bools | None, column: str | None, n_top: int | str | None
+    adata: AnnData,
+    facts: Survey,
+    mask: Bools | None,
+    column: str | None,
+    n_top: int | str | None,
+    *,
+    left_out: Bools,
 ) -> GeneChoice:
     """Take the genes of the mask or else the top ones, as far as they vary."""
     if isinstance(n_top, str) and n_top != "auto":
         raise ValueError(f"`n_top_genes` must be 'auto', an integer or None, not {n_top!r}.")
-    if (flat := ~facts.varies if mask is None else mask & ~facts.varies).any():
+    if (flat := ~facts.varies & (~left_out if mask is None else mask)).any():
         info(f"leaving out {flat.sum():,} all-zero or constant genes ({examples(adata.var_names[flat])})")
     caveat, count = None, USUAL_N_TOP if isinstance(n_top, str) else n_top
     if mask is None:
@@ -104,6 +121,11 @@ def choose_genes(
             )
     else:
         chosen, origin = mask & facts.varies, "in `mask_var`" if column is None else f"in `var[{column!r}]`"
+        if isinstance(n_top, Integral) and check_integer("n_top_genes", n_top) != mask.sum():
+            caveat = (
+                f"`n_top_genes={n_top}` has no effect, since the genes {origin} are used. Pass "
+                "`mask_var=None` to choose by `n_top_genes`."
+            )
     if not chosen.any():
         raise ValueError(
             "All of the genes are zero or constant across the spots. Check `layer` and `mask_var`."

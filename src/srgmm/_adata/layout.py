@@ -9,6 +9,8 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
+    from .fields_of_view import Positions
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -20,5 +22,14 @@ class Layout:
     """Positions in `section_names`; -1 for a spot without coordinates or without a section."""
     section_names: list[str]
     """The sections with a placed spot. Without `library_key` there is one, with an empty name."""
-    separate_regions: str | None = None
+    key: str
+    """The entry of ``obsm`` that was read or, if the coordinates are from elsewhere, that was asked for."""
+    origin: str
+    """Where the coordinates are from, for a message."""
+    is_unexpected: bool
+    """Whether they take the place of an entry that is local to each field of view."""
+    library_key: str | None
+    separate_regions: str | None
     """The column that names the elements of a SpatialData, if they are not parts of one section."""
+    passed_over: Positions | None
+    """The positions on the slide, if local ones were asked for."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from functools import partial
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
@@ -18,13 +19,14 @@ if TYPE_CHECKING:
     from srgmm._engine.compute.threads import Threads
 
 _CHUNK_ENTRIES = 2**22
+_SAMPLED_RUNS, _SAMPLED_ENTRIES = 8, 2**23
 
 
 def get_matrix(adata: AnnData, layer: str | None) -> Any:
     """Return `X` or a layer, as it is stored."""
     layers = examples([name for name in adata.layers if name is not None], 20)
     if layer is not None and layer not in adata.layers:
-        raise KeyError(f"There is no layer {layer!r}. The layers are: {layers}. `layer=None` uses `X`.")
+        raise KeyError(f"There is no layer {layer!r}. The layers are: {layers}. `layer='X'` uses `X`.")
     matrix = adata.X if layer is None else adata.layers[layer]
     if matrix is None:
         raise ValueError(f"`X` is empty. Name the expression with `layer`; the layers are: {layers}.")
@@ -39,11 +41,32 @@ def _package(thing: object) -> str:
     return type(thing).__module__.partition(".")[0]
 
 
+def _is_dask(matrix: Any) -> bool:
+    return isinstance(matrix, getattr(sys.modules.get("dask.array"), "Array", ()))
+
+
+def _plain_dask(matrix: Any) -> Any:
+    """Leave behind anndata's class for views, which holds the whole AnnData."""
+    return sys.modules["dask.array"].Array(matrix.dask, matrix.name, matrix.chunks, meta=matrix._meta)
+
+
+def sample_rows(matrix: Any) -> sparse.csr_array:
+    """Read a few runs of rows from all over the matrix."""
+    n_rows, n_columns = matrix.shape
+    length = int(np.clip(_SAMPLED_ENTRIES // n_columns // _SAMPLED_RUNS, 8, 256))
+    if getattr(matrix, "format", None) == "csc":  # any run of rows reads it all
+        matrix = matrix.tocsr() if sparse.issparse(matrix) else matrix.to_memory().tocsr()
+    starts = np.unique(np.arange(_SAMPLED_RUNS) * n_rows // _SAMPLED_RUNS).tolist()
+    source = _plain_dask(matrix) if _is_dask(matrix) else matrix
+    runs = [source[start : min(start + length, stop)] for start, stop in pairwise([*starts, n_rows])]
+    return sparse.vstack([_to_csr(_compute(run) if _is_dask(run) else run) for run in runs], format="csr")
+
+
 def read_chunks(matrix: Any, threads: Threads, client: Any = None) -> Chunks:
     """Cut the matrix into runs of rows. A `client`'s workers read them, if it is in Dask or Zarr."""
     n_rows, n_columns = matrix.shape
-    if _package(matrix) == "dask":
-        blocks = matrix.rechunk({1: -1})
+    if _is_dask(matrix):
+        blocks = _plain_dask(matrix).rechunk({1: -1})
         parts = list(blocks.to_delayed().ravel())
         if client is None:
             parts = [partial(_compute, part) for part in parts]

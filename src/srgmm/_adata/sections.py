@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from srgmm._adata.features import plain_name
+from srgmm._adata.fields_of_view import are_stacked, is_field_column
 from srgmm._logging import examples
 
 if TYPE_CHECKING:
@@ -32,11 +34,28 @@ def libraries(adata: AnnData, key: str = "spatial") -> dict[str, Mapping[str, An
 
 
 def library_column(obs: pd.DataFrame, names: Collection[str]) -> str | None:
-    """Find the column of `obs` whose values are all among the `names` of libraries."""
-    for column, values in obs.items():
-        if str(values.iloc[0]) in names and all(str(value) in names for value in values.unique()):
-            return column
-    return None
+    """Find the column of `obs` whose values are all among the `names` of libraries.
+
+    Libraries can be named by numbers, so a column of numbers counts only under a name for sections.
+    """
+    matches = {}
+    for column, values in _groupings(obs).items():
+        is_text = values.dtype.kind not in "biu" and plain_name(column) != "intissue"
+        if (is_text or _is_usual(column) or is_field_column(column)) and str(values.iloc[0]) in names:
+            found = {str(value) for value in values.unique()}
+            if found <= set(names):
+                matches[column] = _is_usual(column), len(found)
+    return max(matches, key=lambda column: matches[column], default=None)
+
+
+def _groupings(obs: pd.DataFrame) -> pd.DataFrame:
+    """Keep the columns that could name groups of spots."""
+    kinds = {"string", "integer", "boolean", "categorical"}
+    return obs.loc[:, [pd.api.types.infer_dtype(values) in kinds for _, values in obs.items()]]
+
+
+def _is_usual(column: object) -> bool:
+    return plain_name(column).removesuffix("id").removesuffix("name") in _USUAL_NAMES
 
 
 def suspect_sections(adata: AnnData, layout: Layout) -> tuple[str, str | None] | None:
@@ -46,13 +65,16 @@ def suspect_sections(adata: AnnData, layout: Layout) -> tuple[str, str | None] |
         return evidence, layout.separate_regions
 
     placed = layout.sections >= 0
-    obs = adata.obs.loc[placed, [dtype.kind != "f" for dtype in adata.obs.dtypes]]
+    obs = _groupings(adata.obs).loc[placed]
     slides = libraries(adata)
     several_slides = f"uns['spatial'] has {examples(slides)}" if len(slides) > 1 else None
     if several_slides and (column := library_column(obs, slides)):
-        if obs[column].nunique() > 1:
+        laid_out = is_field_column(column) and not are_stacked(
+            layout.coordinates[placed], pd.factorize(obs[column])[0]
+        )
+        if obs[column].nunique() > 1 and not laid_out:
             return several_slides, column
-        several_slides = None  # subsetting leaves the other slides in uns
+        several_slides = None  # the fields of one slide, or the slides that subsetting left in uns
 
     # Slides from different scans may lie anywhere in pixels, but they share the array's grid.
     has_grid = all(
@@ -70,12 +92,9 @@ def suspect_sections(adata: AnnData, layout: Layout) -> tuple[str, str | None] |
 
 def _named_column(obs: pd.DataFrame) -> str | None:
     """Find a column that splits the spots into large groups, under a name that is usual for sections."""
-    for usual in _USUAL_NAMES:
-        for column, values in obs.items():
-            name = str(column).lower().replace("_", "").replace(".", "")
-            if name in {usual, f"{usual}id", f"{usual}name"} and 1 < values.nunique() <= len(obs) / 10:
-                return column
-    return None
+    columns = [x for x, values in obs.items() if _is_usual(x) and 1 < values.nunique() <= len(obs) / 10]
+    ranks = {x: next(i for i, usual in enumerate(_USUAL_NAMES) if usual in plain_name(x)) for x in columns}
+    return min(ranks, key=lambda column: ranks[column], default=None)
 
 
 def _stacked_column(obs: pd.DataFrame, positions: NDArray[np.float64]) -> str | None:

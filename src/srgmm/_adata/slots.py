@@ -16,6 +16,10 @@ if TYPE_CHECKING:
     from anndata import AnnData
 
 FORMAT_VERSION = 2
+_SUMMARY = {
+    *("format_version", "params", "clusters", "n_spots", "log_posterior", "converged"),
+    *("correlation_estimated", "best_start", "trace", "selection"),
+}
 
 HIGHLY_DEVIANT = "highly_deviant"
 BINOMIAL_DEVIANCE = "binomial_deviance"
@@ -101,16 +105,31 @@ class Slots:
         """Return the labels of the fit: all of them, or the `chosen` ones after checking them."""
         return choose([str(label) for label in self.summary(adata)["clusters"].index], chosen, self.key)
 
-    def check_free(self, adata: AnnData) -> None:
+    def check_free(self, adata: AnnData, *, in_spatialdata: bool) -> None:
         """Refuse a key that could not be saved, or that would overwrite something other than a fit."""
         if not isinstance(self.key, str) or not self.key or "/" in self.key:
             raise ValueError(
                 f"`key_added` must be a name without '/', or files cannot hold it: {self.key!r}."
             )
-        if self.key in adata.uns and not _is_fit(adata.uns[self.key]):
+        if in_spatialdata or "spatialdata_attrs" in adata.uns:
+            self._check_for_spatialdata(adata)
+        if self.key in adata.uns and not _is_left_of_fit(adata.uns[self.key]):
             raise ValueError(
                 f"`uns[{self.key!r}]` holds something other than a fit. Choose another `key_added`."
             )
+
+    def _check_for_spatialdata(self, adata: AnnData) -> None:
+        if not re.fullmatch(r"(?!__|\.\.?$)[\w.-]+", self.key):
+            raise ValueError(
+                f"A SpatialData cannot be written with the key {self.key!r}. Set `key_added` to letters, "
+                "digits, '_', '-' and '.'."
+            )
+        for name in map(str, (*adata.var, *adata.uns)):
+            if name != self.key and name.lower() == self.key.lower():
+                raise ValueError(
+                    f"A SpatialData cannot be written with keys that differ only in case, as {self.key!r} "
+                    f"and {name!r} do. Choose another `key_added`."
+                )
 
     def clear(self, adata: AnnData) -> None:
         """Remove the slots that a new fit would not overwrite."""
@@ -119,6 +138,11 @@ class Slots:
                 del store[entry]
         for entry in (self.enrichment, self.enrichment_params):
             adata.uns.pop(entry, None)
+
+
+def _is_left_of_fit(entry: Any) -> bool:
+    """Tell a fit, or the parts of several that `anndata.concat` found equal, from anything else."""
+    return _is_fit(entry) or (hasattr(entry, "keys") and set(entry.keys()) <= _SUMMARY)
 
 
 def _is_fit(entry: Any) -> bool:

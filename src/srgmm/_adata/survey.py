@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -56,14 +57,14 @@ class Survey:
         self.require_finite(adata)
         if not self.is_counts:
             raise ValueError(
-                "Binomial deviance needs raw counts, but the values include fractions or negative numbers, "
-                f"as after normalising or scaling. Name the counts with `layer`{way_out}."
+                "Binomial deviance needs raw counts, but the values are normalised or scaled, and no layer "
+                f"holds counts. Put them in one, and name it with `layer`{way_out}."
             )
 
 
-def survey(chunks: Chunks, sections: Ints) -> Survey:
-    """Survey the matrix. A spot whose section is -1 is ignored."""
-    parts = chunks.apply(_survey_chunk, sections).compute()
+def survey(chunks: Chunks, sections: Ints, *, as_counts: bool) -> Survey:
+    """Survey the matrix. Its last column counts only in the totals. A spot of section -1 is ignored."""
+    parts = chunks.apply(partial(_survey_chunk, as_counts=as_counts), sections).compute()
     sums, squares, lowest, highest = (
         np.full((max(sections.max() + 1, 1), chunks.n_columns), start)
         for start in (0.0, 0.0, np.inf, -np.inf)
@@ -84,15 +85,15 @@ def survey(chunks: Chunks, sections: Ints) -> Survey:
         n_entries=sum(part.n_entries for part in parts),
         totals=np.concatenate([part.totals for part in parts]),
         is_counts=is_counts,
-        finite=np.all([part.finite for part in parts], axis=0),
-        varies=np.asarray((highest > lowest).any(axis=0)),
-        variance=(squares - sums**2 / sizes[:, None]).sum(axis=0) / sizes.sum(),
-        deviance=deviance.binomial_deviance(np.sum([part.saturated for part in parts], axis=0), counts),
-        shares=deviance.shares(counts),
+        finite=np.all([part.finite for part in parts], axis=0)[:-1],
+        varies=np.asarray((highest > lowest).any(axis=0))[:-1],
+        variance=(squares - sums**2 / sizes[:, None]).sum(axis=0)[:-1] / sizes.sum(),
+        deviance=deviance.binomial_deviance(np.sum([part.saturated for part in parts], axis=0), counts)[:-1],
+        shares=deviance.shares(counts)[:, :-1],
     )
 
 
-def _survey_chunk(rows: csr_array, sections: Ints) -> _Part:
+def _survey_chunk(rows: csr_array, sections: Ints, *, as_counts: bool) -> _Part:
     n_genes = rows.shape[1]
     broken = ~np.isfinite(rows.data)
     finite = (
@@ -104,7 +105,7 @@ def _survey_chunk(rows: csr_array, sections: Ints) -> _Part:
     rows.eliminate_zeros()
     totals = rows.sum(axis=1)
     rows, sections = rows[used], sections[used]
-    is_counts = bool(((rows.data > 0) & (rows.data == np.round(rows.data))).all())
+    is_counts = as_counts and bool((rows.data > 0).all())
     saturated = deviance.saturated_log_likelihood(rows, totals[used]) if is_counts else np.zeros(n_genes)
     present = np.unique(sections)
     moments = np.empty((4, len(present), n_genes))

@@ -135,6 +135,7 @@ def _cluster(
     adaptive = settings.flavor == "adaptive"
     if adaptive and settings.cluster_by != "texture":
         tested = np.arange(len(spectrum.genes)) if sample.tests_all else chosen
+        spectrum = spectrum.testing(tested)
         found = search(spectrum, tested, in_order, n_spots)
         if settings.cluster_by == "pattern" or not prefers_texture(found, spectrum, chosen, settings):
             labels_all = not sample.tests_all

@@ -13,13 +13,14 @@ from typing import TypeAlias
 import pandas as pd
 
 from srgmm._genesets._gmt import parse_gmt
+from srgmm._genesets._identifiers import ORGANISMS, fold, nomenclature
 from srgmm._genesets._library import download_library
 from srgmm._genesets._table import HALLMARK_VERSION, hallmark
 from srgmm._logging import examples
 
 GeneSets: TypeAlias = "str | PathLike[str] | Mapping[str, Iterable[str | int]] | pd.DataFrame"
 
-_FILE_SUFFIXES = {".gmt", ".gz", ".tsv", ".txt", ".csv"}
+_FILE_SUFFIXES = {".gmt", ".gmx", ".gz", ".tsv", ".txt", ".csv"}
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,11 @@ class Collection:
     sets: dict[str, list[str]]
 
 
-def load_collection(gene_sets: GeneSets | None) -> Collection:
-    """Load the bundled Hallmark, a GMT file, a named library, a mapping or a long table."""
+def load_collection(gene_sets: GeneSets | None, own_names: Iterable[str] = ()) -> Collection:
+    """Load the bundled Hallmark, a GMT file, a named library, a mapping or a long table.
+
+    `own_names` are those of the data, and help to tell what is a gene in a file.
+    """
     if gene_sets is None:
         return Collection("MSigDB Hallmark", HALLMARK_VERSION, hallmark())
     if isinstance(gene_sets, pd.DataFrame):
@@ -46,7 +50,12 @@ def load_collection(gene_sets: GeneSets | None) -> Collection:
         )
     path = Path(gene_sets).expanduser()
     if path.is_file():
-        return _collection(path.name, parse_gmt(path.read_bytes(), str(path)))
+        own = set(map(fold, own_names))
+
+        def is_gene(name: str) -> bool:
+            return fold(name) in own or any(nomenclature(organism).find(name) for organism in ORGANISMS)
+
+        return _collection(path.name, parse_gmt(path.read_bytes(), str(path), is_gene))
     if gene_sets != path.name or path.suffix.lower() in _FILE_SUFFIXES:
         raise FileNotFoundError(f"There is no file {path.absolute()}. Check the path in `gene_sets`.")
     return _collection(path.name, download_library(path.name))

@@ -1,26 +1,120 @@
-"""Read GMT files, also after a spreadsheet or another platform has saved them."""
+"""Read GMT files, and the files that people save in their place."""
 
 import codecs
+import csv
 import gzip
+import re
 import zlib
+from collections.abc import Callable, Iterable
+from itertools import zip_longest
+
+from srgmm._logging import examples, warn
 
 _FORMAT = "Each line of a GMT file is a set's name, a description and its genes, separated by tabs."
+_NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_WEIGHT = re.compile(rf"(?<=\S)\s*[,:;|=]\s*{_NUMBER}$|\s*\({_NUMBER}\)$")
+_NO_DESCRIPTION = {"", "na", "n/a", "nan", "none", "null", "-", "."}
+_HEADERS = {"gene", "genes", "symbol", "genesymbol", "gene_symbol", "gene_name", "target", "description"}
+
+Rows = list[list[str]]
 
 
-def parse_gmt(content: bytes, source: str) -> dict[str, list[str]]:
-    """Return the genes of each set. `source` names the file in errors."""
-    sets: dict[str, list[str]] = {}
-    for number, line in enumerate(_decode(content, source).splitlines(), start=1):
-        term, *rest = (field.strip().strip('"').strip() for field in line.split("\t"))
-        genes = [gene for gene in rest[1:] if gene]
-        if not genes and (not term or term.startswith("#")):
-            continue
-        if not term or not rest:
-            raise ValueError(f"Line {number} of {source} is not a gene set: {line[:60]!r}. {_FORMAT}")
-        if sets.setdefault(term, genes) != genes:
-            raise ValueError(f"Line {number} of {source} gives {term!r} other genes than before. Rename it.")
+def parse_gmt(content: bytes, source: str, is_gene: Callable[[str], bool]) -> dict[str, list[str]]:
+    """Return the genes of each set. `source` names the file in messages."""
+    rows = _split(_decode(content, source), source)
+
+    def gene_share(fields: Iterable[str]) -> float:
+        names = [_WEIGHT.sub("", field) for field in fields if field]
+        return sum(name.lower() not in _NO_DESCRIPTION and is_gene(name) for name in names) / max(
+            len(names), 1
+        )
+
+    if _has_a_set_in_each_column(rows, source, gene_share):
+        rows = [list(column) for column in zip_longest(*rows, fillvalue="") if any(column)]
+    elif (
+        len(rows) > 1 and len(rows[0]) > 1 and rows[0][1].lower() in _HEADERS and not gene_share(rows[0][2:])
+    ):
+        rows = rows[1:]
+    if nameless := [row for row in rows if not row[0]]:
+        raise ValueError(
+            f"In {source}, the genes {examples(filter(None, nameless[0]), 3)} have no set. {_FORMAT}"
+        )
+
+    is_long = all(not any(row[2:]) for row in rows)  # a line for each gene of each set
+    first_gene = 1 if is_long or _lacks_descriptions(rows, source, gene_share) else 2
+    sets = _collect([(row[0], _genes(row[first_gene:])) for row in rows], source, merge=is_long)
     if not any(sets.values()):
         raise ValueError(f"There are no genes in {source}. {_FORMAT}")
+    if empty := [term for term, genes in sets.items() if not genes]:
+        warn(f"In {source}, {examples(empty)} have no genes. {_FORMAT}")
+    return sets
+
+
+def _split(text: str, source: str) -> Rows:
+    lines = re.split(r"\r\n?|\n", text)
+    lines = [line for line in lines if not re.fullmatch(r'[\s,;"]*|sep=.|```\w*|"?#[^\t]*\t*', line)]
+    separator = "\t" if any("\t" in line.strip() for line in lines) else max(",;", key=text.count)
+    try:
+        records = list(csv.reader(lines, delimiter=separator, strict=True))
+    except csv.Error:  # a stray quotation mark
+        records = [line.split(separator) for line in lines]
+    rows = [[field.strip().strip('"').strip() for field in record] for record in records]
+    while rows and all(len(row) > 1 and not row[0] for row in rows):
+        rows = [row[1:] for row in rows]
+    while len(rows) > 1 and not any(rows[0][1:]) and any(rows[1][1:]):  # a title
+        warn(f"The first line of {source}, {rows.pop(0)[0][:60]!r}, has no genes and is skipped.")
+    if rows and all(len(row) == 1 for row in rows):
+        raise ValueError(f"Line 1 of {source} is not a gene set: {lines[0][:60]!r}. {_FORMAT}")
+    return rows
+
+
+def _has_a_set_in_each_column(rows: Rows, source: str, gene_share: Callable[[Iterable[str]], float]) -> bool:
+    """Tell GMX from GMT. Sets can be named after genes, but then the first line has genes too."""
+    if source.lower().removesuffix(".gz").endswith(".gmx"):
+        return True
+    return len(rows) > 2 and gene_share(row[0] for row in rows[2:]) > 0.5 > gene_share(rows[0][1:])
+
+
+def _lacks_descriptions(rows: Rows, source: str, gene_share: Callable[[Iterable[str]], float]) -> bool:
+    """Tell whether the second fields are genes. One that repeats the set's name or a number describes it."""
+    seconds = [row[1] if len(row) > 1 and row[1] != row[0] else "" for row in rows]
+    others = [field for row in rows[:200] for field in row[2:22] if field]
+    if "" in seconds or (all(map(str.isdigit, seconds)) and not all(map(str.isdigit, others))):
+        return False
+    lacks = gene_share(seconds) > max(0.5 * gene_share(others), 0.2)
+    if lacks:
+        warn(
+            f"{source} has no descriptions, since {examples(seconds, 3)} look like genes. They are read as "
+            "such."
+        )
+    return lacks
+
+
+def _genes(fields: list[str]) -> list[str]:
+    """Drop the weights, whether they follow a gene in its field or have fields of their own."""
+    names = [_WEIGHT.sub("", field) for field in fields if field]
+    weights = [re.fullmatch(_NUMBER, name) is not None for name in names]
+    alternate = (
+        len(names) > 1 and all(weights[1::2]) and (not any(weights[::2]) or "." in "".join(names[1::2]))
+    )
+    return names[::2] if alternate else names
+
+
+def _collect(lines: list[tuple[str, list[str]]], source: str, *, merge: bool) -> dict[str, list[str]]:
+    sets: dict[str, list[str]] = {}
+    taken, repeated = {term for term, _ in lines}, []
+    for term, genes in lines:
+        if merge:
+            sets.setdefault(term, []).extend(genes)
+            continue
+        name, copy = term, 1
+        while (copy > 1 and name in taken) or sets.setdefault(name, genes) != genes:
+            copy += 1
+            name = f"{term} ({copy})"
+        if copy > 1:
+            repeated.append(name)
+    if repeated:
+        warn(f"{source} gives different sets the same name. The later ones are called {examples(repeated)}.")
     return sets
 
 

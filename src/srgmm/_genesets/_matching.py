@@ -1,41 +1,43 @@
-"""Express gene sets in the keys of the data's organism."""
+"""Express gene sets in the keys of the data."""
 
 from collections.abc import Collection, Mapping
 
-from srgmm._genesets._identifiers import Organism, detect_organism, nomenclature, orthologs
-from srgmm._logging import examples
+from srgmm._genesets._identifiers import detect_organism
+from srgmm._genesets._naming import Naming, are_row_numbers
+from srgmm._logging import examples, warn
 
 _MIN_SHARED = 0.05
 _MIN_RECOGNISED = 0.25
+_WAY_OUT = "Name a column of `var` with symbols in `gene_symbols`"
 
 
 def match_sets(
-    sets: Mapping[str, Collection[str]], names: Collection[str], organism: Organism
+    sets: Mapping[str, Collection[str]], names: Collection[str], naming: Naming
 ) -> dict[str, set[str]]:
-    """Return the keys of each set in `organism`, whose genes in the data are `names`.
+    """Return the keys of each set, for data whose genes are `names`.
 
     Sets of the other organism are mapped by orthology. Sharing few genes with the data is an error only
     if the names on one side are also unknown, since a small panel can simply miss the sets.
     """
     members = {name for genes in sets.values() for name in genes}
-    origin = detect_organism(members)
-    source, target = nomenclature(origin), nomenclature(organism)
-
-    def translate(name: str) -> list[str]:
-        if origin != organism and (key := source.find(name)):
-            return orthologs(origin).get(key, [key])
-        return [target.key(name)]
-
-    keys = {name: translate(name) for name in members}
-    ours, theirs = set(map(target.key, names)), set().union(*keys.values())
-    recognised = min(
-        sum(target.find(name) is not None for name in names) / len(names),
-        sum(source.find(name) is not None for name in members) / len(members),
-    )
-    if len(ours & theirs) < _MIN_SHARED * min(len(ours), len(theirs)) and recognised < _MIN_RECOGNISED:
+    named_alike = len(members & set(names)) >= 0.9 * len(members)
+    if are_row_numbers(names) and not named_alike:
+        raise ValueError(f"The genes are named by row numbers: {examples(names)}. {_WAY_OUT}.")
+    origin = naming.organism if named_alike else detect_organism(members)
+    keys = {name: naming.keys(name, origin) for name in members}
+    ours, theirs = set(map(naming.key, names)), set().union(*keys.values())
+    known_ours, known_theirs = (sum(map(naming.is_known, side)) / len(side) for side in (names, members))
+    few_match = len(ours & theirs) < _MIN_SHARED * min(len(ours), len(theirs))
+    if few_match and min(known_ours, known_theirs) < _MIN_RECOGNISED:
+        reading = "" if naming.organism is None else f", read as {naming.organism}"
         raise ValueError(
-            f"Only {len(ours & theirs):,} of {len(ours):,} genes match the gene sets, read as {organism}. "
-            f"The data have {examples(names)}; the sets have {examples(sorted(members))}. Name a column of "
-            "`var` with symbols in `gene_symbols`, check `organism`, or pass `gene_sets` with the same names."
+            f"Only {len(ours & theirs):,} of {len(ours):,} genes match the gene sets{reading}. The data have "
+            f"{examples(names)}; the sets have {examples(sorted(members))}. {_WAY_OUT}, check `organism`, or "
+            "pass `gene_sets` with the same names."
+        )
+    if naming.organism is None and known_theirs > 0.9 and len(members & ours) < len(ours & theirs) / 2:
+        warn(
+            "The genes are neither human nor mouse, but the sets are. They are matched by name alone, which "
+            "is not orthology. Pass `gene_sets` of your organism, or set `organism` if this is wrong."
         )
     return {term: {key for name in genes for key in keys[name]} for term, genes in sets.items()}

@@ -26,7 +26,8 @@ def grid(
 ) -> tuple[Figure, list[Axes]]:
     """Return the user's axes after checking their number, or new ones of `panel` inches each.
 
-    By default the rows are as even as four columns allow. `margin` is extra width, for a colour bar.
+    By default the rows are as even as four columns allow, or a square.
+    `margin` is extra width, for a colour bar.
     """
     if ax is not None:
         axes: list[Any] = list(np.ravel(np.asarray(ax, dtype=object)))
@@ -41,7 +42,8 @@ def grid(
 
     if ncols is not None and ncols < 1:
         raise ValueError(f"`ncols` must be at least 1, not {ncols}.")
-    ncols = min(ncols or ceil(n_panels / ceil(n_panels / 4)), n_panels)
+    widest = max(4, ceil(n_panels**0.5))
+    ncols = min(ncols or ceil(n_panels / ceil(n_panels / widest)), n_panels)
     nrows = ceil(n_panels / ncols)
     fig = plt.figure(figsize=(ncols * panel[0] + margin, nrows * panel[1]), layout="constrained")
     cells = fig.add_gridspec(nrows, ncols)

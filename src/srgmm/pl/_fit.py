@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from srgmm._adata.coordinates import read_layout
+from srgmm._adata.coordinates import SPATIAL, read_layout
 from srgmm._adata.results import read_map
 
 if TYPE_CHECKING:
@@ -20,13 +20,12 @@ if TYPE_CHECKING:
     from srgmm._adata.slots import Slots
 
 
-def fitted_layout(data: Data, adata: AnnData, slots: Slots) -> tuple[Layout, str]:
-    """Return the layout of the spots as the fit read it, and its `spatial_key`."""
+def fitted_layout(data: Data, adata: AnnData, slots: Slots) -> Layout:
+    """Return the layout of the spots as the fit read it."""
     params = slots.summary(adata)["params"]
-    spatial_key = params["spatial_key"]
-    return read_layout(
-        data, adata, spatial_key=spatial_key, library_key=params.get("library_key")
-    ), spatial_key
+    was_derived = params.get("positions_replaced") and params["spatial_key"] == SPATIAL
+    spatial_key = SPATIAL if was_derived else params["spatial_key"]
+    return read_layout(data, adata, spatial_key=spatial_key, library_key=params.get("library_key"))
 
 
 def cluster_titles(

@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from srgmm.pl._figure import finish, grid, plain
-from srgmm.pl._tiles import tile
-from srgmm.pl._tissue import Tissue, find_tissue
+from srgmm.pl._section import Section, mosaic, read_section
 
 if TYPE_CHECKING:
     from collections.abc import Mapping, Sequence
 
     from anndata import AnnData
     from matplotlib.axes import Axes
-    from matplotlib.cm import ScalarMappable
     from matplotlib.colors import Colormap
     from matplotlib.figure import Figure
     from numpy.typing import NDArray
@@ -25,24 +22,8 @@ if TYPE_CHECKING:
     from srgmm._adata.layout import Layout
 
 _PANEL_INCHES = 3.0
-_MAX_VECTOR_SPOTS = 2_000
-_SIZE_OVER_IMAGE = 0.8
-
-
-@dataclass(frozen=True)
-class _Section:
-    name: str
-    spots: NDArray[np.intp]
-    """Positions in ``obs``, in the order of drawing."""
-    xy: NDArray[np.float64]
-    corners: NDArray[np.float64]
-    tissue: Tissue | None
-
-    @property
-    def bounds(self) -> NDArray[np.float64]:
-        """The low and the high corner of the panel."""
-        margin = np.abs(self.corners).max() + (0.04 if self.tissue else 0.01) * np.ptp(self.xy, axis=0).max()
-        return np.array([self.xy.min(axis=0) - margin, self.xy.max(axis=0) + margin])
+_MOST_IN_A_TABLE = 6  # sections, and maps; with more, a panel holds all the sections of one map
+_MOST_PANELS = 36
 
 
 def bulk_limits(*values: NDArray[np.float64]) -> tuple[float, float]:
@@ -59,7 +40,6 @@ def draw_maps(
     *,
     label: str,
     limits: tuple[float, float],
-    spatial_key: str,
     marked: int | None = None,
     img: bool,
     size: float | None,
@@ -73,7 +53,8 @@ def draw_maps(
 ) -> Figure | Axes | list[Axes] | None:
     """Draw a panel for each section and each of `maps`, which go from a title to values over ``obs``.
 
-    `limits` are the defaults of `vmin` and `vmax`. With a `marked` spot, only its section is drawn.
+    `limits` are the defaults of `vmin` and `vmax`. With a `marked` spot, only its section is drawn. Where
+    that would make too many panels, each map gets one, with the sections side by side in it.
     """
     import matplotlib as mpl
     from matplotlib.cm import ScalarMappable
@@ -89,18 +70,27 @@ def draw_maps(
     colors = ScalarMappable(Normalize(low, high), mpl.colormaps.get_cmap(cmap).with_extremes(bad="gray"))
 
     codes = range(len(layout.section_names)) if marked is None else [layout.sections[marked]]
-    sections = [_section(adata, layout, code, spatial_key=spatial_key, img=img, size=size) for code in codes]
-    if ncols is None and len(sections) > 1 and len(maps) > 1:
+    sections = [read_section(adata, layout, code, img=img, size=size) for code in codes]
+    n_panels = len(sections) * len(maps)
+    is_table = min(len(sections), len(maps)) == 1 and n_panels <= _MOST_PANELS
+    is_table |= len(sections) == 1 or max(len(sections), len(maps)) <= _MOST_IN_A_TABLE
+    if ax is not None:
+        is_table = np.size(np.asarray(ax, dtype=object)) != len(maps) or len(sections) == 1
+    groups = [[section] for section in sections] if is_table else [mosaic(sections)]
+    if ncols is None and len(groups) > 1 and len(maps) > 1:
         ncols = len(maps)
-    width, height = np.mean([np.ptp(section.bounds, axis=0) for section in sections], axis=0)
-    panel = _PANEL_INCHES, _PANEL_INCHES * np.clip(height / width, 0.7, 1.6) + 0.5
-    fig, axes = grid(len(sections) * len(maps), ncols=ncols, ax=ax, panel=panel, margin=0.9)
+    width, height = np.mean([np.ptp(_bounds(group), axis=0) for group in groups], axis=0)
+    inches = _PANEL_INCHES * np.clip(len(groups[0]) ** 0.5 / 4, 1, 2)
+    panel = inches, inches * np.clip(height / width, 0.7, 1.6) + 0.5
+    fig, axes = grid(len(groups) * len(maps), ncols=ncols, ax=ax, panel=panel, margin=0.9)
 
-    for axis, (section, (title, values)) in zip(axes, product(sections, maps.items()), strict=True):
-        _draw_section(axis, section, values, colors)
-        axis.set_title(plain(f"{section.name}\n{title}".strip()))
+    for axis, (group, (title, values)) in zip(axes, product(groups, maps.items()), strict=True):
+        for section in group:
+            section.draw(axis, values, colors)
+        frame(axis, group)
+        axis.set_title(plain(f"{group[0].name if is_table else ''}\n{title}".strip()))
         if marked is not None:
-            x, y = section.xy[section.spots == marked][0]
+            x, y = group[0].xy[group[0].spots == marked][0]
             axis.plot(x, y, marker="o", markersize=9, fillstyle="none", color="black", markeredgewidth=1.2)
 
     below = any((values < low).any() for values in maps.values())
@@ -111,44 +101,20 @@ def draw_maps(
     return finish(fig, axes[0] if len(axes) == 1 else axes, show=show, return_fig=return_fig, ax=ax)
 
 
-def _section(
-    adata: AnnData, layout: Layout, code: int, *, spatial_key: str, img: bool, size: float | None
-) -> _Section:
-    spots = np.flatnonzero(layout.sections == code)
-    points = layout.coordinates[spots]
-    if points.shape[1] == 3:
-        # Look along the last constant axis, else along z, with the highest spots on top.
-        depth = max(np.flatnonzero(np.ptp(points, axis=0) == 0), default=2)
-        order = np.argsort(points[:, depth], kind="stable")
-        spots, points = spots[order], np.delete(points[order], depth, axis=1)
-    whole = len(layout.section_names) == 1
-    tissue = find_tissue(adata, spots, spatial_key=spatial_key, whole=whole) if img else None
-    xy = points * tissue.scale if tissue else points
-    size = size or (_SIZE_OVER_IMAGE if tissue else 1)
-    return _Section(layout.section_names[code], spots, xy, size * tile(xy), tissue)
-
-
-def _draw_section(ax: Axes, section: _Section, values: NDArray[Any], colors: ScalarMappable) -> None:
-    from matplotlib.collections import PolyCollection
-    from matplotlib.transforms import AffineDeltaTransform
-
-    if section.tissue:
-        section.tissue.draw(ax)
-    tiles = PolyCollection(
-        [section.corners],
-        offsets=section.xy,
-        offset_transform=ax.transData,
-        transform=AffineDeltaTransform(ax.transData),  # type: ignore[arg-type]
-        array=np.ma.masked_invalid(values[section.spots]),
-        cmap=colors.cmap,
-        norm=colors.norm,
-        # A hairline closes the seams that antialiasing leaves between tiles.
-        edgecolors="face",
-        linewidths=0.2,
-        snap=False,
-        rasterized=len(section.spots) > _MAX_VECTOR_SPOTS,
-    )
-    ax.add_collection(tiles, autolim=False)
-    (left, top), (right, bottom) = section.bounds
+def frame(ax: Axes, sections: list[Section]) -> None:
+    """Show all of the sections and nothing else, and name them if they are several."""
+    (left, top), (right, bottom) = _bounds(sections)
+    if len(sections) > 1:
+        size = min(8, 0.13 * 72 * ax.get_position().width * ax.figure.figure.get_figwidth() / (right - left))
+        for section in sections:
+            x, y = section.bounds[:, 0].mean(), section.bounds[0, 1]
+            ax.text(
+                x, y, plain(section.name), size=size, ha="center", va="bottom", color="0.3", in_layout=False
+            )
     ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
     ax.set_axis_off()
+
+
+def _bounds(sections: list[Section]) -> NDArray[np.float64]:
+    corners = np.vstack([section.bounds for section in sections])
+    return np.array([corners.min(axis=0) - [0, 0.15 * (len(sections) > 1)], corners.max(axis=0)])

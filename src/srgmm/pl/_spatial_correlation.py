@@ -90,7 +90,7 @@ def spatial_correlation(
     """
     table, slots = get_table(adata, table_key), Slots(key)
     titles = cluster_titles(table, slots, clusters)
-    layout, spatial_key = fitted_layout(adata, table, slots)
+    layout = fitted_layout(adata, table, slots)
     if spot is None:
         maps = stored_maps(table, titles, slots.correlation)
         marked, label, limits = None, "Median absolute correlation, ρ", bulk_limits(*maps.values())
@@ -111,7 +111,6 @@ def spatial_correlation(
         maps,
         label=label,
         limits=limits,
-        spatial_key=spatial_key,
         marked=marked,
         img=img,
         size=size,

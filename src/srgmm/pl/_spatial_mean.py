@@ -80,7 +80,7 @@ def spatial_mean(
     """
     table, slots = get_table(adata, table_key), Slots(key)
     maps = stored_maps(table, cluster_titles(table, slots, clusters), slots.mean)
-    layout, spatial_key = fitted_layout(adata, table, slots)
+    layout = fitted_layout(adata, table, slots)
     reach = max(map(abs, bulk_limits(*maps.values())))
     return draw_maps(
         table,
@@ -88,7 +88,6 @@ def spatial_mean(
         maps,
         label="Mean pattern",
         limits=(-reach, reach),
-        spatial_key=spatial_key,
         img=img,
         size=size,
         cmap=cmap,

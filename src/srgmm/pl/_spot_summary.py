@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from srgmm._adata.container import get_table
-from srgmm._adata.coordinates import read_layout
+from srgmm._adata.coordinates import SPATIAL, read_layout
 from srgmm._adata.expression import read_expression
 from srgmm._adata.gene_choice import UNSET
 from srgmm.pl._panels import bulk_limits, draw_maps
@@ -33,8 +33,8 @@ def spot_summary(
     layer: str | None = None,
     transform: Literal["auto", "deviance"] | None = "auto",
     mask_var: ArrayLike | str | Unset | None = UNSET,
-    n_top_genes: int | None = 500,
-    spatial_key: str = "spatial",
+    n_top_genes: int | Literal["auto"] | None = "auto",
+    spatial_key: str = SPATIAL,
     library_key: str | None = None,
     table_key: str | None = None,
     img: bool = True,
@@ -98,7 +98,7 @@ def spot_summary(
     expression = read_expression(
         table, layout.sections, layer=layer, transform=transform, mask_var=mask_var, n_top_genes=n_top_genes
     )
-    expression.choice.announce()
+    expression.announce(table, layout)
     spots = expression.spots
     statistics = np.full((len(_TITLES), table.n_obs), np.nan)
     statistics[:, spots] = spot_statistics(
@@ -110,7 +110,6 @@ def spot_summary(
         dict(zip(_TITLES, map(_rescaled, statistics), strict=True)),
         label="Rescaled value",
         limits=(0, 1),
-        spatial_key=spatial_key,
         img=img,
         size=size,
         cmap=cmap,

@@ -6,60 +6,74 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from anndata import AnnData
 
 from srgmm._adata.sections import libraries, library_column
+from srgmm._logging import warn
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from collections.abc import Mapping
+
+    from anndata import AnnData
     from numpy.typing import NDArray
+
+    from srgmm._adata.layout import Layout
 
 
 @dataclass(frozen=True)
 class Tissue:
-    """An image, and the factor that takes coordinates to its pixels."""
+    """An image, and the factor that takes coordinates to its pixels, as in squidpy's plots."""
 
-    image: NDArray[Any]
+    image: NDArray[Any]  # (rows, columns, 3), as matplotlib draws it
     scale: float
 
-    def draw(self, ax: Axes) -> None:
-        """Have squidpy draw the image, so that its own plots of the slide line up with ours."""
-        try:
-            import squidpy as sq
-        except ImportError:  # squidpy 1.8 cannot be imported beside scanpy 1.13
-            ax.imshow(self.image[..., :3])
-            return
 
-        # squidpy writes to the AnnData that it plots, and needs a spot: it gets one without a size.
-        scalefactors = {"tissue_hires_scalef": self.scale, "spot_diameter_fullres": 0.0}
-        blank = AnnData(
-            np.zeros((1, 1)),
-            obsm={"spatial": np.zeros((1, 2))},
-            uns={"spatial": {"slide": {"images": {"hires": self.image}, "scalefactors": scalefactors}}},
-        )
-        n_before = len(ax.collections)
-        sq.pl.spatial_scatter(blank, fig=ax.figure, ax=ax, axis_label=["", ""])
-        for spot in ax.collections[n_before:]:
-            spot.remove()
-
-
-def find_tissue(adata: AnnData, spots: NDArray[np.intp], *, spatial_key: str, whole: bool) -> Tissue | None:
-    """Return the sharpest image of the slide that `spots` lie on. They are the only section if `whole`."""
-    slides = libraries(adata, spatial_key)
-    if not slides or spatial_key not in adata.obsm:
+def find_tissue(adata: AnnData, layout: Layout, section: int) -> Tissue | None:
+    """Return the sharpest image of the slide that a section lies on."""
+    slides = libraries(adata, layout.key)
+    if not slides or layout.key not in adata.obsm or layout.is_unexpected:
         return None
-    obs = adata.obs.iloc[spots]
-    if column := library_column(obs, slides):
-        names = [str(name) for name in obs[column].unique()]
-    else:
-        names = list(slides) if whole else []
-    if len(names) != 1:
-        return None
-    slide = slides[names[0]]
+    name = layout.section_names[section]
+    if name not in slides:
+        if column := library_column(adata.obs, slides):
+            names = [str(name) for name in adata.obs[column][layout.sections == section].unique()]
+        else:
+            names = list(slides) if len(layout.section_names) == 1 else []
+        if len(names) != 1:
+            return None
+        [name] = names
     for resolution in ("hires", "lowres"):
-        image = slide.get("images", {}).get(resolution)
-        scale = slide.get("scalefactors", {}).get(f"tissue_{resolution}_scalef")
+        image = slides[name].get("images", {}).get(resolution)
+        scale = _scale(slides[name].get("scalefactors", {}), resolution)
         if image is not None and scale is not None:
-            image = np.asarray(image)
-            return Tissue(np.dstack([image] * 3) if image.ndim == 2 else image, float(scale))
+            return Tissue(to_rgb(image), scale)
+        if image is not None:
+            warn(
+                f"The {resolution} image of {name!r} has no `tissue_{resolution}_scalef`, so it is not drawn."
+            )
     return None
+
+
+def _scale(factors: Mapping[str, Any], resolution: str) -> float | None:
+    """Read a scale factor, also as R saves it: in an array, as text, or under Seurat's name."""
+    for name in (f"tissue_{resolution}_scalef", resolution):
+        if name in factors and np.size(factors[name]) == 1:
+            return float(np.ravel(factors[name])[0])
+    return None
+
+
+def to_rgb(stored: Any) -> NDArray[Any]:
+    """Make an image of any type, range and order of axes drawable. Fluorescence is stretched to be seen."""
+    image = np.atleast_3d(np.squeeze(np.asarray(stored)))
+    if image.shape[0] <= 4 < image.shape[2] or image.shape[0] < min(image.shape[1:]) > 4:
+        image = np.moveaxis(image, 0, -1)
+    image = image[..., :3]
+    fits = image.dtype == np.uint8 or (image.dtype.kind == "f" and 0 <= image.min() <= image.max() <= 1)
+    if not fits:
+        sample = image[:: 1 + len(image) // 500, :: 1 + image.shape[1] // 500].astype(np.float32)
+        low, high = np.nanpercentile(sample, [0.5, 99.5])
+        if image.shape[2] == 3 and low >= 0 and 128 < high <= 255:  # bytes, in a wider type
+            low, high = 0, 255
+        if low == high:
+            low, high = min(np.nanmin(sample), 0), np.nanmax(sample) or 1
+        image = np.nan_to_num(np.clip((image.astype(np.float32) - low) / (high - low or 1), 0, 1))
+    return image[..., [[0, 0, 0], [0, 1, 1], [0, 1, 2]][image.shape[2] - 1]]

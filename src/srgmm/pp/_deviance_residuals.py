@@ -35,7 +35,7 @@ def deviance_residuals(
     adata
         An :class:`~anndata.AnnData` or :class:`~spatialdata.SpatialData` of raw counts.
     layer
-        The layer with the counts. `None` is `X`.
+        The layer with the counts. By default `X`, or else whichever layer, or `.raw`, has them.
     library_key
         The column of `obs` with each spot's section. A gene's expected share is then that in the section.
     table_key

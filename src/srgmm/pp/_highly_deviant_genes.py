@@ -36,7 +36,7 @@ def highly_deviant_genes(
     n_top_genes
         How many genes to mark. `None` is all that are not constant.
     layer
-        The layer with the counts. `None` is `X`.
+        The layer with the counts. By default `X`, or else whichever layer, or `.raw`, has them.
     library_key
         The column of `obs` with each spot's section. The deviance is then summed over the sections, so
         a difference between sections does not count.

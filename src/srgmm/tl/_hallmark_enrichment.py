@@ -11,9 +11,11 @@ from srgmm._adata.results import read_tested
 from srgmm._adata.slots import Slots
 from srgmm._genesets._collection import load_collection
 from srgmm._genesets._fisher import fisher_tests
-from srgmm._genesets._identifiers import ORGANISMS, detect_organism, fold, nomenclature
+from srgmm._genesets._identifiers import ORGANISMS, fold
 from srgmm._genesets._matching import match_sets
-from srgmm._logging import examples, info, warn
+from srgmm._genesets._naming import read_naming
+from srgmm._logging import info, warn
+from srgmm._options import check_choice
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
@@ -30,7 +32,7 @@ def hallmark_enrichment(
     key: str = "srgmm",
     *,
     gene_sets: GeneSets | None = None,
-    organism: Literal["auto", "human", "mouse"] = "auto",
+    organism: Literal["auto", "human", "mouse", "other"] = "auto",
     gene_symbols: str | None = None,
     background: str | Iterable[str] | Iterable[bool] | None = None,
     min_size: int = 5,
@@ -49,11 +51,12 @@ def hallmark_enrichment(
     key
         Any column of ``var`` with gene labels. Genes with a missing label are in no cluster.
     gene_sets
-        By default the bundled Hallmark sets, which need no network. Else the path of a GMT file, a dict of
-        gene lists, a long DataFrame with the columns ``source`` (set) and ``target`` (gene), or the name
-        of an Enrichr library, which gseapy downloads.
+        By default the bundled Hallmark sets, which need no network. Else the path of a GMT or GMX file, a
+        dict of gene lists, a long DataFrame with the columns ``source`` (set) and ``target`` (gene), or the
+        name of an Enrichr library, which is downloaded.
     organism
-        The organism of the data. Sets of the other one are mapped by orthology.
+        The organism of the data. Human and mouse are mapped to each other by orthology. The genes of
+        any `"other"` go by their names as spelt.
     gene_symbols
         A column of ``var`` to use in place of ``var_names``, wherever it has a value. Symbols, former
         symbols, Ensembl IDs and human Entrez IDs are all recognised.
@@ -88,11 +91,7 @@ def hallmark_enrichment(
     ['0', 'HALLMARK_E2F_TARGETS']
     """
     table = get_table(adata, table_key)
-    if organism not in {"auto", *ORGANISMS}:
-        raise ValueError(
-            f"`organism` must be 'auto', {examples(ORGANISMS)}, not {organism!r}. For another organism leave "
-            "it out, and pass `gene_sets` that name genes as the data do."
-        )
+    check_choice("organism", organism, ("auto", *ORGANISMS, "other"))
     if min_size < 1:
         raise ValueError(f"`min_size` must be at least 1, not {min_size}.")
     labels = gene_labels(table, key)
@@ -103,17 +102,16 @@ def hallmark_enrichment(
     if background is None and (tested_genes := read_tested(table, Slots(key))) is not None:
         background, kind = tested_genes, "tested genes"
     background_names = [*names[labels.notna().to_numpy()], *_extra_background(table, names, background)]
-    collection = load_collection(gene_sets)
+    collection = load_collection(gene_sets, names)
 
-    organism = detect_organism(names) if organism == "auto" else organism
-    known = nomenclature(organism)
+    known = read_naming(names, organism)
     universe = set(map(known.key, background_names))
-    sets = {term: keys & universe for term, keys in match_sets(collection.sets, names, organism).items()}
+    sets = {term: keys & universe for term, keys in match_sets(collection.sets, names, known).items()}
     tested = {term: keys for term, keys in sets.items() if len(keys) >= min_size}
     n_matched = len(set().union(*sets.values()))
     info(
-        f"Matched {n_matched:,} of {len(universe):,} {organism} genes ({n_matched / len(universe):.0%}) to "
-        f"{collection.name}, from {len(background_names):,} names. "
+        f"Matched {n_matched:,} of {len(universe):,} {known.organism or 'other'} genes "
+        f"({n_matched / len(universe):.0%}) to {collection.name}, from {len(background_names):,} names. "
         f"Testing {len(tested):,} of {len(sets):,} sets."
     )
     if not tested:
@@ -135,7 +133,7 @@ def hallmark_enrichment(
     table.uns[slots.enrichment_params] = {
         "collection": collection.name,
         "version": collection.version,
-        "organism": organism,
+        "organism": known.organism or "other",
         "gene_symbols": gene_symbols or "var_names",
         "background": kind,
         "min_size": min_size,

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from srgmm._adata.container import check_writable, get_table, writable
-from srgmm._adata.coordinates import read_layout, warn_about_layout
+from srgmm._adata.coordinates import SPATIAL, read_layout, warn_about_layout
 from srgmm._adata.expression import read_expression
 from srgmm._adata.gene_choice import UNSET, USUAL_N_TOP, read_mask
 from srgmm._adata.results import write_result
@@ -21,7 +21,7 @@ from srgmm._logging import progress_bar
 from srgmm._options import resolve_jobs
 
 from ._settings import WEAK_PRIORS, check_settings, read_init_labels, start_from
-from ._verdict import report
+from ._verdict import report, warn_of_outsiders
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -33,6 +33,9 @@ if TYPE_CHECKING:
     from srgmm._adata.container import Data
     from srgmm._adata.gene_choice import Unset
 
+# So few genes were each picked for a reason, and whoever divides them into K groups expects them all in one.
+_SMALL_PANEL = 100
+
 
 def srgmm(
     adata: Data,
@@ -43,7 +46,7 @@ def srgmm(
     transform: Literal["auto", "deviance"] | None = "auto",
     mask_var: ArrayLike | str | Unset | None = UNSET,
     n_top_genes: int | Literal["auto"] | None = "auto",
-    spatial_key: str = "spatial",
+    spatial_key: str = SPATIAL,
     library_key: str | None = None,
     table_key: str | None = None,
     cluster_by: Literal["auto", "pattern", "texture"] = "auto",
@@ -80,22 +83,26 @@ def srgmm(
     flavor
         `"paper"` is the published model. `"adaptive"` extends it, and suits real tissue better.
     layer
-        The layer with the expression. `None` is `X`.
+        The layer with the expression, or `"X"`. By default `X`, unless it is normalised or scaled and a
+        layer or `.raw` has the counts.
     transform
         `"deviance"` takes the binomial deviance residuals of raw counts, and `None` uses the values as they
-        are. `"auto"` takes non-negative whole numbers for counts, and uses their Pearson residuals, or for
-        the paper's flavor their deviance residuals. It uses other values as they are.
+        are. `"auto"` uses the Pearson residuals of counts, which it can also read back from normalised or
+        logged values. For the paper's flavor it uses the deviance residuals of counts. Other values are
+        used as they are.
     mask_var
         The genes to cluster, as a boolean array or a column of `var`. By default `highly_deviant`, else
-        `highly_variable`, else the top `n_top_genes`. `None` ignores those columns.
+        `highly_variable`, else the top `n_top_genes`. `None` ignores those columns. Controls and antibodies
+        are left out unless they are named here.
     n_top_genes
         Without a mask, how many genes to take: by deviance for counts, else by variance. `None` is all.
         Genes that are chosen so, or by a mask, all get a label, and those with no pattern form a background
         cluster. With `"auto"`, clustering by pattern tests every gene and leaves those with no pattern
-        unlabelled; otherwise it is 500.
+        unlabelled, unless they are at most 100 and `n_clusters` is given. Otherwise it is 500.
     spatial_key
         The entry of `obsm` with 2-D or 3-D coordinates. A table of a SpatialData that lacks it uses the
-        centroids of the element that it annotates.
+        centroids of the element that it annotates. By default, positions that are local to each field of
+        view give way to those on the slide.
     library_key
         The column of `obs` with each spot's section. Sections share the gene clusters, but spots of
         different sections are never neighbours.
@@ -174,7 +181,7 @@ def srgmm(
     ['0', '1', '2', '3']
     """
     started, table, slots = time.perf_counter(), get_table(adata, table_key), Slots(key_added)
-    slots.check_free(table)
+    slots.check_free(table, in_spatialdata=table is not adata)
     check_writable(table, copy=copy)
     hyperpriors = Hyperpriors(mean_prior_variance, theta_prior_variance, weight_concentration)
     settings = check_settings(
@@ -184,7 +191,7 @@ def srgmm(
         raise TypeError(f"`client` must be a `dask.distributed.Client`, not {type(client).__name__}.")
     generator = np.random.default_rng(rng)
     layout = read_layout(adata, table, spatial_key=spatial_key, library_key=library_key)
-    warn_about_layout(table, layout, library_key=library_key)
+    warn_about_layout(table, layout)
 
     from srgmm._engine.compute.jit import announce_compilation
 
@@ -200,6 +207,10 @@ def srgmm(
 
     from srgmm._engine.fit import Sample, fit
 
+    if client is not None:
+        from srgmm._engine.tissue.remote import await_workers
+
+        await_workers(client)
     with use_threads(resolve_jobs(n_jobs)) as threads:
         expression = read_expression(
             table,
@@ -208,18 +219,20 @@ def srgmm(
             transform=transform,
             mask_var=mask_var,
             n_top_genes=n_top_genes,
+            undo=flavor == "adaptive",
             threads=threads,
             client=client,
         )
         spots, choice = expression.spots, expression.choice
         if given is not None:
             settings = start_from(settings, table, choice.genes, given)
+        is_panel = settings.candidates is not None and len(expression.readable) <= _SMALL_PANEL
         sample = Sample(
             layout.coordinates[spots],
             expression.residuals,
             np.searchsorted(expression.readable, choice.genes),
             expression.values,
-            tests_all=may_be_pattern and choice.is_default,
+            tests_all=may_be_pattern and choice.is_default and not is_panel,
         )
         with announce_compilation(), progress_bar(show_progress_bar) as bar:
             if client is None or flavor == "adaptive":  # the paper's starts run wholly on the workers
@@ -228,20 +241,22 @@ def srgmm(
 
     clustering = result.clustering
     tested_all = sample.tests_all and clustering.cluster_by == "pattern"
-    if not tested_all:
-        choice.announce()
+    expression.announce(table, layout, tested_all=tested_all)
+    if mask_var is UNSET and choice.mask_column == "highly_variable":
+        warn_of_outsiders(result)
     report(result, settings, time.perf_counter() - started)
     by_pearson = flavor == "adaptive" and sample.residuals.is_poisson
     params: dict[str, Any] = {
         "n_clusters": len(result.means) + clustering.n_emptied,
         "flavor": flavor,
-        "layer": layer,
+        **expression.matrix.params(),
         "transform": "pearson" if by_pearson else expression.transform or "none",
         "mask_var": choice.mask_column,
         "n_top_genes": USUAL_N_TOP if n_top_genes == "auto" and not tested_all else n_top_genes,
         "n_genes": len(result.genes),
         "n_genes_tested": result.n_tested,
-        "spatial_key": spatial_key,
+        "spatial_key": layout.key,
+        "positions_replaced": layout.is_unexpected,
         "library_key": library_key,
         "cluster_by": clustering.cluster_by,
         "min_cluster_size": clustering.min_size,

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from srgmm._logging import info, warn
 
 if TYPE_CHECKING:
@@ -11,6 +13,7 @@ if TYPE_CHECKING:
     from srgmm._engine.mixture.interface import Settings
 
 _SIGNIFICANT = 0.05
+_MANY_OUTSIDE = 0.1  # for each member inside
 
 
 def report(result: Result, settings: Settings, seconds: float) -> None:
@@ -53,4 +56,19 @@ def _doubt_programs(result: Result, n_found: int, n_reported: int) -> None:
         warn(
             "No program is spatial: their genes go together within spots, but neighbouring spots are no more "
             "alike than distant ones. Check that the coordinates in `spatial_key` belong to these spots."
+        )
+
+
+def warn_of_outsiders(result: Result) -> None:
+    """Warn if many genes that were not flagged follow a program as closely as its typical member does."""
+    clustering = result.clustering
+    if clustering.cluster_by != "pattern" or clustering.background.all():
+        return
+    programs, own = np.flatnonzero(~clustering.background), result.loadings[result.genes, clustering.labels]
+    typical = [np.median(own[clustering.labels == k]) for k in programs]
+    n_outside = (np.delete(result.loadings, result.genes, axis=0)[:, programs] > typical).any(axis=1).sum()
+    if n_outside > max(_MANY_OUTSIDE * clustering.sizes[programs].sum(), 5):
+        warn(
+            f"Only the genes in `var['highly_variable']` were clustered, but {n_outside:,} others follow the "
+            "programs as closely as their typical members do. Pass `mask_var=None` to test all genes."
         )

@@ -3,13 +3,17 @@ import signal
 
 import anndata as ad
 import dask.array as da
+import numpy as np
 import pytest
 import zarr
-from samples import MODELS, assert_same_fit, counts, fit
+from dask.sizeof import sizeof
+from distributed import Client, LocalCluster
+from samples import MODELS, assert_same_fit, counts, engine_input, fit
+from scipy import sparse
 
 import srgmm as sg
 from srgmm._adata import matrix
-from srgmm._engine.tissue.remote import RemoteSpots
+from srgmm._engine.tissue.remote import RemoteSpots, _Part
 
 
 @pytest.fixture(scope="module")
@@ -30,10 +34,14 @@ def stored(storage, folder):
 @pytest.mark.parametrize("storage", ["memory", "dask", "zarr"])
 def test_same_result_as_locally(client, local, storage, tmp_path, monkeypatch):
     adata = stored(storage, tmp_path)
-    if storage != "memory":  # the workers import their own, unpatched, module
-        monkeypatch.setattr(matrix, "sparse", type("Absent", (), {"issparse": staticmethod(lambda _: False)}))
+    read_here, to_csr = [], sparse.csr_array.eliminate_zeros
+    monkeypatch.setattr(matrix, "_SAMPLED_ENTRIES", 0)
+    monkeypatch.setattr(
+        sparse.csr_array, "eliminate_zeros", lambda x: read_here.append(x.shape[0]) or to_csr(x)
+    )
     sg.tl.srgmm(adata, 3, n_init=2, max_neighbors=6, client=client)
     assert_same_fit(adata, local)
+    assert (sum(read_here) < adata.n_obs / 2) == (storage != "memory")
 
 
 @pytest.mark.parametrize("model", ["spectra", "texture", "paper"])
@@ -65,3 +73,17 @@ def test_a_killed_worker_never_gives_a_wrong_result(client, local, storage, monk
         assert "srgmm" not in adata.var
     else:
         assert_same_fit(adata, local)
+
+
+def test_dask_counts_shared_values_once():
+    tissue, _ = engine_input(np.zeros((5000, 200)), np.random.default_rng(0).random((5000, 2)), 4)
+    assert tissue.all.n_shards > 8
+    assert 1 < sizeof(_Part(tissue.all.shards)) / (5000 * 200 * 8) < 1.3
+
+
+def test_a_cluster_with_no_workers_yet_is_waited_for(adata, reference, capsys):
+    options = {"n_workers": 0, "processes": True, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(**options) as cluster, Client(cluster, set_as_default=False) as client:
+        cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=100)
+        assert_same_fit(fit(adata, client=client), reference)
+    assert "waiting for the Dask cluster" in capsys.readouterr().err

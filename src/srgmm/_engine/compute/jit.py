@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import hashlib
+from functools import cache
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numba
@@ -14,10 +17,20 @@ if TYPE_CHECKING:
     from contextlib import AbstractContextManager
 
 F = TypeVar("F", bound="Callable[..., Any]")
+_ENGINE = Path(__file__).parents[1]
+
+
+@cache
+def source_digest(folder: Path) -> str:
+    """Digest every file that a kernel can inline code from: this one, and those that import it."""
+    texts = (file.read_bytes() for file in sorted(folder.rglob("*.py")))
+    return hashlib.sha256(b"".join(text for text in texts if b"jit import" in text)).hexdigest()[:10]
 
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls: on first use, without the GIL, and cached where possible."""
+    # Numba names its cache after the function, and watches no file but the function's own.
+    function.__qualname__ += f"_{source_digest(_ENGINE)}"
     try:
         return cast("F", numba.njit(function, nogil=True, error_model="numpy", cache=True))
     except RuntimeError:  # no folder to cache in, as in a read-only install

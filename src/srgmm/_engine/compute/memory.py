@@ -1,22 +1,13 @@
 """Refuse, before starting it, a job that would not fit in memory."""
 
-from pathlib import Path
-
 import psutil
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+from .cgroups import memory_limit
 
 
-def available_bytes() -> int:
-    """Return the free memory, within the limit of the container if there is one."""
-    available = psutil.virtual_memory().available
-    for file in _CONTAINER_LIMITS:
-        try:
-            limit = int(Path(file).read_text())
-        except (OSError, ValueError):  # no such file, or "max"
-            continue
-        available = min(available, limit - psutil.Process().memory_info().rss)
-    return available
+def available_bytes() -> float:
+    """Return the free memory, within the limit of the container or the job if there is one."""
+    return min(psutil.virtual_memory().available, memory_limit() - psutil.Process().memory_info().rss)
 
 
 def require_memory(n_bytes: float, job: str, way_out: str) -> None:

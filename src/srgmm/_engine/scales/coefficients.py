@@ -39,7 +39,7 @@ class Coefficients:
     shares: Floats  # (genes,) of all counts
     votes: Floats  # (genes,) the shares, capped so that no gene speaks for the background alone
     total: Floats  # (cuts,) `shift_of` all genes, those left out of `matrix` too
-    n_all: int  # the number of those
+    n_all: int  # the number of those that have a vote
     threads: Threads
 
     @property
@@ -77,6 +77,14 @@ class Coefficients:
     def on(self, cuts: Bools) -> Coefficients:
         """Copy some of the cuts."""
         return replace(self, matrix=self.matrix[cuts], bands=self.bands[cuts], total=self.total[cuts])
+
+    def without_votes(self, genes: Ints) -> Coefficients:
+        """Keep some genes out of the background."""
+        votes = self.votes.copy()
+        votes[genes] = 0
+        rest = votes.sum() or 1
+        total = (self.total - self.shift_of(genes)) / rest
+        return replace(self, votes=votes / rest, total=total, n_all=self.n_all - len(genes))
 
     def sum(self, genes: Ints, weights: Floats) -> Floats:
         """Add up some genes. `weights` is ``(all genes, bands)``."""

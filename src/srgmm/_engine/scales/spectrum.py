@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 N_VARIABLE = 2000  # genes enough to hold the hubs of every program, and few enough to be mostly signal
 RARE = 8  # leaves; a gene seen in fewer is tested, but cannot found a program
+_VARIABLE = 4.0  # an excess that flat genes seldom reach
 _MOST_VOTES = 3.0  # times the mean share
 _PRIOR_CUTS = 8.0  # the weight of the next finer band in a band's variance
 _SLOPE_RATIO = 16.0  # of the variances of successive bands, for a plain gradient in two dimensions
@@ -39,6 +40,11 @@ class Spectrum:
     n_detected: Ints  # (genes,) leaves
     means: Floats  # (sections, genes) see `Residuals`
     deviations: Floats  # (genes,) of the residuals over the spots
+
+    def testing(self, tested: Ints) -> Spectrum:
+        """Keep the variable genes that are not tested out of the background. They may be members."""
+        others = np.setdiff1d(np.flatnonzero(self.excesses > _VARIABLE), tested)
+        return replace(self, coefficients=self.coefficients.without_votes(others)) if len(others) else self
 
 
 def read_spectrum(residuals: Residuals, nesting: Nesting) -> Spectrum:

@@ -16,6 +16,8 @@ import numpy as np
 from dask import annotate, delayed
 from distributed import KilledWorker, wait
 
+from srgmm._logging import notice
+
 from ..compute.threads import Threads
 from .blocks import compact_plans
 from .spots import LocalSpots, Spots, add_up
@@ -30,27 +32,40 @@ if TYPE_CHECKING:
 R = TypeVar("R")
 
 
+class _Part:
+    """Shards that share one array of values. In a list, Dask would count it once for each, and spill them."""
+
+    def __init__(self, shards: list[Blocks]) -> None:
+        self.shards = shards
+
+    def __sizeof__(self) -> int:
+        arrays = {
+            id(field): field for shard in self.shards for field in shard if isinstance(field, np.ndarray)
+        }
+        return sum(array.nbytes for array in arrays.values())
+
+
 class _Call:
     """A function and its arguments, in a wrapper that Dask does not look into."""
 
     def __init__(self, function: Callable[..., Any], *args: Any) -> None:
         self._function, self._args = function, args
 
-    def each(self, shards: list[Blocks]) -> list[Any]:
-        return [self._function(shard, *self._args) for shard in shards]
+    def each(self, part: _Part) -> list[Any]:
+        return [self._function(shard, *self._args) for shard in part.shards]
 
-    def sum(self, shards: list[Blocks]) -> Any:
-        return add_up(self.each(shards))
+    def sum(self, part: _Part) -> Any:
+        return add_up(self.each(part))
 
-    def locally(self, spots: dict[int, list[list[Blocks]]]) -> Any:
+    def locally(self, spots: dict[int, list[_Part]]) -> Any:
         args = list(self._args)
         for position, parts in spots.items():
-            args[position] = LocalSpots([shard for part in parts for shard in part], Threads())
+            args[position] = LocalSpots([shard for part in parts for shard in part.shards], Threads())
         return self._function(*args)
 
 
 class RemoteSpots(Spots):
-    """Futures, each of a list of shards."""
+    """Futures, each of a `_Part`."""
 
     def __init__(self, client: Any, parts: list[Any], n_spots: int, n_shards: int) -> None:
         self._client, self._parts, self.n_spots, self.n_shards = client, parts, n_spots, n_shards
@@ -72,7 +87,7 @@ class RemoteSpots(Spots):
             futures.append(self._client.submit(call.locally, spots, pure=False))
         return self._gather(futures)
 
-    def _on_parts(self, function: Callable[[list[Blocks]], Any]) -> list[Any]:
+    def _on_parts(self, function: Callable[[_Part], Any]) -> list[Any]:
         return self._gather(self._client.map(function, self._parts, pure=False))
 
     def _gather(self, futures: list[Any]) -> list[Any]:
@@ -97,13 +112,19 @@ def _still_running(futures: list[Any]) -> bool:
     return False
 
 
+def await_workers(client: Any) -> dict[str, int]:
+    """Return the threads of each worker, once there is one. An adaptive cluster needs a task first."""
+    while not (threads := client.nthreads()):
+        notice("srgmm is waiting for the Dask cluster's first worker.")
+        client.submit(int, pure=False).result()
+    return threads
+
+
 def distribute(values: Chunks, plans: list[list[Plan]], client: Any) -> list[RemoteSpots]:
     """Lay out each set of shards on the workers. Only values already read in this process pass through it."""
-    workers = [address for address, n_threads in sorted(client.nthreads().items()) for _ in range(n_threads)]
-    if not workers:
-        raise RuntimeError(
-            "The Dask cluster has no workers. Start some, or call `client.wait_for_workers(1)`."
-        )
+    workers = [
+        address for address, n_threads in sorted(await_workers(client).items()) for _ in range(n_threads)
+    ]
     chunks = values.parts
     if values.client is None:
         chunks = [client.scatter([load()], hash=False)[0] for load in chunks]
@@ -142,6 +163,6 @@ def _build_part(shards: list[Plan], chunks: list[Any], bounds: Ints, worker: str
         return delayed(partial(_assemble, compact), pure=False)(*pieces)
 
 
-def _assemble(plans: list[Plan], *pieces: Floats) -> list[Blocks]:
+def _assemble(plans: list[Plan], *pieces: Floats) -> _Part:
     values = np.ascontiguousarray(np.vstack([*pieces, np.zeros(pieces[0].shape[1])]))
-    return [plan.lay_out(values) for plan in plans]
+    return _Part([plan.lay_out(values) for plan in plans])

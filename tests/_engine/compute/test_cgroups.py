@@ -1,0 +1,45 @@
+import math
+
+import psutil
+import pytest
+
+from srgmm._engine.compute import cgroups, memory, threads
+
+JOBS = {
+    "version 2": (
+        "0::/slurm/job/step",
+        {"slurm/job/memory.max": "8000", "slurm/job/step/memory.max": "max", "slurm/cpu.max": "50000 100000"},
+    ),
+    "version 1": (
+        "5:memory:/slurm/job\n4:cpu,cpuacct:/slurm/job\n1:name=systemd:/",
+        {
+            "memory/slurm/job/memory.limit_in_bytes": "8000",
+            "memory/memory.limit_in_bytes": "9223372036854771712",
+            "cpu,cpuacct/cpu.cfs_quota_us": "-1",
+            "cpu,cpuacct/cpu.cfs_period_us": "100000",
+            "cpu,cpuacct/slurm/job/cpu.cfs_quota_us": "50000",
+            "cpu,cpuacct/slurm/job/cpu.cfs_period_us": "100000",
+        },
+    ),
+    "container": ("0::/not/mounted/here", {"memory.max": "8000", "cpu.max": "50000 100000"}),
+}
+
+
+@pytest.fixture(autouse=True)
+def _made_up_folder(monkeypatch, tmp_path):
+    monkeypatch.setattr(cgroups, "ROOT", tmp_path)
+    monkeypatch.setattr(cgroups, "MEMBERSHIP", tmp_path / "own")
+
+
+@pytest.mark.parametrize("job", JOBS)
+def test_the_limits_of_the_own_group(job, tmp_path):
+    membership, files = JOBS[job]
+    for name, text in (files | {"own": membership}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert (cgroups.memory_limit(), cgroups.cpu_limit(), threads.available_cores()) == (8000, 0.5, 1)
+    assert memory.available_bytes() == pytest.approx(8000 - psutil.Process().memory_info().rss, rel=0.05)
+
+
+def test_no_groups_are_no_limits():
+    assert cgroups.memory_limit() == cgroups.cpu_limit() == math.inf
