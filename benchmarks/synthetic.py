@@ -92,3 +92,36 @@ def cut_into_bins(adata: ad.AnnData, side: int, share: float, seed: int) -> ad.A
     offsets = ((np.indices((side, side)).reshape(2, -1).T + 0.5) / side - 0.5) * 0.85 * pitch
     counts = _count(bins, genes[kept], (adata.n_obs * side**2, adata.n_vars))
     return ad.AnnData(counts, var=adata.var, obsm={"spatial": (points[:, None] + offsets).reshape(-1, 2)})
+
+
+def cells_with_niche(seed: int, n_cells: int = 6000) -> ad.AnnData:
+    """Simulate five types of cell in patches, with 25 markers each, and 20 genes that are up in a niche."""
+    rng = np.random.default_rng(seed)
+    points = rng.random((n_cells, 2))
+    fields = np.cos(points @ rng.normal(0, 12, (6, 2, 20)) + rng.uniform(0, 7, (6, 1, 20))).sum(
+        axis=2
+    ) / np.sqrt(10)
+    types = (1.5 * fields[:5] + rng.gumbel(size=(5, n_cells))).argmax(axis=0)
+    truth = np.repeat([*range(6), -1], [25] * 5 + [20, 255])
+    on = np.vstack([types == np.arange(5)[:, None], fields[5] > 0.7, np.zeros(n_cells)]).T
+    folds = np.where(truth == 5, rng.uniform(2.5, 4, len(truth)), rng.uniform(5, 30, len(truth)))
+    rates = (
+        rng.lognormal(-1.2, 0.8, len(truth))
+        * (1 + on[:, truth] * (folds - 1))
+        * rng.lognormal(0, 0.3, (n_cells, 1))
+    )
+    adata = ad.AnnData(sparse.csr_matrix(rng.poisson(rates), dtype=np.float32), obsm={"spatial": points})
+    adata.obs["cell_type"], adata.var["truth"] = pd.Categorical(types.astype(str)), truth
+    return adata
+
+
+def destroy(
+    adata: ad.AnnData, spots: np.ndarray, genes: np.ndarray, way: str, rng: np.random.Generator
+) -> None:
+    """Take a program's pattern away in some spots of a dense matrix, and leave its level."""
+    block, depths = adata.X[np.ix_(spots, genes)], np.delete(adata.X[spots], genes, axis=1).sum(axis=1)
+    if way == "flat":
+        block = rng.poisson(np.outer(depths / depths.sum(), block.sum(axis=0)))
+    else:
+        block = rng.permuted(block, axis=0) if way == "each gene shuffled" else rng.permutation(block)
+    adata.X[np.ix_(spots, genes)] = block

@@ -7,6 +7,7 @@ from layouts import hexagonal
 from scipy import sparse
 
 import srgmm as sg
+from srgmm._adata.covariates import read_design
 from srgmm._adata.expression import read_expression
 from srgmm._engine.compute.chunks import Chunks
 from srgmm._engine.compute.threads import Threads
@@ -55,12 +56,14 @@ def assert_same_fit(actual, expected, atol=1e-6):
 
 def read(adata, sections=None, transform="auto"):
     sections = np.zeros(adata.n_obs, int) if sections is None else sections
-    return read_expression(adata, sections, layer=None, transform=transform, mask_var=None, n_top_genes=None)
+    return read_expression(
+        adata, read_design(adata, sections), layer=None, transform=transform, mask_var=None, n_top_genes=None
+    )
 
 
 def scales_of(adata, sections=None):
     residuals = read(adata, sections).residuals
-    geometry = build_geometry(adata.obsm["spatial"], residuals.sections, 6, None, Threads())
+    geometry = build_geometry(adata.obsm["spatial"], residuals.strata, 6, None, Threads())
     return residuals, geometry, (nesting := nest(geometry)), read_spectrum(residuals, nesting)
 
 

@@ -16,14 +16,21 @@ FILES = {
 }
 # Top floor first. The rooms of one floor do not import each other.
 ENGINE = [
-    ["paper", "texture", "pattern"],
+    ["paper", "texture", "pattern", "study"],
     ["mixture"],
     ["covariance", "scales"],
     ["tissue"],
     ["counts"],
     ["compute"],
 ]
-PACKAGE = [["pl"], ["tl", "pp", "get", "datasets"], ["_adata", "_genesets"], ["_options"], ["_engine"]]
+PACKAGE = [
+    ["io"],
+    ["pl"],
+    ["tl", "pp", "get", "datasets"],
+    ["_adata", "_genesets"],
+    ["_options"],
+    ["_engine"],
+]
 
 
 def imports(module):

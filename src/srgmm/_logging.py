@@ -6,13 +6,18 @@ so scanpy is used if it is loaded, and never loaded for the sake of a message.
 
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextvars import ContextVar
+from functools import wraps
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
+
+F = TypeVar("F", bound=Callable[..., Any])
 
 _PACKAGE = str(Path(__file__).parent)
+_recorded: ContextVar[list[str]] = ContextVar("warnings")
 
 
 def info(message: str) -> None:
@@ -51,8 +56,28 @@ def progress_bar(show: bool | None) -> Any:
     return tqdm(desc="Clustering genes", unit=" iterations", leave=False, disable=not show)
 
 
+def records_warnings(function: F) -> F:
+    """Keep the text of the warnings of each call, for `warnings_so_far`. They are shown all the same."""
+
+    @wraps(function)
+    def recording(*args: Any, **options: Any) -> Any:
+        token = _recorded.set([])
+        try:
+            return function(*args, **options)
+        finally:
+            _recorded.reset(token)
+
+    return cast("F", recording)
+
+
+def warnings_so_far() -> list[str]:
+    """Return the warnings of the call that is running."""
+    return list(_recorded.get([]))
+
+
 def warn(message: str) -> None:
     """Issue a :class:`UserWarning` that points at the caller's line."""
+    _recorded.get([]).append(message)
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1

@@ -28,6 +28,7 @@ VARIANTS = {
     "an empty first column": ("\t" + CLEAN.replace("\nB", "\n\tB")).encode(),
     "a line break in quotes": CLEAN.replace("about", '"ab\nout"').encode(),
     "a stray quote": CLEAN.replace("about", '"about').encode(),
+    "named columns": "Gene symbol;weight;Term\nTP53;1;TGF-β, up\nEGFR;1;B\nMYC;2;TGF-β, up".encode(),
     "gzip": gzip.compress(CLEAN.encode("utf-16"), mtime=0),
 }
 

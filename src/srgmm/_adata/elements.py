@@ -12,7 +12,7 @@ from srgmm._adata.rasters import full_resolution, label_centroids
 from srgmm._logging import examples
 
 if TYPE_CHECKING:
-    from collections.abc import Collection
+    from collections.abc import Collection, Iterator
 
     from anndata import AnnData
     from numpy.typing import NDArray
@@ -50,6 +50,23 @@ class Regions:
             n_axes = max(n_axes, len(axes))
             coordinates[rows, : len(axes)] = _match(points[axes], self.instances[rows], name)
         return np.ascontiguousarray(coordinates[:, :n_axes])
+
+    def anchors(self, name: str, rows: NDArray[np.intp]) -> Iterator[tuple[Any, NDArray[np.float64]]]:
+        """Yield elements that may show some rows of the region `name`, with their own x and y of each.
+
+        A raster comes last, since it has to be read whole. Readers often store its cells as shapes too.
+        """
+        if name not in self.sdata:
+            return
+        element, instances = self.sdata[name], self.instances[rows]
+        raster = full_resolution(element)
+        if name in self.sdata.shapes:
+            yield element, _centers(element.geometry[~element.index.duplicated()].reindex(instances))
+        for shapes in self.sdata.shapes.values() if raster is not None else []:
+            if len(shapes) == len(self.instances):
+                yield shapes, _centers(shapes.geometry.iloc[rows])
+        if raster is not None:
+            yield raster, label_centroids(raster)[["x", "y"]].reindex(instances).to_numpy()
 
     def transform(self, points: NDArray[np.float64]) -> NDArray[np.float64] | None:
         """Take points from the frame of each row's element to one that all share, if there is one."""
@@ -105,6 +122,11 @@ def affine(element: Any, system: str, n_axes: int = 2) -> NDArray[np.float64]:
 
     axes = tuple("xyz"[:n_axes])
     return get_transformation(element, system).to_affine_matrix(input_axes=axes, output_axes=axes)
+
+
+def _centers(geometries: Any) -> NDArray[np.float64]:
+    centers = geometries.centroid
+    return np.column_stack([centers.x, centers.y])
 
 
 def _apply(element: Any, system: str, points: NDArray[np.float64]) -> NDArray[np.float64]:

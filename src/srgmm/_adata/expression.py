@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from srgmm._engine.compute.memory import require_memory
 from srgmm._engine.compute.threads import Threads
 from srgmm._engine.counts.deviance import deviance_residuals
-from srgmm._engine.counts.residuals import Residuals, deviance_values, pearson_values
+from srgmm._engine.counts.residuals import Residuals, deviance_values, orthogonalize, pearson_values
 from srgmm._logging import announce, examples, warn
 from srgmm._options import check_choice
 
@@ -21,6 +21,8 @@ from .source import Choice, choose_matrix
 from .survey import Survey, survey
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from anndata import AnnData
     from numpy.typing import ArrayLike
     from scipy.sparse import csr_array
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
     from srgmm._engine.compute.arrays import Bools, Floats, Ints
     from srgmm._engine.compute.chunks import Chunks
 
+    from .covariates import Design
     from .layout import Layout
 
 
@@ -42,6 +45,8 @@ class Expression:
     values: Chunks  # dense, (spots, chosen genes)
     readable: Ints  # positions in `var` of all genes that vary and are finite
     residuals: Residuals  # of those
+    facts: Survey
+    design: Design
 
     def announce(self, adata: AnnData, layout: Layout, *, tested_all: bool = False) -> None:
         """Say in one message what was read, and warn if the choice of genes is arbitrary."""
@@ -78,19 +83,23 @@ def survey_counts(adata: AnnData, layer: str | None, library_key: str | None) ->
 
 def read_expression(
     adata: AnnData,
-    sections: Ints,
+    design: Design,
     *,
     layer: str | None,
     transform: str | None,
     mask_var: ArrayLike | str | Unset | None,
     n_top_genes: int | str | None,
     undo: bool = True,
+    residuals: Literal["pearson", "linear", "deviance"] = "pearson",
     threads: Threads | None = None,
     client: Any = None,
 ) -> Expression:
-    """Resolve the options of `tl.srgmm` that concern the expression. See `choose_matrix` for `undo`."""
+    """Resolve the options of `tl.srgmm` that concern the expression.
+
+    See `choose_matrix` for `undo`. `residuals` are those of all genes that counts get by default.
+    """
     check_choice("transform", transform, ("auto", "deviance", None))
-    mask, column = read_mask(adata, mask_var)
+    sections, (mask, column) = design.strata, read_mask(adata, mask_var)
     matrix = choose_matrix(
         adata, layer=layer, transform=transform, mask=mask, undo=undo and transform == "auto"
     )
@@ -102,12 +111,19 @@ def read_expression(
             "negative. Correct those, or pass `transform=None` to use all as they are."
         )
 
-    pearson = transform == "auto" and facts.is_counts
+    convert: Callable[..., csr_array] | None = deviance_values if facts.is_counts else None
+    if facts.is_counts and transform == "auto" and residuals != "deviance":
+        # A knee would bend the effect of a numeric covariate, and leave a trace of it.
+        convert = partial(pearson_values, knee=residuals == "pearson" and not design.terms.shape[1])
     if transform == "auto":
         transform = "deviance" if facts.is_counts else None
     if transform == "deviance":
         facts.require_counts(adata, ", or pass `transform=None` to use the values as they are")
     facts.require_finite(adata, True if mask is None else mask)
+    if design.names and not facts.varies.any():
+        raise ValueError(
+            f"The covariates {examples(design.names)} leave nothing to fit: no gene varies beyond them."
+        )
     choice = choose_genes(adata, facts, mask, column, n_top_genes, left_out=matrix.left_out)
     if (empty := ~facts.used & (sections >= 0)).any():
         warn(
@@ -116,25 +132,24 @@ def read_expression(
         )
     values = select(chunks, facts, sections, facts.used, choice.genes, residuals=transform == "deviance")
     readable = np.flatnonzero(facts.varies & facts.finite)
-    residuals = _residuals(chunks, facts, sections, readable, transform, pearson=pearson)
-    return Expression(np.flatnonzero(facts.used), matrix, choice, transform, values, readable, residuals)
+    of_all = _residuals(chunks, facts, design, readable, convert)
+    return Expression(
+        np.flatnonzero(facts.used), matrix, choice, transform, values, readable, of_all, facts, design
+    )
 
 
 def _residuals(
-    chunks: Chunks, facts: Survey, sections: Ints, genes: Ints, transform: str | None, *, pearson: bool
+    chunks: Chunks, facts: Survey, design: Design, genes: Ints, convert: Callable[..., csr_array] | None
 ) -> Residuals:
-    present, sections_used = np.unique(sections[facts.used], return_inverse=True)
-    depths, overall, convert = np.ones(len(sections_used)), np.zeros(len(genes)), None
-    if transform is not None:
-        depths, shares = facts.totals[facts.used], facts.shares[present][:, genes]
-        overall = np.bincount(sections_used, depths) @ shares / depths.sum()
-        convert = partial(deviance_values, shares=shares)
-        if pearson:
-            convert = partial(pearson_values, shares=shares, overall=overall)
-    values = _narrow(chunks, facts.used, genes)
+    present, strata = np.unique(design.strata[facts.used], return_inverse=True)
+    depths, overall, values = np.ones(len(strata)), np.zeros(len(genes)), _narrow(chunks, facts.used, genes)
     if convert is not None:
-        values = values.apply(convert, depths, sections_used)
-    return Residuals(values, depths, sections_used, overall, pearson, facts.n_entries)
+        depths, shares = facts.totals[facts.used], facts.shares[present][:, genes]
+        overall = np.bincount(strata, depths) @ shares / depths.sum()
+        values = values.apply(partial(convert, shares=shares, overall=overall), depths, strata)
+    covariates = orthogonalize(design.terms[facts.used], depths, strata)
+    is_poisson = convert not in (None, deviance_values)
+    return Residuals(values, depths, strata, covariates, overall, is_poisson, facts.n_entries)
 
 
 def select(

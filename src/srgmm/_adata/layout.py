@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import numpy as np
@@ -33,3 +33,11 @@ class Layout:
     """The column that names the elements of a SpatialData, if they are not parts of one section."""
     passed_over: Positions | None
     """The positions on the slide, if local ones were asked for."""
+
+    def params(self) -> dict[str, Any]:
+        """Record how it was read."""
+        return {
+            "spatial_key": self.key,
+            "positions_replaced": self.is_unexpected,
+            "library_key": self.library_key,
+        }

@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from importlib.metadata import version
+from platform import python_version
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
+
+from srgmm._logging import warnings_so_far
 
 from .slots import FORMAT_VERSION
 
@@ -20,29 +24,38 @@ if TYPE_CHECKING:
 
 
 def write_result(
-    adata: AnnData, slots: Slots, result: Result, spots: Ints, genes: Ints, params: dict[str, Any]
+    adata: AnnData,
+    slots: Slots,
+    result: Result,
+    spots: Ints,
+    genes: Ints,
+    params: dict[str, Any],
+    extras: dict[str, Any],
 ) -> None:
-    """Replace the fit under `slots`. `spots` and `genes` are the positions of those that were read."""
+    """Replace the fit under `slots`. `spots` and `genes` are the positions of those that were read.
+
+    `extras` are further entries of the summary.
+    """
     names, clustering = [str(k) for k in range(len(result.means))], result.clustering
     labelled = genes[result.genes]
-    labels = pd.Categorical.from_codes(_spread(clustering.labels, labelled, adata.n_vars, -1), names)
+    labels = pd.Categorical.from_codes(spread(clustering.labels, labelled, adata.n_vars, -1), names)
     entries = [
         (adata.var, slots.key, labels),
-        (adata.var, slots.confidence, _spread(clustering.confidence, labelled, adata.n_vars)),
-        (adata.var, slots.margin, _spread(clustering.margins, labelled, adata.n_vars)),
-        (adata.varm, slots.probabilities, _spread(clustering.probabilities, labelled, adata.n_vars)),
-        (adata.varm, slots.loadings, _spread(result.loadings, genes, adata.n_vars, 0)),
-        (adata.obsm, slots.scores, _spread(result.scores.astype(np.float32), spots, adata.n_obs, 0)),
+        (adata.var, slots.confidence, spread(clustering.confidence, labelled, adata.n_vars)),
+        (adata.var, slots.margin, spread(clustering.margins, labelled, adata.n_vars)),
+        (adata.varm, slots.probabilities, spread(clustering.probabilities, labelled, adata.n_vars)),
+        (adata.varm, slots.loadings, spread(result.loadings, genes, adata.n_vars, 0)),
+        (adata.obsm, slots.scores, spread(result.scores.astype(np.float32), spots, adata.n_obs, 0)),
         (
             adata.obsm,
             slots.order,
-            _spread(np.column_stack([result.sections, result.ranks]), spots, adata.n_obs, -1),
+            spread(np.column_stack([result.sections, result.ranks]), spots, adata.n_obs, -1),
         ),
-        (adata.uns, slots.key, _summary(result, names, params)),
+        (adata.uns, slots.key, _summary(result, names, params) | extras | provenance()),
     ]
     for name_of, maps in ((slots.correlation, result.correlations), (slots.mean, result.means)):
         entries += [
-            (adata.obs, name_of(name), _spread(x, spots, adata.n_obs))
+            (adata.obs, name_of(name), spread(x, spots, adata.n_obs))
             for name, x in zip(names, maps, strict=True)
         ]
     for name, factor in zip(names, result.factors, strict=True):
@@ -54,14 +67,24 @@ def write_result(
         store[name] = value
 
 
-def _spread(values: np.ndarray, positions: Ints, length: int, missing: float = np.nan) -> np.ndarray:
-    spread = np.full((length, *values.shape[1:]), missing, values.dtype)
-    spread[positions] = values
-    return spread
+def provenance() -> dict[str, Any]:
+    """Return the entries of a summary that say how it came about."""
+    versions = {name: version(name) for name in ("srgmm", "anndata", "numba", "numpy", "scipy")}
+    return {
+        "warnings": np.array(warnings_so_far(), dtype=object),
+        "versions": versions | {"python": python_version()},
+    }
+
+
+def spread(values: np.ndarray, positions: Ints, length: int, missing: float = np.nan) -> np.ndarray:
+    """Put rows at their `positions` among `length`."""
+    full = np.full((length, *values.shape[1:]), missing, values.dtype)
+    full[positions] = values
+    return full
 
 
 def _spread_square(matrix: sparse.csr_array, positions: Ints, length: int) -> sparse.csr_matrix:
-    starts = np.cumsum(_spread(np.diff(matrix.indptr), positions + 1, length + 1, 0))
+    starts = np.cumsum(spread(np.diff(matrix.indptr), positions + 1, length + 1, 0))
     return sparse.csr_matrix((matrix.data, positions[matrix.indices], starts), shape=(length, length))
 
 
@@ -92,6 +115,7 @@ def _summary(result: Result, names: list[str], params: dict[str, Any]) -> dict[s
 
 def read_factor(adata: AnnData, slots: Slots, cluster: str | int) -> tuple[sparse.csr_array, Ints, Ints]:
     """Return a cluster's ``W``, and each spot's section and rank, which are -1 where it was not fitted."""
+    slots.require_own_fit(adata, "covariances")
     [label] = slots.clusters(adata, str(cluster))
     if slots.factor(label) not in adata.obsp or slots.order not in adata.obsm:
         raise KeyError(

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 FORMAT_VERSION = 2
 _SUMMARY = {
     *("format_version", "params", "clusters", "n_spots", "log_posterior", "converged"),
-    *("correlation_estimated", "best_start", "trace", "selection"),
+    *("correlation_estimated", "best_start", "trace", "selection", "section_digests", "warnings", "versions"),
 }
 
 HIGHLY_DEVIANT = "highly_deviant"
@@ -68,9 +68,33 @@ class Slots:
         return f"{self.key}_enrichment"
 
     @property
-    def enrichment_params(self) -> str:
-        """Entry of ``uns``: the collection, its version and the options of the tests."""
-        return f"{self.key}_enrichment_params"
+    def reference_loading(self) -> str:
+        """Column of ``var`` that a projection writes: the gene's weight in the fit that was projected."""
+        return f"{self.key}_reference_loading"
+
+    @property
+    def seen(self) -> str:
+        """Column of ``obs`` that a projection writes: whether the fit was made on the spot's section."""
+        return f"{self.key}_seen"
+
+    @property
+    def preservation(self) -> str:
+        """Entry of ``uns``: the table of tests."""
+        return f"{self.key}_preservation"
+
+    @property
+    def comparison(self) -> str:
+        """Entry of ``uns``: the table of tests."""
+        return f"{self.key}_comparison"
+
+    @property
+    def comparison_samples(self) -> str:
+        """Entry of ``uns``: the values that were tested."""
+        return f"{self.key}_comparison_samples"
+
+    def params_of(self, table: str) -> str:
+        """Name the entry of ``uns`` with the options of a table of tests, and a digest of its labels."""
+        return f"{table}_params"
 
     def correlation(self, cluster: str) -> str:
         """Name the column of ``obs`` with a cluster's ρ."""
@@ -98,6 +122,15 @@ class Slots:
             raise ValueError(
                 f"{self.key!r} was saved in format {summary['format_version']}, and this srgmm reads "
                 f"formats up to {FORMAT_VERSION}. Upgrade srgmm."
+            )
+        return summary
+
+    def require_own_fit(self, adata: AnnData, wanted: str) -> Mapping[str, Any]:
+        """Return the summary, unless it is that of a projection, which has no `wanted`."""
+        if (summary := self.summary(adata))["params"].get("projected"):
+            raise ValueError(
+                f"{self.key!r} is a projection, which has no {wanted}. Use the object that was fitted, or "
+                "fit this one with `srgmm.tl.srgmm`."
             )
         return summary
 
@@ -136,8 +169,13 @@ class Slots:
         for store, name in ((adata.obs, self.correlation), (adata.obs, self.mean), (adata.obsp, self.factor)):
             for entry in [entry for entry in store if re.fullmatch(re.escape(name("")) + r"\d+", str(entry))]:
                 del store[entry]
-        for entry in (self.enrichment, self.enrichment_params):
+        tables = (self.enrichment, self.preservation, self.comparison)
+        for entry in (*tables, *map(self.params_of, tables), self.comparison_samples):
             adata.uns.pop(entry, None)
+        of_fit = (adata.obsm, self.order), (adata.varm, self.probabilities)
+        for store, entry in (*of_fit, (adata.obs, self.seen), (adata.var, self.reference_loading)):
+            if entry in store:
+                del store[entry]
 
 
 def _is_left_of_fit(entry: Any) -> bool:

@@ -42,6 +42,7 @@ class Survey:
     varies: Bools  # (genes,) within some section
     variance: Floats  # (genes,) within sections
     deviance: Floats  # (genes,) for counts only
+    sums: Floats  # (sections, genes)
     shares: Floats  # (sections, genes) for counts only
 
     def require_finite(self, adata: AnnData, genes: Bools | bool = True) -> None:
@@ -89,6 +90,7 @@ def survey(chunks: Chunks, sections: Ints, *, as_counts: bool) -> Survey:
         varies=np.asarray((highest > lowest).any(axis=0))[:-1],
         variance=(squares - sums**2 / sizes[:, None]).sum(axis=0)[:-1] / sizes.sum(),
         deviance=deviance.binomial_deviance(np.sum([part.saturated for part in parts], axis=0), counts)[:-1],
+        sums=sums[:, :-1],
         shares=deviance.shares(counts)[:, :-1],
     )
 

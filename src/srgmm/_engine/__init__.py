@@ -4,6 +4,6 @@
 and, where the model has none, a covariance from its `hubs`.
 
 Below it are the floors, each of which imports only from those after it: the models (`paper`, `texture` and
-`pattern`, none of which imports another), `mixture`, then `covariance` and `scales`, then `tissue`,
-`counts` and `compute`.
+`pattern`) and `study`, none of which imports another, `mixture`, then `covariance` and `scales`, then
+`tissue`, `counts` and `compute`.
 """

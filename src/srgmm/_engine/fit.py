@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,13 +18,11 @@ from .paper.model import PaperFlavor
 from .pattern.model import cluster_by_pattern
 from .pattern.search import search
 from .profiles import profile
-from .scales.nesting import nest
-from .scales.spectrum import read_spectrum
+from .scales.reading import Reading, order_spots, read_scales
 from .texture.model import TextureFlavor
 from .texture.spectra import SpectraFlavor
-from .tissue.geometry import build_geometry
 from .tissue.layout import lay_out
-from .tissue.standardize import fingerprint_spots, standardize
+from .tissue.standardize import standardize
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -35,7 +32,6 @@ if TYPE_CHECKING:
     from .counts.residuals import Residuals
     from .covariance.summary import Covariances
     from .mixture.interface import Clustering, Settings
-    from .scales.spectrum import Spectrum
     from .tissue.geometry import Geometry
 
 
@@ -44,6 +40,7 @@ class Sample:
     """What is fitted."""
 
     coordinates: Floats  # (spots, dimensions)
+    sections: Ints  # (spots,)
     residuals: Residuals  # of all genes
     chosen: Ints  # the genes that must get a label
     values: Chunks  # dense, (spots, chosen genes)
@@ -70,15 +67,11 @@ class Result:
 
 def fit(sample: Sample, settings: Settings, rng: np.random.Generator, client: Any) -> Result:
     """Cluster the genes, and describe the clusters."""
-    residuals, threads = sample.residuals, sample.values.threads
-    geometry = _geometry(sample, settings)
-    nesting = nest(geometry)
-    spectrum = read_spectrum(residuals, nesting)
-    clustering, covariances = _cluster(sample, spectrum, geometry, settings, rng, client)
-    profiles = profile(clustering, residuals, spectrum, geometry, nesting)
-    columns, means, factors = covariances or describe_hubs(
-        clustering, profiles, residuals, spectrum, geometry, client
-    )
+    geometry, threads = _geometry(sample, settings), sample.values.threads
+    reading = read_scales(sample.residuals, sample.coordinates, geometry)
+    clustering, covariances = _cluster(sample, reading, settings, rng, client)
+    profiles, spectrum = profile(clustering, reading), reading.spectrum
+    columns, means, factors = covariances or describe_hubs(clustering, profiles, reading, client)
 
     by_pattern, sizes = clustering.cluster_by == "pattern", clustering.sizes
     return Result(
@@ -114,23 +107,17 @@ def _geometry(sample: Sample, settings: Settings) -> Geometry:
     width = min(settings.max_neighbors, n_neighbors_for(n_spots) if adaptive else n_spots - 1)
     limits.check_size(n_spots, n_genes if sample.tests_all else len(sample.chosen), settings)
     limits.check_memory(residuals, width, settings)
-    source = residuals.values if adaptive else sample.values
-    fingerprints = cache(lambda: np.concatenate(source.apply(fingerprint_spots).compute()))
-    return build_geometry(
-        sample.coordinates, residuals.sections, width, lambda rows: fingerprints()[rows], source.threads
+    return order_spots(
+        sample.coordinates, sample.sections, width, residuals.values if adaptive else sample.values
     )
 
 
 def _cluster(
-    sample: Sample,
-    spectrum: Spectrum,
-    geometry: Geometry,
-    settings: Settings,
-    rng: np.random.Generator,
-    client: Any,
+    sample: Sample, reading: Reading, settings: Settings, rng: np.random.Generator, client: Any
 ) -> tuple[Clustering, Covariances | None]:
     """Pick the model, and run it. The covariances come too where it has fitted them."""
-    places, n_spots = np.argsort(spectrum.genes)[sample.chosen], len(sample.coordinates)
+    spectrum, geometry = reading.spectrum, reading.geometry
+    places, n_spots = reading.places(sample.chosen), len(sample.coordinates)
     chosen, in_order = np.sort(places), settings.for_genes(np.argsort(places))
     adaptive = settings.flavor == "adaptive"
     if adaptive and settings.cluster_by != "texture":
@@ -147,7 +134,10 @@ def _cluster(
         return run_flavor(SpectraFlavor(spectrum, chosen, n_spots, in_order, rng), settings, chosen)[0], None
 
     limits.check_dense_memory(sample.values, geometry.neighbors.shape[1], settings, local=client is None)
-    values, order = standardize(sample.values, geometry, center=adaptive)
+    values, residuals = sample.values, sample.residuals
+    if residuals.covariates.shape[1] or residuals.strata.max() > geometry.sections.max():
+        values = spectrum.dense(residuals, places, standardized=False)
+    values, order = standardize(values, geometry, center=adaptive)
     tissue = lay_out(values, geometry, distances=adaptive, client=client)
     flavor = (TextureFlavor if adaptive else PaperFlavor)(tissue, settings.for_genes(order), rng)
     clustering, state, kept = run_flavor(flavor, settings, places[order])

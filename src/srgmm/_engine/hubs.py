@@ -15,24 +15,16 @@ from .tissue.layout import PILOT_SIZE, lay_out
 
 if TYPE_CHECKING:
     from .compute.arrays import Floats, Ints
-    from .counts.residuals import Residuals
     from .mixture.interface import Clustering
     from .profiles import Profiles
-    from .scales.spectrum import Spectrum
-    from .tissue.geometry import Geometry
+    from .scales.reading import Reading
 
 _FIRST_STRENGTH, _FIRST_MEAN_PRECISION = 5.0, 1.0  # their logarithms
 
 
-def describe_hubs(
-    clustering: Clustering,
-    profiles: Profiles,
-    residuals: Residuals,
-    spectrum: Spectrum,
-    geometry: Geometry,
-    client: Any,
-) -> Covariances:
+def describe_hubs(clustering: Clustering, profiles: Profiles, reading: Reading, client: Any) -> Covariances:
     """Make the hubs dense, as many clusters at a time as memory allows, and fit each cluster's kernel."""
+    spectrum, geometry = reading.spectrum, reading.geometry
     genes, labels, by_pattern = clustering.genes, clustering.labels, clustering.cluster_by == "pattern"
     has_map = by_pattern & ~clustering.background[labels]
     # Genes that share no map say most about their covariance where they are seen most.
@@ -47,9 +39,7 @@ def describe_hubs(
 
     def describe(batch: list[Ints]) -> Covariances:
         places, starts = genes[np.concatenate(batch)], np.tile(start, (len(batch), 1))
-        values = residuals.dense(
-            spectrum.genes[places], spectrum.means[:, places], spectrum.deviations[places]
-        )
+        values = spectrum.dense(reading.residuals, places, standardized=True)
         tissue = lay_out(values, geometry, distances=True, client=client, pilot_size=pilot_size)
         batch_labels = np.repeat(np.arange(len(batch)), [len(cluster) for cluster in batch])
         mixture = Mixture.of_labels(to_priors(starts, tissue.n_neighbors), batch_labels)

@@ -23,13 +23,18 @@ _TYPICAL_PROGRAMS = 20
 _BYTES_PER_ENTRY = 48  # the counts by leaf, twice, and about three coefficients for each
 
 
-def check_size(n_spots: int, n_genes: int, settings: Settings) -> None:
-    """Refuse a fit that is too small or too large."""
+def check_spots(n_spots: int) -> None:
+    """Refuse too few spots."""
     if n_spots < MIN_SPOTS:
         raise ValueError(
             f"Too few spots: {n_spots} have coordinates and expression, and the model needs at least "
             f"{MIN_SPOTS}. Check the filters, `spatial_key` and `layer`."
         )
+
+
+def check_size(n_spots: int, n_genes: int, settings: Settings) -> None:
+    """Refuse a fit that is too small or too large."""
+    check_spots(n_spots)
     if n_spots > MAX_SPOTS or n_genes > MAX_GENES:
         raise ValueError(
             f"{n_spots:,} spots and {n_genes:,} genes are past the limits of {MAX_SPOTS:,} and "

@@ -14,7 +14,9 @@ _FORMAT = "Each line of a GMT file is a set's name, a description and its genes,
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _WEIGHT = re.compile(rf"(?<=\S)\s*[,:;|=]\s*{_NUMBER}$|\s*\({_NUMBER}\)$")
 _NO_DESCRIPTION = {"", "na", "n/a", "nan", "none", "null", "-", "."}
-_HEADERS = {"gene", "genes", "symbol", "genesymbol", "gene_symbol", "gene_name", "target", "description"}
+_SET = {"source", "set", "geneset", "term", "pathway", "gsname"}
+_GENE = {"target", "gene", "symbol", "genesymbol", "genename"}
+_HEADERS = {*_GENE, "genes", "description"}
 
 Rows = list[list[str]]
 
@@ -29,7 +31,9 @@ def parse_gmt(content: bytes, source: str, is_gene: Callable[[str], bool]) -> di
             len(names), 1
         )
 
-    if _has_a_set_in_each_column(rows, source, gene_share):
+    if (long := _named_columns(rows)) is not None:
+        rows = long
+    elif _has_a_set_in_each_column(rows, source, gene_share):
         rows = [list(column) for column in zip_longest(*rows, fillvalue="") if any(column)]
     elif (
         len(rows) > 1 and len(rows[0]) > 1 and rows[0][1].lower() in _HEADERS and not gene_share(rows[0][2:])
@@ -66,6 +70,15 @@ def _split(text: str, source: str) -> Rows:
     if rows and all(len(row) == 1 for row in rows):
         raise ValueError(f"Line 1 of {source} is not a gene set: {lines[0][:60]!r}. {_FORMAT}")
     return rows
+
+
+def _named_columns(rows: Rows) -> Rows | None:
+    """Return the sets and the genes, if a header names a column for each."""
+    header = [re.sub(r"[\W_]", "", field.lower()) for field in rows[0]] if rows else []
+    columns = [next((i for i, name in enumerate(header) if name in names), None) for names in (_SET, _GENE)]
+    if columns[0] is None or columns[1] is None or any(any(row[len(header) :]) for row in rows):
+        return None
+    return [[row[columns[0]], row[columns[1]]] for row in rows[1:] if len(row) > max(columns[0], columns[1])]
 
 
 def _has_a_set_in_each_column(rows: Rows, source: str, gene_share: Callable[[Iterable[str]], float]) -> bool:

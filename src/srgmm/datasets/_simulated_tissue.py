@@ -77,18 +77,18 @@ def simulated_tissue(
             f"{n_genes}. Every gene takes its name from Hallmark, which has few more."
         )
     rng = np.random.default_rng(rng)
-    coordinates = _slide(n_spots)
+    coordinates = slide(n_spots)
     points = coordinates / np.abs(coordinates).max()
     sizes = np.round(_SHARES * n_genes).astype(int)
     n_flat = n_genes - sizes.sum()
 
     programs = [
-        np.outer(pattern, rng.uniform(0.4, 0.7, size)) + 0.3 * _fields(points, length, size, rng)
+        np.outer(pattern, rng.uniform(0.4, 0.7, size)) + 0.3 * smooth_fields(points, length, size, rng)
         for pattern, length, size in zip(_patterns(points, rng), _PROGRAMS.values(), sizes, strict=True)
     ]
     relative = np.exp(np.hstack([*programs, np.zeros((n_spots, n_flat))]))
     levels = np.concatenate([rng.lognormal(0.5, 0.6, sizes.sum()), rng.lognormal(0.0, 1.3, n_flat)])
-    depth = rng.lognormal(0.0, 0.25, (n_spots, 1)) * np.exp(0.2 * _fields(points, 0.5, 1, rng))
+    depth = rng.lognormal(0.0, 0.25, (n_spots, 1)) * np.exp(0.2 * smooth_fields(points, 0.5, 1, rng))
     counts = rng.poisson(depth * levels * relative / relative.mean(axis=0)).astype(np.int32)
 
     labels = [str(k) for k in range(len(_PROGRAMS))]
@@ -109,7 +109,7 @@ def simulated_tissue(
     )
 
 
-def _slide(n_spots: int) -> NDArray[np.float64]:
+def slide(n_spots: int) -> NDArray[np.float64]:
     """Return the spots of a hexagonal grid that lie within a lobed outline around the origin."""
     reach = int(np.sqrt(n_spots)) + 1
     row, column = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1)
@@ -122,7 +122,7 @@ def _slide(n_spots: int) -> NDArray[np.float64]:
 
 def _patterns(points: NDArray[np.float64], rng: np.random.Generator) -> NDArray[np.float64]:
     """Return the standardised core, rim, foci and gradient, as programs × spots."""
-    radius = np.linalg.norm(points - [-0.25, -0.1], axis=1) + 0.04 * _fields(points, 0.3, 1, rng)[:, 0]
+    radius = np.linalg.norm(points - [-0.25, -0.1], axis=1) + 0.04 * smooth_fields(points, 0.3, 1, rng)[:, 0]
     centres = points[rng.choice(len(points), 9, replace=False)]
     to_focus = np.linalg.norm(points[:, None] - centres, axis=2).min(axis=1)
     patterns = np.array(
@@ -136,7 +136,7 @@ def _patterns(points: NDArray[np.float64], rng: np.random.Generator) -> NDArray[
     return (patterns - patterns.mean(axis=1, keepdims=True)) / patterns.std(axis=1, keepdims=True)
 
 
-def _fields(points: NDArray[np.float64], length: float, size: int, rng: np.random.Generator) -> NDArray:
+def smooth_fields(points: NDArray[np.float64], length: float, size: int, rng: np.random.Generator) -> NDArray:
     """Return smooth fields of unit variance, as spots × `size`: sums of waves, at a cost linear in spots."""
     phases = points @ rng.normal(0, np.sqrt(2) / length, (2, _N_WAVES))
     waves = np.hstack([np.cos(phases), np.sin(phases)]) / np.sqrt(_N_WAVES)

@@ -3,8 +3,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from srgmm._adata.container import get_table
-from srgmm._adata.labels import choose, fingerprint, gene_labels
 from srgmm._adata.slots import Slots
+from srgmm._adata.stored import read_tests
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
@@ -52,21 +52,11 @@ def enrichment(
     >>> sg.get.enrichment(adata, "3", key="true_cluster", n_top=1)["term"].tolist()
     ['HALLMARK_OXIDATIVE_PHOSPHORYLATION']
     """
-    table = get_table(adata, table_key)
     slots = Slots(key)
-    run = f"`srgmm.tl.hallmark_enrichment(adata, key={key!r})`"
-    if slots.enrichment not in table.uns or slots.enrichment_params not in table.uns:
-        raise KeyError(f"There is no enrichment for {key!r}. Run {run} first.")
-    labels = gene_labels(table, key)
-    if fingerprint(labels) != table.uns[slots.enrichment_params]["labels_digest"]:
-        raise ValueError(
-            f"Genes were removed, renamed or relabelled since the enrichment of {key!r}. Rerun {run}."
-        )
+    tests = read_tests(get_table(adata, table_key), slots, slots.enrichment, "hallmark_enrichment", cluster)
     if n_top is not None and n_top < 1:
         raise ValueError(f"`n_top` must be at least 1, or None for all, not {n_top}.")
 
-    tests = table.uns[slots.enrichment]
-    tests = tests[tests["cluster"].isin(choose(list(labels.cat.categories), cluster, key))]
     if max_pval_adj is not None:
         tests = tests[tests["pval_adj"] <= max_pval_adj]
     if n_top is not None:

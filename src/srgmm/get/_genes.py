@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from srgmm._adata.container import get_table
+from srgmm._adata.display import ranked_genes
 from srgmm._adata.labels import var_column
 from srgmm._adata.slots import Slots
+from srgmm._adata.stored import labels_and_weights
 from srgmm._options import check_integer
 
 if TYPE_CHECKING:
@@ -48,9 +50,9 @@ def genes(
     Returns
     -------
     A table indexed by gene, with `cluster`, `confidence`, `margin` and `loading`. Clusters by pattern are
-    ranked by the loading, the gene's correlation with the cluster's map. Others, and results of format 1,
-    which have no loadings, are ranked by confidence and then by the margin: the log odds of the gene's
-    cluster against the next best.
+    ranked by the loading, the gene's correlation with the cluster's map; a projection keeps the ranking of
+    its fit. Others, and results of format 1, which have no loadings, are ranked by confidence and then by the
+    margin: the log odds of the gene's cluster against the next best.
 
     Examples
     --------
@@ -64,17 +66,14 @@ def genes(
         {name: var_column(table, column, "key").array for name, column in columns.items()},
         index=table.var_names,
     )
-    ranking = ["confidence", "margin"]
     if slots.loadings in table.varm:
         # A gene without a label has the code -1, and is dropped below.
-        codes = pd.Categorical(found["cluster"], categories=slots.clusters(table)).codes
+        codes, _ = labels_and_weights(table, slots)
         found["loading"] = np.asarray(table.varm[slots.loadings])[np.arange(table.n_vars), codes]
-        if slots.summary(table)["params"]["cluster_by"] == "pattern":
-            ranking.insert(0, "loading")
-    found = found[
-        found["cluster"].isin(labels).to_numpy() & (found["confidence"] >= min_confidence).to_numpy()
+    found = found.iloc[
+        np.concatenate([genes for label, genes in ranked_genes(table, slots).items() if label in labels])
     ]
-    found = found.sort_values(["cluster", *ranking], ascending=[True] + [False] * len(ranking))
+    found = found[(found["confidence"] >= min_confidence).to_numpy()]
     return (
         found
         if n_top is None

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from srgmm._adata.coordinates import SPATIAL, read_layout
+from srgmm._adata.display import short_names
 from srgmm._adata.results import read_map
+from srgmm._adata.stored import fitted_expression, fitted_layout, is_background
+from srgmm._logging import examples, warn
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable
@@ -16,30 +18,61 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from srgmm._adata.container import Data
-    from srgmm._adata.layout import Layout
     from srgmm._adata.slots import Slots
-
-
-def fitted_layout(data: Data, adata: AnnData, slots: Slots) -> Layout:
-    """Return the layout of the spots as the fit read it."""
-    params = slots.summary(adata)["params"]
-    was_derived = params.get("positions_replaced") and params["spatial_key"] == SPATIAL
-    spatial_key = SPATIAL if was_derived else params["spatial_key"]
-    return read_layout(data, adata, spatial_key=spatial_key, library_key=params.get("library_key"))
+    from srgmm._engine.compute.arrays import Ints
+    from srgmm._engine.compute.threads import Threads
+    from srgmm._engine.scales.reading import Reading
 
 
 def cluster_titles(
     adata: AnnData, slots: Slots, clusters: str | int | Iterable[str | int] | None
 ) -> dict[str, str]:
-    """Return a title for each chosen cluster, with its size when it was fitted."""
-    table = slots.summary(adata)["clusters"].rename(index=str)
-    titles = {}
-    for label in slots.clusters(adata, clusters):
-        size, kind = table.at[label, "n_genes"], ""
-        if "background" in table and table.at[label, "background"]:
-            kind = ", background"
-        titles[label] = f"Cluster {label}{kind} ({size:,} gene{'' if size == 1 else 's'})"
-    return titles
+    """Return a title for each chosen cluster, with its size when it was fitted, and its top genes."""
+    sizes, names = slots.summary(adata)["clusters"]["n_genes"].rename(index=str), short_names(adata, slots)
+    return {
+        label: f"Cluster {label} ({sizes[label]:,} gene{'' if sizes[label] == 1 else 's'})\n{names[label]}"
+        for label in slots.clusters(adata, clusters)
+    }
+
+
+def program_maps(adata: AnnData, slots: Slots) -> dict[str, NDArray[np.float64]]:
+    """Return each cluster's score where there is one, and else its mean, each on a scale from 0 to 1."""
+    maps, background = {}, is_background(adata, slots)
+    for k, label in enumerate(slots.clusters(adata)):
+        values = read_map(adata, slots.mean(label))
+        if slots.scores in adata.obsm and not background[k]:
+            values = np.where(np.isnan(values), np.nan, np.asarray(adata.obsm[slots.scores])[:, k])
+        maps[label] = low_to_high(values)
+    return maps
+
+
+def low_to_high(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Rescale a map to run from 0 to 1. The top is set high, since a program can be on in few spots."""
+    finite = values[np.isfinite(values)]
+    low, high = np.percentile(finite[:: 1 + len(finite) // 100_000], [2, 99.7]) if finite.size else (0, 1)
+    return np.clip((values - low) / (high - low or 1), 0, 1)
+
+
+def read_genes(
+    data: Data, adata: AnnData, slots: Slots, genes: Ints, threads: Threads
+) -> tuple[Reading, Ints, Ints]:
+    """Read some genes as the fit did. Also returns the spots, and those of the genes that vary."""
+    from srgmm._engine.scales.reading import order_spots, read_scales
+
+    layout = fitted_layout(data, adata, slots)
+    expression = fitted_expression(adata, slots, layout.sections, threads)
+    spots, varying = expression.spots, genes[np.isin(genes, expression.readable)]
+    if len(varying) < len(genes):
+        flat = examples(adata.var_names[np.setdiff1d(genes, varying)])
+        if not len(varying):
+            raise ValueError(f"{flat} are constant, or are not genes, so there is nothing to draw.")
+        warn(f"{flat} are constant, or are not genes, and are left out.")
+    residuals, points = (
+        expression.residuals.take(np.searchsorted(expression.readable, varying)),
+        layout.coordinates[spots],
+    )
+    geometry = order_spots(points, layout.sections[spots], 1, residuals.values)
+    return read_scales(residuals, points, geometry), spots, varying
 
 
 def stored_maps(

@@ -62,7 +62,7 @@ def model_selection(
     >>> sg.tl.srgmm(adata, [3, 4, 5], key_added="chosen")
     >>> axes = sg.pl.model_selection(adata, "chosen", show=False)
     """
-    summary = Slots(key).summary(get_table(adata, table_key))
+    summary = Slots(key).require_own_fit(get_table(adata, table_key), "search")
     if "selection" not in summary:
         raise ValueError(
             f"{key!r} was fitted with a fixed number of clusters, so there is no choice to plot. Run "

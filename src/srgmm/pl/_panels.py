@@ -15,13 +15,16 @@ if TYPE_CHECKING:
 
     from anndata import AnnData
     from matplotlib.axes import Axes
+    from matplotlib.cm import ScalarMappable
     from matplotlib.colors import Colormap
     from matplotlib.figure import Figure
     from numpy.typing import NDArray
 
+    from srgmm._adata.container import Data
     from srgmm._adata.layout import Layout
 
-_PANEL_INCHES = 3.0
+_PANEL_INCHES, _SMALL_PANEL_INCHES = 3.0, 2.3
+_MOST_TILES = 50_000  # in a panel; more are slow to draw, and too small to see
 _MOST_IN_A_TABLE = 6  # sections, and maps; with more, a panel holds all the sections of one map
 _MOST_PANELS = 36
 
@@ -34,18 +37,20 @@ def bulk_limits(*values: NDArray[np.float64]) -> tuple[float, float]:
 
 
 def draw_maps(
+    data: Data,
     adata: AnnData,
     layout: Layout,
     maps: Mapping[str, NDArray[np.float64]],
     *,
-    label: str,
+    label: str | None,
     limits: tuple[float, float],
     marked: int | None = None,
-    img: bool,
+    captions: Sequence[str] | None = None,
+    img: bool | str,
     size: float | None,
     cmap: str | Colormap,
-    vmin: float | None,
-    vmax: float | None,
+    vmin: float | None = None,
+    vmax: float | None = None,
     ncols: int | None,
     show: bool | None,
     ax: Axes | Sequence[Axes] | None,
@@ -53,66 +58,105 @@ def draw_maps(
 ) -> Figure | Axes | list[Axes] | None:
     """Draw a panel for each section and each of `maps`, which go from a title to values over ``obs``.
 
-    `limits` are the defaults of `vmin` and `vmax`. With a `marked` spot, only its section is drawn. Where
-    that would make too many panels, each map gets one, with the sections side by side in it.
+    `limits` are the defaults of `vmin` and `vmax`, and without a `label` they are called low and high. With a
+    `marked` spot, only its section is drawn. With `captions`, or where the panels would be too many, each map
+    gets one panel, with the sections side by side in it.
     """
-    import matplotlib as mpl
-    from matplotlib.cm import ScalarMappable
-    from matplotlib.colors import Normalize
-
     if size is not None and not size > 0:
         raise ValueError(f"`size` scales the spots and must be positive, not {size!r}.")
     low, high = (limits[0] if vmin is None else vmin), (limits[1] if vmax is None else vmax)
-    if low > high:
-        raise ValueError(
-            f"The colour scale would run from {low:.3g} down to {high:.3g}. Set `vmin` below `vmax`."
-        )
-    colors = ScalarMappable(Normalize(low, high), mpl.colormaps.get_cmap(cmap).with_extremes(bad="gray"))
-
+    colors = color_scale(cmap, low, high)
     codes = range(len(layout.section_names)) if marked is None else [layout.sections[marked]]
-    sections = [read_section(adata, layout, code, img=img, size=size) for code in codes]
-    n_panels = len(sections) * len(maps)
-    is_table = min(len(sections), len(maps)) == 1 and n_panels <= _MOST_PANELS
-    is_table |= len(sections) == 1 or max(len(sections), len(maps)) <= _MOST_IN_A_TABLE
-    if ax is not None:
-        is_table = np.size(np.asarray(ax, dtype=object)) != len(maps) or len(sections) == 1
+    sections = [read_section(data, adata, layout, code, img=img, size=size) for code in codes]
+    is_table = len(sections) == 1 or (captions is None and _fits_a_table(len(sections), len(maps), ax))
     groups = [[section] for section in sections] if is_table else [mosaic(sections)]
     if ncols is None and len(groups) > 1 and len(maps) > 1:
         ncols = len(maps)
-    width, height = np.mean([np.ptp(_bounds(group), axis=0) for group in groups], axis=0)
-    inches = _PANEL_INCHES * np.clip(len(groups[0]) ** 0.5 / 4, 1, 2)
-    panel = inches, inches * np.clip(height / width, 0.7, 1.6) + 0.5
+    inches = (_PANEL_INCHES if len(maps) <= 12 else _SMALL_PANEL_INCHES) * np.clip(
+        len(groups[0]) ** 0.5 / 4, 1, 2
+    )
+    panel = inches, inches * np.clip(np.mean([aspect(group) for group in groups]), 0.6, 1.6) + 0.6
     fig, axes = grid(len(groups) * len(maps), ncols=ncols, ax=ax, panel=panel, margin=0.9)
 
     for axis, (group, (title, values)) in zip(axes, product(groups, maps.items()), strict=True):
-        for section in group:
-            section.draw(axis, values, colors)
-        frame(axis, group)
-        axis.set_title(plain(f"{group[0].name if is_table else ''}\n{title}".strip()))
+        named = len(maps) <= _MOST_IN_A_TABLE or axis is axes[0]
+        draw_panel(axis, group, values, colors, n_maps=len(maps), inches=inches if named else None)
+        axis.set_title(plain(f"{group[0].name if is_table else ''}\n{title}".strip()), size="medium")
         if marked is not None:
             x, y = group[0].xy[group[0].spots == marked][0]
             axis.plot(x, y, marker="o", markersize=9, fillstyle="none", color="black", markeredgewidth=1.2)
+    for axis, caption in zip(axes, captions or [], strict=False):
+        axis.text(
+            0.5,
+            -0.01,
+            plain(caption),
+            size="small",
+            color="0.25",
+            ha="center",
+            va="top",
+            transform=axis.transAxes,
+        )
 
     below = any((values < low).any() for values in maps.values())
     above = any((values > high).any() for values in maps.values())
     n_rows = len({axis.get_position(original=True).y0 for axis in axes})
     extend = ["neither", "min", "max", "both"][below + 2 * above]
-    axes[0].figure.colorbar(colors, ax=axes, label=label, extend=extend, shrink=0.8 / n_rows**0.7, pad=0.02)
+    bar = axes[0].figure.colorbar(
+        colors, ax=axes, label=label or "", extend=extend, shrink=0.8 / n_rows**0.7, pad=0.02
+    )
+    if label is None:
+        bar.set_ticks([low, high], labels=["low", "high"])
     return finish(fig, axes[0] if len(axes) == 1 else axes, show=show, return_fig=return_fig, ax=ax)
 
 
-def frame(ax: Axes, sections: list[Section]) -> None:
-    """Show all of the sections and nothing else, and name them if they are several."""
+def color_scale(cmap: str | Colormap, low: float, high: float) -> ScalarMappable:
+    """Map values to colours, and missing ones to grey."""
+    import matplotlib as mpl
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import Normalize
+
+    if low > high:
+        raise ValueError(
+            f"The colour scale would run from {low:.3g} down to {high:.3g}. Set `vmin` below `vmax`."
+        )
+    return ScalarMappable(Normalize(low, high), mpl.colormaps.get_cmap(cmap).with_extremes(bad="gray"))
+
+
+def draw_panel(
+    ax: Axes,
+    sections: list[Section],
+    values: NDArray[np.float64],
+    colors: ScalarMappable,
+    *,
+    n_maps: int,
+    inches: float | None,
+) -> None:
+    """Draw one of `n_maps` maps. Several sections get their names, if the panel's width is given."""
     (left, top), (right, bottom) = _bounds(sections)
-    if len(sections) > 1:
-        size = min(8, 0.13 * 72 * ax.get_position().width * ax.figure.figure.get_figwidth() / (right - left))
-        for section in sections:
+    n_spots = sum(len(section.spots) for section in sections)
+    as_pixels = n_spots > _MOST_TILES or (n_spots > _MOST_TILES / 5 and n_spots * n_maps > 10 * _MOST_TILES)
+    for section in sections:
+        section.draw(ax, values, colors, as_pixels=as_pixels)
+        if len(sections) > 1 and inches is not None:
             x, y = section.bounds[:, 0].mean(), section.bounds[0, 1]
+            size = min(8, 0.15 * 72 * inches / (right - left))
             ax.text(
                 x, y, plain(section.name), size=size, ha="center", va="bottom", color="0.3", in_layout=False
             )
     ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
     ax.set_axis_off()
+
+
+def aspect(sections: list[Section]) -> float:
+    """Return the height of a panel over its width."""
+    width, height = np.ptp(_bounds(sections), axis=0)
+    return float(height / width)
+
+
+def _fits_a_table(n_sections: int, n_maps: int, ax: Axes | Sequence[Axes] | None) -> bool:
+    if ax is not None:
+        return np.size(np.asarray(ax, dtype=object)) != n_maps
+    return n_sections <= _MOST_PANELS if n_maps == 1 else max(n_sections, n_maps) <= _MOST_IN_A_TABLE
 
 
 def _bounds(sections: list[Section]) -> NDArray[np.float64]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import ceil, sqrt
 from typing import TYPE_CHECKING, Any
 
@@ -17,9 +18,11 @@ if TYPE_CHECKING:
     from matplotlib.cm import ScalarMappable
     from numpy.typing import NDArray
 
+    from srgmm._adata.container import Data
     from srgmm._adata.layout import Layout
 
 _MAX_VECTOR_SPOTS = 2_000
+_MOST_PIXELS = 400
 _SIZE_OVER_IMAGE = 0.8
 _MOSAIC_PIXELS = 1200  # across a panel, for all its images together
 
@@ -37,12 +40,21 @@ class Section:
     extent: NDArray[np.float64]
     """The low and the high corner of the image."""
 
-    @property
+    @cached_property
     def bounds(self) -> NDArray[np.float64]:
         """The low and the high corner of what is shown."""
         share = 0.01 if self.image is None else 0.04
         margin = np.abs(self.corners).max() + share * np.ptp(self.xy, axis=0).max()
         return np.array([self.xy.min(axis=0) - margin, self.xy.max(axis=0) + margin])
+
+    @cached_property
+    def _pixels(self) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.float64]]:
+        """Each spot's pixel, their number along x and y, and their box. A pixel holds a few spots."""
+        low, extent = self.xy.min(axis=0), np.ptp(self.xy, axis=0)
+        side = max(1.3 * np.ptp(self.corners, axis=0).max(), extent.max() / _MOST_PIXELS)
+        x, y = ((self.xy - low) / side + 0.5).astype(np.intp).T
+        shape = np.array([x.max(), y.max()]) + 1
+        return y * shape[0] + x, shape, np.concatenate([low, low + shape * side]) - side / 2
 
     def moved(self, scale: float, center: NDArray[np.float64], n_pixels: int) -> Section:
         """Scale it about its middle, put that at `center`, and keep only so much of the image as shows."""
@@ -57,14 +69,24 @@ class Section:
         xy, extent = ((points - middle) * scale + center for points in (self.xy, extent))
         return replace(self, xy=xy, corners=self.corners * scale, image=image, extent=extent)
 
-    def draw(self, ax: Axes, values: NDArray[Any], colors: ScalarMappable) -> None:
-        """Draw the image, and over it the `values` of ``obs``."""
+    def draw(self, ax: Axes, values: NDArray[Any], colors: ScalarMappable, *, as_pixels: bool) -> None:
+        """Draw the image, and over it the `values` of ``obs``: as a tile for each spot, or as pixels."""
         from matplotlib.collections import PolyCollection
         from matplotlib.transforms import AffineDeltaTransform
 
         if self.image is not None:
             (left, top), (right, bottom) = self.extent
             ax.imshow(self.image, extent=(left, right, bottom, top))
+        if as_pixels:
+            pixels, (width, height), (left, top, right, bottom) = self._pixels
+            own = values[self.spots]
+            known = np.isfinite(own)
+            counts, sums = (np.bincount(pixels[known], x, width * height) for x in (None, own[known]))
+            means = np.ma.masked_array(sums / np.maximum(counts, 1), counts == 0).reshape(height, width)
+            cmap = colors.cmap.with_extremes(bad=(0, 0, 0, 0))
+            drawn = ax.imshow(means, cmap=cmap, extent=(left, right, bottom, top), interpolation="nearest")
+            drawn.set_norm(colors.norm)
+            return
         tiles = PolyCollection(
             [self.corners],
             offsets=self.xy,
@@ -82,7 +104,9 @@ class Section:
         ax.add_collection(tiles, autolim=False)
 
 
-def read_section(adata: AnnData, layout: Layout, code: int, *, img: bool, size: float | None) -> Section:
+def read_section(
+    data: Data, adata: AnnData, layout: Layout, code: int, *, img: bool | str, size: float | None
+) -> Section:
     """Project a section's spots onto a plane, and find their tiles and their image."""
     spots = np.flatnonzero(layout.sections == code)
     points = layout.coordinates[spots]
@@ -91,8 +115,16 @@ def read_section(adata: AnnData, layout: Layout, code: int, *, img: bool, size: 
         depth = max(np.flatnonzero(np.ptp(points, axis=0) == 0), default=2)
         order = np.argsort(points[:, depth], kind="stable")
         spots, points = spots[order], np.delete(points[order], depth, axis=1)
-    tissue = find_tissue(adata, layout, code) if img else None
-    xy, image = (points * tissue.scale, tissue.image) if tissue else (points, None)
+    tissue = (
+        find_tissue(data, adata, layout, spots, points, img if isinstance(img, str) else None)
+        if img
+        else None
+    )
+    xy, image = (
+        (points @ tissue.to_pixels[:2, :2].T + tissue.to_pixels[:2, 2], tissue.image)
+        if tissue
+        else (points, None)
+    )
     extent = np.array([(0, 0), (0, 0) if image is None else image.shape[1::-1]]) - 0.5
     size = size or (_SIZE_OVER_IMAGE if tissue else 1)
     return Section(layout.section_names[code], spots, xy, size * tile(xy), image, extent)

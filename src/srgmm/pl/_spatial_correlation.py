@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from srgmm import get
 from srgmm._adata.container import get_table
 from srgmm._adata.slots import Slots
-from srgmm.pl._fit import cluster_titles, fitted_layout, stored_maps
+from srgmm._adata.stored import fitted_layout
+from srgmm._options import check_choice
+from srgmm.pl._fit import cluster_titles, stored_maps
 from srgmm.pl._panels import bulk_limits, draw_maps
 
 if TYPE_CHECKING:
@@ -28,8 +30,9 @@ def spatial_correlation(
     *,
     clusters: str | int | Iterable[str | int] | None = None,
     spot: str | int | None = None,
+    scope: Literal["global", "local"] = "global",
     table_key: str | None = None,
-    img: bool = True,
+    img: bool | str = True,
     size: float | None = None,
     cmap: str | Colormap | None = None,
     vmin: float | None = None,
@@ -57,10 +60,15 @@ def spatial_correlation(
     spot
         A name or a position in ``obs``. Ring that spot, and map its signed correlation with every other
         spot of its section instead of ρ.
+    scope
+        `"global"` draws ρ. By pattern that includes the mean map, and looks much like its absolute value.
+        `"local"` draws :func:`srgmm.get.local_correlation`, which leaves the mean map out, and shows where
+        the genes vary smoothly and where from spot to spot.
     table_key
         The table of a SpatialData that has several.
     img
-        Whether to draw the tissue image, where ``uns`` has one in squidpy's layout.
+        Whether to draw the tissue image under the spots, if there is one; or the name of a SpatialData's
+        image.
     size
         The width of a spot, where 1 tiles the tissue. By default 1, or 0.8 over an image.
     cmap
@@ -89,9 +97,17 @@ def spatial_correlation(
     >>> ax = sg.pl.spatial_correlation(adata, clusters="0", spot=100, show=False)
     """
     table, slots = get_table(adata, table_key), Slots(key)
+    slots.require_own_fit(table, "covariances")
     titles = cluster_titles(table, slots, clusters)
     layout = fitted_layout(adata, table, slots)
-    if spot is None:
+    check_choice("scope", scope, ("global", "local"))
+    if scope == "local":
+        if spot is not None:
+            raise ValueError("`spot` draws one spot's correlation with all others. Leave out it or `scope`.")
+        local = get.local_correlation(adata, list(titles), key=key, table_key=table_key)
+        maps = {title: local[cluster].to_numpy() for cluster, title in titles.items()}
+        marked, label, limits = None, "Correlation with neighbours", bulk_limits(*maps.values())
+    elif spot is None:
         maps = stored_maps(table, titles, slots.correlation)
         marked, label, limits = None, "Median absolute correlation, ρ", bulk_limits(*maps.values())
     else:
@@ -106,6 +122,7 @@ def spatial_correlation(
         reach = np.nanmax(np.abs(others), initial=0) or 1
         label, limits = "Correlation with the ringed spot", (-reach, reach)
     return draw_maps(
+        adata,
         table,
         layout,
         maps,

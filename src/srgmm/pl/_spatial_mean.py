@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 from srgmm._adata.container import get_table
 from srgmm._adata.slots import Slots
-from srgmm.pl._fit import cluster_titles, fitted_layout, stored_maps
+from srgmm._adata.stored import fitted_layout
+from srgmm.pl._fit import cluster_titles, stored_maps
 from srgmm.pl._panels import bulk_limits, draw_maps
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ def spatial_mean(
     *,
     clusters: str | int | Iterable[str | int] | None = None,
     table_key: str | None = None,
-    img: bool = True,
+    img: bool | str = True,
     size: float | None = None,
     cmap: str | Colormap = "coolwarm",
     vmin: float | None = None,
@@ -52,7 +53,8 @@ def spatial_mean(
     table_key
         The table of a SpatialData that has several.
     img
-        Whether to draw the tissue image, where ``uns`` has one in squidpy's layout.
+        Whether to draw the tissue image under the spots, if there is one; or the name of a SpatialData's
+        image.
     size
         The width of a spot, where 1 tiles the tissue. By default 1, or 0.8 over an image.
     cmap
@@ -83,6 +85,7 @@ def spatial_mean(
     layout = fitted_layout(adata, table, slots)
     reach = max(map(abs, bulk_limits(*maps.values())))
     return draw_maps(
+        adata,
         table,
         layout,
         maps,

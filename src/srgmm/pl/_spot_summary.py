@@ -8,6 +8,7 @@ import numpy as np
 
 from srgmm._adata.container import get_table
 from srgmm._adata.coordinates import SPATIAL, read_layout
+from srgmm._adata.covariates import read_design
 from srgmm._adata.expression import read_expression
 from srgmm._adata.gene_choice import UNSET
 from srgmm.pl._panels import bulk_limits, draw_maps
@@ -37,7 +38,7 @@ def spot_summary(
     spatial_key: str = SPATIAL,
     library_key: str | None = None,
     table_key: str | None = None,
-    img: bool = True,
+    img: bool | str = True,
     size: float | None = None,
     cmap: str | Colormap = "viridis",
     vmin: float | None = None,
@@ -67,7 +68,8 @@ def spot_summary(
     table_key
         The table of a SpatialData that has several.
     img
-        Whether to draw the tissue image, where ``uns`` has one in squidpy's layout.
+        Whether to draw the tissue image under the spots, if there is one; or the name of a SpatialData's
+        image.
     size
         The width of a spot, where 1 tiles the tissue. By default 1, or 0.8 over an image.
     cmap
@@ -96,7 +98,12 @@ def spot_summary(
     table = get_table(adata, table_key)
     layout = read_layout(adata, table, spatial_key=spatial_key, library_key=library_key)
     expression = read_expression(
-        table, layout.sections, layer=layer, transform=transform, mask_var=mask_var, n_top_genes=n_top_genes
+        table,
+        read_design(table, layout.sections),
+        layer=layer,
+        transform=transform,
+        mask_var=mask_var,
+        n_top_genes=n_top_genes,
     )
     expression.announce(table, layout)
     spots = expression.spots
@@ -105,6 +112,7 @@ def spot_summary(
         expression.to_dense(), layout.coordinates[spots], layout.sections[spots]
     )
     return draw_maps(
+        adata,
         table,
         layout,
         dict(zip(_TITLES, map(_rescaled, statistics), strict=True)),

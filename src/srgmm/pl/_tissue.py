@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from srgmm._adata.elements import annotated_regions
 from srgmm._adata.sections import libraries, library_column
 from srgmm._logging import warn
+from srgmm.pl._spatialdata_image import find_image
 
 if TYPE_CHECKING:
     from collections.abc import Mapping
@@ -16,19 +18,37 @@ if TYPE_CHECKING:
     from anndata import AnnData
     from numpy.typing import NDArray
 
+    from srgmm._adata.container import Data
     from srgmm._adata.layout import Layout
 
 
 @dataclass(frozen=True)
 class Tissue:
-    """An image, and the factor that takes coordinates to its pixels, as in squidpy's plots."""
+    """An image, and the affine map that takes coordinates to its pixels."""
 
     image: NDArray[Any]  # (rows, columns, 3), as matplotlib draws it
-    scale: float
+    to_pixels: NDArray[np.float64]  # 3 × 3
 
 
-def find_tissue(adata: AnnData, layout: Layout, section: int) -> Tissue | None:
-    """Return the sharpest image of the slide that a section lies on."""
+def find_tissue(
+    data: Data,
+    adata: AnnData,
+    layout: Layout,
+    spots: NDArray[np.intp],
+    points: NDArray[np.float64],
+    name: str | None,
+) -> Tissue | None:
+    """Return the image that the `spots` of one section lie on. `name` chooses among a SpatialData's."""
+    regions = annotated_regions(data, adata)
+    if regions is not None and (found := find_image(regions, spots, points, name)) is not None:
+        return Tissue(to_rgb(found[0]), found[1])
+    if name is not None:
+        raise ValueError("Only the images of a SpatialData's annotated elements have names. Pass `img=True`.")
+    return _from_uns(adata, layout, layout.sections[spots[0]])
+
+
+def _from_uns(adata: AnnData, layout: Layout, section: int) -> Tissue | None:
+    """Return the sharpest image of a slide, placed as in squidpy's plots."""
     slides = libraries(adata, layout.key)
     if not slides or layout.key not in adata.obsm or layout.is_unexpected:
         return None
@@ -45,7 +65,7 @@ def find_tissue(adata: AnnData, layout: Layout, section: int) -> Tissue | None:
         image = slides[name].get("images", {}).get(resolution)
         scale = _scale(slides[name].get("scalefactors", {}), resolution)
         if image is not None and scale is not None:
-            return Tissue(to_rgb(image), scale)
+            return Tissue(to_rgb(image), np.diag([scale, scale, 1]))
         if image is not None:
             warn(
                 f"The {resolution} image of {name!r} has no `tissue_{resolution}_scalef`, so it is not drawn."

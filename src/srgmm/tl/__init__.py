@@ -1,6 +1,9 @@
 """Clustering and enrichment."""
 
+from ._compare import compare
 from ._hallmark_enrichment import hallmark_enrichment
+from ._preservation import preservation
+from ._project import project
 from ._srgmm import srgmm
 
-__all__ = ["hallmark_enrichment", "srgmm"]
+__all__ = ["compare", "hallmark_enrichment", "preservation", "project", "srgmm"]

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from srgmm._adata.container import get_table, writable
-from srgmm._adata.labels import fingerprint, gene_labels, var_column
+from srgmm._adata.labels import gene_labels, gene_names, var_column
 from srgmm._adata.results import read_tested
 from srgmm._adata.slots import Slots
+from srgmm._adata.stored import write_tests
 from srgmm._genesets._collection import load_collection
 from srgmm._genesets._fisher import fisher_tests
 from srgmm._genesets._identifiers import ORGANISMS, fold
@@ -97,7 +98,7 @@ def hallmark_enrichment(
     labels = gene_labels(table, key)
     if labels.isna().all():
         raise ValueError(f"No gene has a label in `var[{key!r}]`. Set `key` to a column of gene labels.")
-    names = _gene_names(table, gene_symbols)
+    names = gene_names(table, gene_symbols)
     kind = "labelled genes" if background is None else "custom"
     if background is None and (tested_genes := read_tested(table, Slots(key))) is not None:
         background, kind = tested_genes, "tested genes"
@@ -127,29 +128,17 @@ def hallmark_enrichment(
         clusters[label] = {known.key(name): name for name in members}
     result = fisher_tests(clusters, tested, len(universe))
 
-    table = writable(table, copy=copy)
-    slots = Slots(key)
-    table.uns[slots.enrichment] = result
-    table.uns[slots.enrichment_params] = {
+    table, slots = writable(table, copy=copy), Slots(key)
+    params = {
         "collection": collection.name,
         "version": collection.version,
         "organism": known.organism or "other",
         "gene_symbols": gene_symbols or "var_names",
         "background": kind,
         "min_size": min_size,
-        "labels_digest": fingerprint(labels),
     }
+    write_tests(table, slots, slots.enrichment, result, params)
     return table if copy else None
-
-
-def _gene_names(table: AnnData, gene_symbols: str | None) -> NDArray[np.object_]:
-    names = table.var_names.to_numpy(dtype=object)
-    if gene_symbols is None:
-        return names
-    symbols = (
-        var_column(table, gene_symbols, "gene_symbols").astype("string").fillna("").to_numpy(dtype=object)
-    )
-    return np.where(symbols == "", names, symbols)
 
 
 def _extra_background(

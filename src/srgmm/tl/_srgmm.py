@@ -11,13 +11,15 @@ import pandas as pd
 
 from srgmm._adata.container import check_writable, get_table, writable
 from srgmm._adata.coordinates import SPATIAL, read_layout, warn_about_layout
+from srgmm._adata.covariates import read_design
 from srgmm._adata.expression import read_expression
 from srgmm._adata.gene_choice import UNSET, USUAL_N_TOP, read_mask
 from srgmm._adata.results import write_result
 from srgmm._adata.slots import Slots
+from srgmm._adata.stored import section_digests
 from srgmm._engine.compute.threads import use_threads
 from srgmm._engine.mixture.interface import Hyperpriors
-from srgmm._logging import progress_bar
+from srgmm._logging import progress_bar, records_warnings
 from srgmm._options import resolve_jobs
 
 from ._settings import WEAK_PRIORS, check_settings, read_init_labels, start_from
@@ -37,6 +39,7 @@ if TYPE_CHECKING:
 _SMALL_PANEL = 100
 
 
+@records_warnings
 def srgmm(
     adata: Data,
     n_clusters: int | Sequence[int] | Literal["auto"] = "auto",
@@ -48,6 +51,7 @@ def srgmm(
     n_top_genes: int | Literal["auto"] | None = "auto",
     spatial_key: str = SPATIAL,
     library_key: str | None = None,
+    covariates: str | Sequence[str] | None = None,
     table_key: str | None = None,
     cluster_by: Literal["auto", "pattern", "texture"] = "auto",
     min_cluster_size: int | None = None,
@@ -106,6 +110,10 @@ def srgmm(
     library_key
         The column of `obs` with each spot's section. Sections share the gene clusters, but spots of
         different sections are never neighbours.
+    covariates
+        Columns of `obs` whose effect is removed first. With `"cell_type"`, programs are what varies beyond
+        where the types lie. Categorical ones give each gene a mean for each of their combinations. Up to
+        three numeric ones are regressed out as cubics, and more as straight lines.
     table_key
         The table of a SpatialData that has several.
     cluster_by
@@ -170,8 +178,8 @@ def srgmm(
         What :func:`srgmm.get.precision` and :func:`srgmm.get.correlation` read.
     ``uns["srgmm"]``
         The tables `clusters`, `trace` and, where the number of clusters was chosen, `selection`; and
-        `params`, `log_posterior`, `converged`, `best_start`, `n_spots`, `correlation_estimated` and
-        `format_version`.
+        `params`, `log_posterior`, `converged`, `best_start`, `n_spots`, `correlation_estimated`,
+        `section_digests`, `warnings`, `versions` and `format_version`.
 
     Examples
     --------
@@ -192,6 +200,7 @@ def srgmm(
     generator = np.random.default_rng(rng)
     layout = read_layout(adata, table, spatial_key=spatial_key, library_key=library_key)
     warn_about_layout(table, layout)
+    design = read_design(table, layout.sections, covariates)
 
     from srgmm._engine.compute.jit import announce_compilation
 
@@ -214,12 +223,13 @@ def srgmm(
     with use_threads(resolve_jobs(n_jobs)) as threads:
         expression = read_expression(
             table,
-            layout.sections,
+            design,
             layer=layer,
             transform=transform,
             mask_var=mask_var,
             n_top_genes=n_top_genes,
             undo=flavor == "adaptive",
+            residuals="deviance" if flavor == "paper" and design.names else "pearson",
             threads=threads,
             client=client,
         )
@@ -229,6 +239,7 @@ def srgmm(
         is_panel = settings.candidates is not None and len(expression.readable) <= _SMALL_PANEL
         sample = Sample(
             layout.coordinates[spots],
+            layout.sections[spots],
             expression.residuals,
             np.searchsorted(expression.readable, choice.genes),
             expression.values,
@@ -255,9 +266,8 @@ def srgmm(
         "n_top_genes": USUAL_N_TOP if n_top_genes == "auto" and not tested_all else n_top_genes,
         "n_genes": len(result.genes),
         "n_genes_tested": result.n_tested,
-        "spatial_key": layout.key,
-        "positions_replaced": layout.is_unexpected,
-        "library_key": library_key,
+        **layout.params(),
+        "covariates": design.names or None,
         "cluster_by": clustering.cluster_by,
         "min_cluster_size": clustering.min_size,
         "max_neighbors": max_neighbors,
@@ -269,5 +279,13 @@ def srgmm(
     if flavor == "paper":
         params |= settings.hyperpriors._asdict()
     table = writable(table, copy=copy)
-    write_result(table, slots, result, spots, expression.readable, params)
+    write_result(
+        table,
+        slots,
+        result,
+        spots,
+        expression.readable,
+        params,
+        {"section_digests": section_digests(layout, expression)},
+    )
     return table if copy else None

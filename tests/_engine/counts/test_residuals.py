@@ -10,7 +10,7 @@ from srgmm._engine.counts.residuals import pearson_values
 def dense(residuals):
     values = sparse.vstack(residuals.values.compute()).toarray()
     means = values.sum(axis=0, keepdims=True) / residuals.depths.sum()
-    return residuals.dense(np.arange(values.shape[1]), means, np.ones(values.shape[1])).to_dense()
+    return residuals.dense(np.arange(values.shape[1]), means, means[:0], np.ones(values.shape[1])).to_dense()
 
 
 def test_pearson_residuals_equal_the_formula(adata):

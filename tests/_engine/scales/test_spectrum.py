@@ -32,7 +32,7 @@ def test_coefficients_equal_the_dense_transform(monkeypatch, most_leaves):
     residuals, _, nesting, spectrum = scales_of(sample(), np.repeat([0, 1], [170, 86]))
     assert nesting.read.all() == (most_leaves > 256)
     assert nesting.read.sum() < most_leaves
-    dense = residuals.dense(spectrum.genes, spectrum.means, np.ones(len(spectrum.genes))).to_dense()
+    dense = spectrum.dense(residuals, np.arange(len(spectrum.genes)), standardized=False).to_dense()
     formula, data = naive.haar(nesting, residuals.depths)[nesting.read] @ dense, spectrum.coefficients
     unwhitened = data.matrix.toarray() * data.scales.T[data.bands] / spectrum.damping[:, None]
     np.testing.assert_allclose(unwhitened, formula, atol=1e-4)

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..compute.jit import kernel
-from ..compute.simd import LANES, aligned_zeros, load, store
+from ..compute.simd import LANES, aligned_zeros
 from ..tissue.spots import evenly_spaced
+from .solves import solve, solve_transposed, triangular
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -35,27 +35,6 @@ def is_estimated(n_spots: int) -> bool:
     return bool(n_spots > EXACT_LIMIT)
 
 
-@kernel
-def _solve(starts: Ints, columns: Ints, entries: Floats, x: Floats) -> None:
-    """Overwrite `x` ``(spots, LANES)`` with ``W⁻¹ x``. Each row of ``W`` ends with its diagonal."""
-    for i in range(len(x)):
-        rest, last = load(x, i), starts[i + 1] - 1
-        for entry in range(starts[i], last):
-            rest -= load(x, columns[entry]) * entries[entry]
-        store(x, i, rest * (1 / entries[last]))
-
-
-@kernel
-def _solve_transposed(starts: Ints, columns: Ints, entries: Floats, x: Floats) -> None:
-    """Overwrite `x` with ``W⁻ᵀ x``, using as many rows of ``W`` as `x` has."""
-    for i in range(len(x) - 1, -1, -1):
-        last = starts[i + 1] - 1
-        solved = load(x, i) * (1 / entries[last])
-        store(x, i, solved)
-        for entry in range(starts[i], last):
-            store(x, columns[entry], load(x, columns[entry]) - solved * entries[entry])
-
-
 class Correlations:
     """One cluster's correlations among the spots in `order`: one section, ordered to make ``W`` triangular.
 
@@ -63,13 +42,7 @@ class Correlations:
     """
 
     def __init__(self, factor: csr_array, shared: Floats | None, order: Ints, threads: Threads) -> None:
-        factor = factor[order][:, order].sorted_indices()
-        self._factor = (
-            factor.indptr.astype(np.int64),
-            factor.indices.astype(np.int64),
-            factor.data.astype(np.float64),
-        )
-        self._n, self._threads = factor.shape[0], threads
+        self._factor, self._n, self._threads = triangular(factor, order), len(order), threads
         self._shared = np.zeros(self._n) if shared is None else shared[order]
         self._deviations = np.sqrt(self._variances() + self._shared**2)
 
@@ -91,7 +64,7 @@ class Correlations:
                 if start >= n_exact:
                     signs = np.random.default_rng(start).integers(2, size=x[n_exact:].shape, dtype=np.int8)
                     np.multiply(2 * signs - 1, _N_PROBES**-0.5, out=x[n_exact:])
-                _solve(*self._factor, x)
+                solve(*self._factor, x)
                 total += np.einsum("ij,ij->i", x, x)
             return total
 
@@ -106,9 +79,9 @@ class Correlations:
     def of_spots(self, spots: Ints) -> Floats:
         """Return the correlations ``(spots, all spots)`` of at most `LANES` spots."""
         x = self._unit_vectors(spots)
-        _solve_transposed(*self._factor, x[: spots.max() + 1])
+        solve_transposed(*self._factor, x[: spots.max() + 1])
         own = np.sqrt(np.einsum("ij,ij->j", x, x)[: len(spots)] + self._shared[spots] ** 2)
-        _solve(*self._factor, x)
+        solve(*self._factor, x)
         rows = np.outer(self._shared[spots], self._shared)
         rows += x.T[: len(spots)]
         rows /= self._deviations

@@ -84,6 +84,11 @@ class Clustering:
         return np.bincount(self.labels)
 
 
+def gene_weights(own_loadings: Floats, *, by_pattern: bool) -> Floats:
+    """Weigh the genes in their cluster's score: by their loading, if they share a map."""
+    return np.maximum(own_loadings, 1e-6) if by_pattern else np.ones(len(own_loadings))
+
+
 def by_falling_size(labels: Ints) -> tuple[Ints, Ints]:
     """Return the clusters that have genes, largest first, and the labels as places in that list.
 

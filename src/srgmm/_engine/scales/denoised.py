@@ -37,6 +37,8 @@ def denoise(maps: Floats, gains: Floats, depths: Floats, geometry: Geometry, nes
     points, places = geometry.points.copy(), np.argsort(nesting.order)
     points[:, 0] += 10 * np.ptp(points) * geometry.sections  # so that a bin's nearest are of its section
 
+    gains = gains[:, np.minimum(np.arange(nesting.bands.max() + 1), gains.shape[1] - 1)]  # strata have fewer
+
     def level(band: int) -> _Level:
         bins = nesting.bins(nesting.bands >= band)[places]
         sizes, weights = np.bincount(bins), np.bincount(bins, depths)[:, None]

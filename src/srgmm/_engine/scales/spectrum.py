@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
+from ..compute.memory import require_memory
 from ..counts.residuals import sum_by
 from . import loops
 from .coefficients import Coefficients, over_genes
 
 if TYPE_CHECKING:
     from ..compute.arrays import Bools, Floats, Ints
+    from ..compute.chunks import Chunks
     from ..compute.threads import Threads
     from ..counts.residuals import Residuals
     from .nesting import Basis, Nesting
@@ -33,13 +35,20 @@ class Spectrum:
     genes: Ints  # (genes,) columns of the residuals
     coefficients: Coefficients
     damping: Floats  # (cuts,) what the coefficients were multiplied by
+    cut_spots: Ints  # (cuts,) a spot that each holds
     sides: Bools  # (cuts,) see `Nesting`
     variances: Floats  # (genes, bands) of the residuals, in units of the gene's noise
     redundancies: Floats  # (genes, bands) how many coefficients are worth one independent one
     excesses: Floats  # (genes,) the evidence, in standard errors, that the gene is more than noise
     n_detected: Ints  # (genes,) leaves
-    means: Floats  # (sections, genes) see `Residuals`
+    means: Floats  # (strata, genes) see `Residuals`
+    slopes: Floats  # (terms, genes) on the numeric covariates
     deviations: Floats  # (genes,) of the residuals over the spots
+
+    def dense(self, residuals: Residuals, places: Ints, *, standardized: bool) -> Chunks:
+        """Return the residuals of a few genes on the spots."""
+        scales = self.deviations[places] if standardized else np.ones(len(places))
+        return residuals.dense(self.genes[places], self.means[:, places], self.slopes[:, places], scales)
 
     def testing(self, tested: Ints) -> Spectrum:
         """Keep the variable genes that are not tested out of the background. They may be members."""
@@ -53,11 +62,15 @@ def read_spectrum(residuals: Residuals, nesting: Nesting) -> Spectrum:
     basis, leaf_of = nesting.basis(residuals.depths)
     leaves = _pool(residuals, leaf_of)
     genes = np.argsort(np.random.default_rng(0).standard_normal(leaves.shape[0]) @ leaves, kind="stable")
-    leaves, leaf_sections = leaves[:, genes], np.zeros(leaves.shape[0], np.int64)
-    leaf_sections[leaf_of] = residuals.sections
-    sums = sum_by(leaf_sections, leaves).toarray()
+    leaves, leaf_strata = leaves[:, genes], np.zeros(leaves.shape[0], np.int64)
+    leaf_strata[leaf_of] = residuals.strata
+    sums = sum_by(leaf_strata, leaves).toarray()
     n_detected, ones = np.diff(leaves.indptr), np.ones((len(genes), bands.max() + 1))
     shares, matrix = residuals.shares[genes], _transform(leaves, basis, threads)
+    slopes = np.zeros((0, len(genes)))
+    if residuals.covariates.shape[1]:
+        effects = sparse.csc_array(sum_by(leaf_of, residuals.depths[:, None] * residuals.covariates))
+        matrix, slopes = _regress_out(matrix, _transform(effects, basis, threads).toarray())
     votes = np.minimum(shares, _MOST_VOTES / len(genes))
     votes /= votes.sum() or 1
     raw = Coefficients(matrix, bands, ones, shares, votes, np.zeros(len(bands)), len(genes), threads)
@@ -77,12 +90,14 @@ def read_spectrum(residuals: Residuals, nesting: Nesting) -> Spectrum:
         genes=genes,
         coefficients=coefficients,
         damping=damping,
+        cut_spots=nesting.order[nesting.middles[nesting.read]],
         sides=nesting.sides[nesting.read],
         variances=variances,
         redundancies=redundancies,
         excesses=excesses,
         n_detected=n_detected,
-        means=sums / np.bincount(residuals.sections, residuals.depths)[:, None],
+        means=sums / np.bincount(residuals.strata, residuals.depths)[:, None],
+        slopes=slopes,
         deviations=deviations,
     )
 
@@ -109,6 +124,19 @@ def _transform(leaves: sparse.csc_array, basis: Basis, threads: Threads) -> spar
         over_genes(run, len(sizes), threads, out)
     starts = starts.astype(np.int32 if starts[-1] < 2**31 else np.int64)
     return sparse.csc_array((out.values, out.rows.view(np.int32), starts), shape=(n_cuts, len(sizes)))
+
+
+def _regress_out(matrix: sparse.csc_array, effects: Floats) -> tuple[sparse.csc_array, Floats]:
+    """Return what `effects` leave of each gene, which is no longer sparse, and the genes' slopes."""
+    n_cuts, n_genes = matrix.shape
+    job = f"Removing numeric covariates from {n_genes:,} genes"
+    require_memory(16 * n_cuts * n_genes, job, "Cut them into categories, which cost nothing, or drop genes.")
+    slopes = np.linalg.pinv(effects.astype(np.float64)) @ matrix
+    left = slopes.T.astype(np.float32) @ -effects.T
+    left += matrix.T.toarray()
+    starts = (np.arange(n_genes + 1) * n_cuts).astype(np.int32 if left.size < 2**31 else np.int64)
+    rows = np.tile(np.arange(n_cuts, dtype=np.int32), n_genes)
+    return sparse.csc_array((left.ravel(), rows, starts), shape=matrix.shape), slopes
 
 
 def _steady(variances: Floats, sizes: Ints) -> Floats:

@@ -1,0 +1,39 @@
+"""A few genes by themselves: their maps, and their correlations."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .denoised import denoise
+
+if TYPE_CHECKING:
+    from ..compute.arrays import Floats
+    from .reading import Reading
+
+_TYPICAL_SIZE = 10.0  # a band counts in full once a sum of so many genes is mostly signal
+
+
+def gene_maps(reading: Reading, *, denoised: bool) -> Floats:
+    """Return ``(spots, columns of the residuals)``: each gene per unit of depth, about its mean."""
+    spectrum, depths = reading.spectrum, reading.residuals.depths[:, None]
+    places = reading.places(np.arange(len(spectrum.genes)))
+    values = spectrum.dense(reading.residuals, places, standardized=True).to_dense() * np.sqrt(depths)
+    if not denoised:
+        return values / depths
+    gains = 1 - 1 / np.maximum.accumulate(np.maximum(spectrum.variances[places], 1.001), axis=1)
+    return denoise(values, gains, depths[:, 0], reading.geometry, reading.nesting)
+
+
+def gene_correlations(reading: Reading) -> Floats:
+    """Correlate the columns of the residuals, at the scales at which they share something."""
+    data = reading.spectrum.coefficients.take(reading.places(np.arange(len(reading.spectrum.genes))))
+    rows, total = data.matrix.tocsr(), np.zeros((data.n_genes, data.n_genes))
+    for band, size in enumerate(data.sizes):
+        block = rows[data.bands == band].toarray()
+        products = block.T @ block
+        signal = np.sqrt(max(np.square(np.triu(products, 1) / size).mean() * 2 - 1 / size, 1e-9))
+        total += products * signal / (1 + _TYPICAL_SIZE * signal)
+    lengths = np.sqrt(total.diagonal()) + 1e-30
+    return total / lengths / lengths[:, None]

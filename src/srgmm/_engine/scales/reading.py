@@ -1,0 +1,81 @@
+"""A sample, read at all scales."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse
+
+from ..tissue.geometry import build_geometry
+from ..tissue.standardize import fingerprint_spots
+from .denoised import denoise
+from .maps import Maps
+from .nesting import nest
+from .spectrum import read_spectrum
+
+if TYPE_CHECKING:
+    from ..compute.arrays import Floats, Ints
+    from ..compute.chunks import Chunks
+    from ..counts.residuals import Residuals
+    from ..tissue.geometry import Geometry
+    from .nesting import Nesting
+    from .spectrum import Spectrum
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Genes are places in the spectrum, and a set of them comes with a label and a weight for each."""
+
+    residuals: Residuals
+    geometry: Geometry
+    nesting: Nesting  # of the sections; the spectrum's is that of the strata
+    spectrum: Spectrum
+
+    def places(self, columns: Ints) -> Ints:
+        """Find columns of the residuals in the spectrum."""
+        return np.argsort(self.spectrum.genes)[columns]
+
+    def maps(self, genes: Ints, labels: Ints, weights: Floats, n_clusters: int) -> Maps:
+        """Estimate the clusters' maps. A label can be -1."""
+        all_labels, all_weights = np.full(len(self.spectrum.genes), -1), np.zeros(len(self.spectrum.genes))
+        all_labels[genes], all_weights[genes] = labels, weights
+        return Maps(self.spectrum.coefficients, all_labels, all_weights, n_clusters)
+
+    def sums(self, genes: Ints, labels: Ints, weightings: list[Floats], n_clusters: int) -> list[Floats]:
+        """Add up each cluster's standardised residuals ``(spots, K)`` in several ways, in one pass."""
+        spectrum, shape = self.spectrum, (len(self.spectrum.genes), n_clusters)
+        matrices = [
+            sparse.csr_array((weights / spectrum.deviations[genes], (spectrum.genes[genes], labels)), shape)
+            for weights in weightings
+        ]
+        sums = self.residuals.combine(sparse.hstack(matrices, format="csr"))
+        sums /= np.sqrt(self.residuals.depths)[:, None]
+        return np.hsplit(sums, len(weightings))
+
+    def scores(self, sums: Floats, maps: Maps) -> Floats:
+        """Denoise and standardise the `sums` on the spots that `maps` are of."""
+        depths = self.residuals.depths
+        scores = denoise(sums * np.sqrt(depths)[:, None], maps.gains, depths, self.geometry, self.nesting)
+        scores -= scores.mean(axis=0)
+        return scores / (scores.std(axis=0) + 1e-300)
+
+
+def order_spots(coordinates: Floats, sections: Ints, width: int, values: Chunks) -> Geometry:
+    """Build the geometry. Spots at one position are told apart by their `values`."""
+    fingerprints = cache(lambda: np.concatenate(values.apply(fingerprint_spots).compute()))
+    sections = np.unique(sections, return_inverse=True)[1]
+    return build_geometry(coordinates, sections, width, lambda rows: fingerprints()[rows], values.threads)
+
+
+def read_scales(residuals: Residuals, coordinates: Floats, geometry: Geometry) -> Reading:
+    """Read the spectrum. No cut has spots of two strata, so whatever sets strata apart is not in it."""
+    nesting = of_strata = nest(geometry)
+    if not np.array_equal(residuals.strata, geometry.sections):
+        threads = residuals.values.threads
+        of_strata = nest(
+            build_geometry(coordinates, residuals.strata, 1, geometry.ranks.__getitem__, threads)
+        )
+    return Reading(residuals, geometry, nesting, read_spectrum(residuals, of_strata))

@@ -1,0 +1,33 @@
+"""The clusters of a finished fit, as genes of the data at hand."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from ..compute.arrays import Bools, Floats, Ints
+
+
+class Members(NamedTuple):
+    """The genes that have a label."""
+
+    genes: Ints  # columns of the residuals
+    labels: Ints
+    weights: Floats
+    background: Bools  # (K,)
+
+    @property
+    def programs(self) -> Ints:
+        """The clusters other than the background."""
+        return np.flatnonzero(~self.background)
+
+    def hubs(self, k: int, n: int) -> Ints:
+        """Return the places in `genes` of a cluster's `n` weightiest."""
+        members = np.flatnonzero(self.labels == k)
+        return members[np.argsort(-self.weights[members], kind="stable")[:n]]
+
+    def outside_programs(self, n_genes: int) -> Bools:
+        """Mark the columns that are in no program."""
+        return ~np.isin(np.arange(n_genes), self.genes[~self.background[self.labels]])

@@ -1,0 +1,53 @@
+"""The pictures of a report, as text that a page can hold."""
+
+from __future__ import annotations
+
+import base64
+from io import BytesIO
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from srgmm.pl._panels import aspect, color_scale, draw_panel
+from srgmm.pl._section import mosaic, read_section
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+    from matplotlib.figure import Figure
+    from numpy.typing import NDArray
+
+    from srgmm._adata.container import Data
+    from srgmm._adata.layout import Layout
+
+
+def embed(figure: Figure, dpi: int) -> str:
+    """Return a figure as a data URL."""
+    file = BytesIO()
+    figure.savefig(file, format="webp", dpi=dpi, facecolor="white", pil_kwargs={"quality": 85, "method": 2})
+    return f"data:image/webp;base64,{base64.b64encode(file.getvalue()).decode()}"
+
+
+class Mapper:
+    """Draws one map after another on the same tissue."""
+
+    def __init__(self, data: Data, adata: AnnData, layout: Layout, *, img: bool | str, n_maps: int) -> None:
+        codes = range(len(layout.section_names))
+        sections = [read_section(data, adata, layout, code, img=img, size=None) for code in codes]
+        self._sections, self._n_maps = mosaic(sections), n_maps
+        self._inches = 3.2 * np.clip(len(sections) ** 0.5 / 3, 1, 2)
+
+    def __call__(self, values: NDArray[np.float64], cmap: str, low: float, high: float) -> str:
+        """Return a map as a data URL."""
+        from matplotlib.figure import Figure
+
+        figure = Figure((self._inches, self._inches * np.clip(aspect(self._sections), 0.4, 1.6)))
+        axes, colors = figure.add_axes((0, 0, 1, 1)), color_scale(cmap, low, high)
+        draw_panel(axes, self._sections, values, colors, n_maps=self._n_maps, inches=self._inches)
+        return embed(figure, 130)
+
+
+def gradient(cmap: str) -> str:
+    """Return a colour map as the stops of a CSS gradient."""
+    from matplotlib import colormaps, colors
+
+    return ", ".join(colors.to_hex(colormaps[cmap](x)) for x in np.linspace(0, 1, 9))

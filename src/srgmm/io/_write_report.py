@@ -1,0 +1,171 @@
+"""One HTML file with all that a fit found."""
+
+from __future__ import annotations
+
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from srgmm import get, pl
+from srgmm._adata.container import get_table
+from srgmm._adata.display import ranked_genes, short_names, shown_names
+from srgmm._adata.slots import Slots
+from srgmm._adata.stored import fitted_layout, labels_and_weights
+from srgmm._logging import warn
+from srgmm.pl._fit import program_maps
+from srgmm.pl._overview import describe_programs
+from srgmm.pl._panels import bulk_limits
+from srgmm.pl._terms import readable
+
+from ._files import check_target, write_text
+from ._pictures import Mapper, embed, gradient
+
+if TYPE_CHECKING:
+    from os import PathLike
+
+    import pandas as pd
+    from anndata import AnnData
+
+    from srgmm._adata.container import Data
+
+_SCORE_COLORS, _LOCAL_COLORS = "magma_r", "viridis"
+_N_HUBS, _N_SETS = 12, 6
+
+
+def write_report(
+    adata: Data,
+    path: str | PathLike[str],
+    *,
+    key: str = "srgmm",
+    title: str = "Gene programs",
+    img: bool | str = True,
+    table_key: str | None = None,
+) -> None:
+    """Write one HTML file to send to a collaborator. It works offline, in any current browser.
+
+    It has an overview; each program's maps, genes, range, stability and gene sets; a search for any gene;
+    the results of :func:`srgmm.tl.preservation` and :func:`srgmm.tl.compare`, if there are any; and the
+    settings, versions and warnings of the fit. Run :func:`srgmm.tl.hallmark_enrichment` first for the sets.
+
+    Parameters
+    ----------
+    adata
+        An :class:`~anndata.AnnData` or :class:`~spatialdata.SpatialData` with a fit or a projection.
+    path
+        The file to write. One that exists is replaced.
+    key
+        The `key_added` of the fit.
+    title
+        The heading of the page.
+    img
+        As in :func:`srgmm.pl.spatial_mean`.
+    table_key
+        The table of a SpatialData that has several.
+
+    Examples
+    --------
+    >>> sg.io.write_report(adata, "programs.html")
+    """
+    from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+    table, slots, target = get_table(adata, table_key), Slots(key), check_target(path)
+    summary, layout = slots.summary(table), fitted_layout(adata, table, slots)
+    mapper = Mapper(adata, table, layout, img=img, n_maps=2 * len(summary["clusters"]))
+    environment = Environment(
+        loader=FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"number": _number, "readable": readable}
+    page = environment.get_template("report.html").render(
+        title=title,
+        note=table.uns["simulation"].get("note") if hasattr(table.uns.get("simulation"), "get") else None,
+        n_spots=summary["n_spots"],
+        n_sections=len(layout.section_names),
+        programs=_programs(table, slots, mapper, _local_maps(adata, slots, table_key)),
+        gradients={"score": gradient(_SCORE_COLORS), "local": gradient(_LOCAL_COLORS)},
+        index=_index(table, slots),
+        enrichment=table.uns.get(slots.params_of(slots.enrichment)),
+        study=_study(table, slots),
+        params={name: ", ".join(map(str, np.ravel(value))) for name, value in summary["params"].items()},
+        versions=dict(summary.get("versions", {})) | {"srgmm, for this page": version("srgmm")},
+        warnings=[str(message) for message in summary.get("warnings", [])],
+    )
+    write_text(target, page)
+
+
+def _local_maps(data: Data, slots: Slots, table_key: str | None) -> pd.DataFrame | None:
+    if slots.summary(get_table(data, table_key))["params"].get("projected"):
+        return None
+    try:
+        return get.local_correlation(data, key=slots.key, table_key=table_key)
+    except (KeyError, ValueError) as error:  # the spots have been subset, or a slot is gone
+        warn(f"The report has no maps of local correlation. {error.args[0]}")
+        return None
+
+
+def _programs(
+    adata: AnnData, slots: Slots, mapper: Mapper, local: pd.DataFrame | None
+) -> list[dict[str, Any]]:
+    names, titles, ranked = shown_names(adata), short_names(adata, slots), ranked_genes(adata, slots)
+    maps, lines, programs = program_maps(adata, slots), describe_programs(adata, slots), []
+    hits = get.enrichment(adata, key=slots.key, n_top=_N_SETS) if slots.enrichment in adata.uns else None
+    for label, facts in slots.summary(adata)["clusters"].rename(index=str).to_dict("index").items():
+        genes = get.genes(adata, label, key=slots.key).assign(name=names[ranked[label]]).to_dict("records")
+        limits = None if local is None else bulk_limits(local[label].to_numpy())
+        programs.append(
+            {
+                "label": label,
+                "title": titles[label],
+                "lines": lines[label],
+                "facts": facts,
+                "map": mapper(maps[label], _SCORE_COLORS, 0, 1),
+                "local": local is not None
+                and limits
+                and mapper(local[label].to_numpy(), _LOCAL_COLORS, *limits),
+                "limits": limits,
+                "hubs": genes[:_N_HUBS],
+                "others": [gene["name"] for gene in genes[_N_HUBS:]],
+                "sets": [] if hits is None else hits[hits["cluster"] == label].to_dict("records"),
+            }
+        )
+    return programs
+
+
+def _index(adata: AnnData, slots: Slots) -> list[tuple[str, str, int, float]]:
+    """List every gene for the search: name, name in the data if that differs, cluster and confidence."""
+    labels, confidence = (
+        labels_and_weights(adata, slots)[0].tolist(),
+        adata.var[slots.confidence].fillna(0).round(2),
+    )
+    rows = zip(map(str, shown_names(adata)), map(str, adata.var_names), labels, confidence, strict=True)
+    return [(name, "" if own == name else own, label, sure) for name, own, label, sure in rows]
+
+
+def _study(adata: AnnData, slots: Slots) -> dict[str, Any]:
+    import matplotlib.pyplot as plt
+
+    study: dict[str, Any] = {}
+    for name, slot in (("preservation", slots.preservation), ("comparison", slots.comparison)):
+        if slot in adata.uns:
+            with plt.ioff():
+                figure = getattr(pl, name)(adata, slots.key, return_fig=True)
+            plt.close(figure)
+            tests = getattr(get, name)(adata, key=slots.key).to_dict("records")
+            study[name] = {
+                "picture": embed(figure, 130),
+                "width": round(96 * figure.get_figwidth()),
+                "tests": tests,
+                **adata.uns[slots.params_of(slot)],
+            }
+    return study
+
+
+def _number(value: float, digits: int = 2) -> str:
+    if np.isnan(value):
+        return "n/a"
+    return f"{value:,.0f}" if abs(value) >= 10**digits else f"{value:.{digits}g}"

@@ -1,0 +1,144 @@
+"""The correlations between genes, cluster by cluster."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from srgmm._adata.container import get_table
+from srgmm._adata.display import ranked_genes, short_names, shown_names
+from srgmm._adata.slots import Slots
+from srgmm._engine.compute.threads import available_cores, use_threads
+from srgmm._options import check_integer
+from srgmm.pl._figure import finish, plain
+from srgmm.pl._fit import read_genes
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+    from matplotlib.axes import Axes
+    from matplotlib.colors import Colormap
+    from matplotlib.figure import Figure
+
+    from srgmm._adata.container import Data
+    from srgmm._engine.compute.arrays import Floats, Ints
+
+_MOST_NAMED = 80  # genes
+
+
+def gene_correlation(
+    adata: Data,
+    key: str = "srgmm",
+    *,
+    clusters: str | int | Iterable[str | int] | None = None,
+    n_top: int = 10,
+    cmap: str | Colormap = "RdBu_r",
+    vmax: float | None = None,
+    table_key: str | None = None,
+    show: bool | None = None,
+    ax: Axes | None = None,
+    return_fig: bool = False,
+) -> Figure | Axes | None:
+    """Draw the correlations between the clusters' top genes, with the tree of the clusters.
+
+    Genes are correlated at the spatial scales at which they share something, so sparse data need no binning.
+    The tree is the average linkage of the clusters' sums.
+
+    Parameters
+    ----------
+    adata
+        An :class:`~anndata.AnnData` or :class:`~spatialdata.SpatialData` with a fit or a projection.
+    key
+        The `key_added` of the fit.
+    clusters
+        One label or several. By default, all.
+    n_top
+        The most genes of each cluster. Up to 80 in all are named.
+    cmap
+        The colour map.
+    vmax
+        The correlation at which the colours end. By default, that of the closer pairs within clusters.
+    table_key
+        The table of a SpatialData that has several.
+    show
+        Whether to show the figure. By default, if ``scanpy.settings.autoshow`` is set and `ax` is not.
+    ax
+        The axes of the heat map. The tree and the colour bar are drawn beside it.
+    return_fig
+        Whether to return the figure instead of showing it.
+
+    Returns
+    -------
+    The figure if `return_fig`; otherwise the axes if the figure is not shown; otherwise `None`.
+
+    Examples
+    --------
+    >>> sg.pl.gene_correlation(adata, show=False).images[0].get_array().shape
+    (40, 40)
+    """
+    import matplotlib.pyplot as plt
+
+    from srgmm._engine.scales.genes import gene_correlations
+
+    table, slots = get_table(adata, table_key), Slots(key)
+    labels, ranked = slots.clusters(table, clusters), ranked_genes(table, slots)
+    top = {label: ranked[label][: check_integer("n_top", n_top)] for label in labels}
+    with use_threads(available_cores()) as threads:
+        reading, _, genes = read_genes(adata, table, slots, np.concatenate(list(top.values())), threads)
+        correlations = gene_correlations(reading)
+    blocks = {label: block for label in labels if len(block := np.flatnonzero(np.isin(genes, top[label])))}
+    links, leaves = _tree(correlations, list(blocks.values()))
+    labels = [list(blocks)[leaf] for leaf in leaves]
+    order, bounds = (
+        np.concatenate([blocks[k] for k in labels]),
+        np.cumsum([0, *(len(blocks[k]) for k in labels)]) - 0.5,
+    )
+    within = np.concatenate([correlations[np.ix_(x, x)][np.triu_indices(len(x), 1)] for x in blocks.values()])
+    vmax = vmax or (max(float(np.quantile(within, 0.9)), 0.01) if len(within) else 1)
+
+    inches = float(np.clip(max(0.22 * len(labels), 0.11 * min(len(order), _MOST_NAMED)), 3.5, 10))
+    axes = ax or plt.subplots(figsize=(inches + 3.6, inches + 0.9), layout="constrained")[1]
+    image = axes.imshow(
+        correlations[np.ix_(order, order)], cmap=cmap, vmin=-vmax, vmax=vmax, interpolation="nearest"
+    )
+    for draw in (axes.hlines, axes.vlines):
+        draw(bounds[1:-1], bounds[0], bounds[-1], color="0.3", linewidth=0.4)
+    centers, names = (bounds[1:] + bounds[:-1]) / 2, short_names(table, slots)
+    axes.set_yticks(centers, [plain(f"{label}: {names[label]}") for label in labels], size=8)
+    axes.yaxis.tick_right()
+    if len(order) <= _MOST_NAMED:
+        axes.set_xticks(
+            range(len(order)), list(map(plain, shown_names(table)[genes[order]])), size=7, rotation=90
+        )
+    else:
+        axes.set_xticks(centers, labels, size=7)
+    axes.tick_params(length=0)
+    _draw_tree(axes.inset_axes((-0.125, 0, 0.12, 1), sharey=axes), links, centers[np.argsort(leaves)])
+    axes.figure.colorbar(
+        image, cax=axes.inset_axes((0.6, 1.02, 0.4, 0.02)), location="top", label="Correlation"
+    )
+    return finish(axes.figure.figure, axes, show=show, return_fig=return_fig, ax=ax)
+
+
+def _tree(correlations: Floats, blocks: list[Ints]) -> tuple[Floats, Ints]:
+    """Return the linkage of the blocks, and their order."""
+    from scipy.cluster import hierarchy
+
+    if len(blocks) == 1:
+        return np.empty((0, 4)), np.zeros(1, np.int64)
+    products = np.array([[correlations[np.ix_(a, b)].sum() for b in blocks] for a in blocks])
+    lengths = np.sqrt(products.diagonal()) + 1e-30
+    distances = np.maximum(1 - products / lengths / lengths[:, None], 0)[np.triu_indices(len(blocks), 1)]
+    links = hierarchy.linkage(distances, "average", optimal_ordering=True)
+    return links, hierarchy.leaves_list(links)
+
+
+def _draw_tree(ax: Axes, links: Floats, positions: Floats) -> None:
+    nodes = [(0.0, position) for position in positions]
+    for first, second, height, _ in links:
+        (x1, y1), (x2, y2) = nodes[int(first)], nodes[int(second)]
+        ax.plot([x1, height, height, x2], [y1, y1, y2, y2], color="0.3", linewidth=0.8, scaley=False)
+        nodes.append((height, (y1 + y2) / 2))
+    ax.set_xlim(1.03 * (nodes[-1][0] or 1), 0)
+    ax.set_axis_off()

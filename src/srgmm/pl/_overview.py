@@ -1,0 +1,124 @@
+"""All programs at a glance."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import TYPE_CHECKING
+
+from srgmm import get
+from srgmm._adata.container import get_table
+from srgmm._adata.display import short_names
+from srgmm._adata.slots import Slots
+from srgmm._adata.stored import fitted_layout
+from srgmm._options import check_integer
+from srgmm.pl._fit import program_maps
+from srgmm.pl._panels import draw_maps
+from srgmm.pl._terms import readable
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Sequence
+
+    from anndata import AnnData
+    from matplotlib.axes import Axes
+    from matplotlib.colors import Colormap
+    from matplotlib.figure import Figure
+
+    from srgmm._adata.container import Data
+
+_UNSTABLE, _SIGNIFICANT = 0.5, 0.05
+
+
+def overview(
+    adata: Data,
+    key: str = "srgmm",
+    *,
+    clusters: str | int | Iterable[str | int] | None = None,
+    n_top: int = 3,
+    table_key: str | None = None,
+    img: bool | str = True,
+    size: float | None = None,
+    cmap: str | Colormap = "magma_r",
+    ncols: int | None = None,
+    show: bool | None = None,
+    ax: Axes | Sequence[Axes] | None = None,
+    return_fig: bool = False,
+) -> Figure | Axes | list[Axes] | None:
+    """Draw a tile for each program: its denoised map, its top genes, its size and its top gene set.
+
+    Each map has a colour scale of its own. Gene sets are shown after :func:`srgmm.tl.hallmark_enrichment`.
+    A program whose stability is under 0.5 is marked as unstable.
+
+    Parameters
+    ----------
+    adata
+        An :class:`~anndata.AnnData` or :class:`~spatialdata.SpatialData` with a fit or a projection.
+    key
+        The `key_added` of the fit.
+    clusters
+        One label or several. By default, all.
+    n_top
+        The most genes in a title.
+    table_key
+        The table of a SpatialData that has several.
+    img, size, cmap, ncols
+        As in :func:`srgmm.pl.spatial_mean`.
+    show
+        Whether to show the figure. By default, if ``scanpy.settings.autoshow`` is set and `ax` is not.
+    ax
+        One axes for each tile.
+    return_fig
+        Whether to return the figure instead of showing it.
+
+    Returns
+    -------
+    The figure if `return_fig`; otherwise the axes if the figure is not shown; otherwise `None`.
+
+    Examples
+    --------
+    >>> len(sg.pl.overview(adata, show=False))
+    4
+    """
+    table, slots = get_table(adata, table_key), Slots(key)
+    labels, maps = slots.clusters(table, clusters), program_maps(table, slots)
+    names = short_names(table, slots, check_integer("n_top", n_top), width=max(26, 9 * n_top))
+    captions = describe_programs(table, slots)
+    return draw_maps(
+        adata,
+        table,
+        fitted_layout(adata, table, slots),
+        {textwrap.fill(f"{label}: {names[label]}", 31): maps[label] for label in labels},
+        label=None,
+        limits=(0, 1),
+        captions=[
+            "\n".join(textwrap.shorten(line, 36, placeholder="…") for line in captions[k]) for k in labels
+        ],
+        img=img,
+        size=size,
+        cmap=cmap,
+        ncols=ncols,
+        show=show,
+        ax=ax,
+        return_fig=return_fig,
+    )
+
+
+def describe_programs(adata: AnnData, slots: Slots) -> dict[str, tuple[str, str]]:
+    """Return two lines on each cluster: its size with any doubts, and its top gene set."""
+    terms = {}
+    if slots.enrichment in adata.uns:
+        terms = get.enrichment(adata, key=slots.key, n_top=1).set_index("cluster")["term"].to_dict()
+    lines = {}
+    for label, row in slots.summary(adata)["clusters"].rename(index=str).iterrows():
+        facts = [f"{int(row['n_genes']):,} gene{'' if row['n_genes'] == 1 else 's'}"]
+        doubts = {
+            "unstable": row.get("stability", 1) < _UNSTABLE,
+            "not spatial": row.get("spatial_pval_adj", 0) > _SIGNIFICANT,
+            "too few found": not row.get("scored", True),
+        }
+        facts += (
+            ["no shared pattern"]
+            if row.get("background")
+            else [doubt for doubt, holds in doubts.items() if holds]
+        )
+        lines[label] = ", ".join(facts), readable(terms.get(label, ""))
+    return lines

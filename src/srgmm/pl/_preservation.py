@@ -1,0 +1,100 @@
+"""Programs × sections: where each holds."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from srgmm import get
+from srgmm._adata.container import get_table
+from srgmm._adata.display import short_names
+from srgmm._adata.slots import Slots
+from srgmm.pl._figure import finish, plain
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+    from matplotlib.axes import Axes
+    from matplotlib.colors import Colormap
+    from matplotlib.figure import Figure
+
+    from srgmm._adata.container import Data
+
+_STRONG = 15.0  # a z beyond which there is no doubt to show
+
+
+def preservation(
+    adata: Data,
+    key: str = "srgmm",
+    *,
+    clusters: str | int | Iterable[str | int] | None = None,
+    cmap: str | Colormap = "Blues",
+    table_key: str | None = None,
+    show: bool | None = None,
+    ax: Axes | None = None,
+    return_fig: bool = False,
+) -> Figure | Axes | None:
+    """Draw how clearly each program holds in each section, with a cross where it does not.
+
+    Untested pairs are grey. If the fit has seen only some of the sections, those are marked.
+
+    Parameters
+    ----------
+    adata
+        An :class:`~anndata.AnnData` or :class:`~spatialdata.SpatialData` with a result of
+        :func:`srgmm.tl.preservation`.
+    key
+        The `key_added` of the fit.
+    clusters
+        One label or several. By default, all.
+    cmap
+        The colour map.
+    table_key
+        The table of a SpatialData that has several.
+    show
+        Whether to show the figure. By default, if ``scanpy.settings.autoshow`` is set and `ax` is not.
+    ax
+        The axes to draw into.
+    return_fig
+        Whether to return the figure instead of showing it.
+
+    Returns
+    -------
+    The figure if `return_fig`; otherwise the axes if the figure is not shown; otherwise `None`.
+
+    Examples
+    --------
+    >>> sg.tl.preservation(adata)
+    >>> sg.pl.preservation(adata, show=False).images[0].get_array().shape
+    (4, 1)
+    """
+    import matplotlib.pyplot as plt
+
+    table, tests = (
+        get_table(adata, table_key),
+        get.preservation(adata, clusters, key=key, table_key=table_key),
+    )
+    if tests.empty:
+        raise ValueError("The background is not tested. Choose programs in `clusters`.")
+    labels, groups = list(tests["cluster"].unique()), list(tests["group"].unique())
+    z, preserved, seen = (
+        tests[name].to_numpy().reshape(len(labels), -1) for name in ("z", "preserved", "seen")
+    )
+    size = 3.9 + np.clip(0.26 * len(groups), 1, 14), 1.5 + max(0.24 * len(labels), 1)
+    axes = ax or plt.subplots(figsize=size, layout="constrained")[1]
+    colors = plt.get_cmap(cmap).with_extremes(bad="0.75")
+    image = axes.imshow(z, cmap=colors, vmin=0, vmax=_STRONG, aspect="auto", interpolation="nearest")
+    rows, columns = np.nonzero(~preserved & ~np.isnan(z))
+    axes.scatter(columns, rows, marker="x", s=14, linewidths=0.8, color="0.3")
+    names, is_mixed = short_names(table, Slots(key)), seen.any() and not seen.all()
+    axes.set_yticks(range(len(labels)), [plain(f"{label}: {names[label]}") for label in labels], size=8)
+    ticks = [plain(group) + " *" * bool(is_mixed and was) for group, was in zip(groups, seen[0], strict=True)]
+    axes.set_xticks(range(len(groups)), ticks, size=8, rotation=90 * (max(map(len, ticks)) > 2))
+    axes.tick_params(length=0)
+    note = (
+        "* seen by the fit" if is_mixed else "all seen by the fit" if seen.all() else "none seen by the fit"
+    )
+    axes.set_xlabel(f"× not preserved\n{note}", size=8)
+    axes.figure.colorbar(image, ax=axes, label="z", extend="max", shrink=min(1, 10 / len(labels)), aspect=15)
+    return finish(axes.figure.figure, axes, show=show, return_fig=return_fig, ax=ax)

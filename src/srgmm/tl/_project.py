@@ -1,0 +1,247 @@
+"""Score the clusters of a fit on other data."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from srgmm._adata.container import check_writable, get_table, writable
+from srgmm._adata.coordinates import SPATIAL, read_layout, warn_about_layout
+from srgmm._adata.covariates import read_design
+from srgmm._adata.expression import read_expression
+from srgmm._adata.gene_choice import UNSET
+from srgmm._adata.labels import gene_names
+from srgmm._adata.results import provenance, spread
+from srgmm._adata.slots import FORMAT_VERSION, Slots
+from srgmm._adata.stored import is_background, labels_and_weights, members_among, section_digests
+from srgmm._engine.compute.threads import use_threads
+from srgmm._genesets._pairing import pair_genes
+from srgmm._logging import examples, records_warnings, warn
+from srgmm._options import check_integer, resolve_jobs
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from anndata import AnnData
+
+    from srgmm._adata.container import Data
+    from srgmm._adata.gene_choice import Unset
+    from srgmm._engine.compute.arrays import Floats, Ints
+
+# A few faint members of a large program are not that program.
+_MANY_GENES, _LEAST_SIGNAL = 10, 0.1
+
+
+@records_warnings
+def project(
+    adata: Data,
+    reference: Data,
+    *,
+    key: str = "srgmm",
+    key_added: str | None = None,
+    layer: str | None = None,
+    transform: Literal["auto", "deviance"] | Unset | None = UNSET,
+    spatial_key: str = SPATIAL,
+    library_key: str | Unset | None = UNSET,
+    covariates: str | Sequence[str] | Unset | None = UNSET,
+    gene_symbols: str | None = None,
+    reference_gene_symbols: str | None = None,
+    min_genes: int = 3,
+    table_key: str | None = None,
+    reference_table_key: str | None = None,
+    n_jobs: int | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    """Score the clusters of a fit on other data: another sample, platform, panel or organism.
+
+    Genes are matched by name, by any identifier that :func:`srgmm.tl.hallmark_enrichment` knows, and between
+    human and mouse by orthology. Each keeps the weight that it has in the fit. The maps are centred in each
+    section; :func:`srgmm.tl.compare` measures levels.
+
+    Parameters
+    ----------
+    adata
+        The :class:`~anndata.AnnData` or :class:`~spatialdata.SpatialData` to score.
+    reference
+        One with a result of :func:`srgmm.tl.srgmm`. Its expression is not needed.
+    key
+        The `key_added` of that fit.
+    key_added
+        The prefix of every slot; by default `key`. A fit under it is replaced.
+    layer, spatial_key
+        As in :func:`srgmm.tl.srgmm`.
+    transform, library_key, covariates
+        Likewise. By default those of the fit, as far as `adata` has their columns.
+    gene_symbols, reference_gene_symbols
+        Columns of `var` to use in place of `var_names`.
+    min_genes
+        A cluster of which fewer genes are found gets NaN. So does one of which fewer than 10 are found, if
+        they carry less than a tenth of its squared loadings.
+    table_key, reference_table_key
+        The tables of a SpatialData that has several.
+    n_jobs
+        The number of threads. `None` is all available cores.
+    copy
+        Whether to annotate and return a copy of the table.
+
+    Returns
+    -------
+    The copy if `copy`, else `None`. A projection has no covariances, and so no ρ. The slots are:
+
+    ``var["srgmm"]``, ``var["srgmm_confidence"]``, ``var["srgmm_margin"]``, ``var["srgmm_reference_loading"]``
+        Those of the matching gene in the fit.
+    ``obs["srgmm_mean_0"]``, …, ``obsm["srgmm_scores"]``, ``varm["srgmm_loadings"]``
+        As in a fit, on these data.
+    ``obs["srgmm_seen"]``
+        Whether the spot's section is one that the fit was made on.
+    ``uns["srgmm"]``
+        `params`, and the table `clusters` with `n_genes`, `n_genes_reference`, `share_found`, `scored` and
+        `background`.
+
+    Examples
+    --------
+    >>> other = sg.datasets.simulated_tissue(n_spots=600)[:, ::2].copy()
+    >>> sg.tl.project(other, adata)
+    >>> other.uns["srgmm"]["clusters"]["share_found"].between(0.3, 0.7).all()
+    np.True_
+    """
+    table, fitted = get_table(adata, table_key), get_table(reference, reference_table_key)
+    source, slots = Slots(key), Slots(key if key_added is None else key_added)
+    summary, names = source.summary(fitted), source.clusters(fitted)
+    slots.check_free(table, in_spatialdata=table is not adata)
+    check_writable(table, copy=copy)
+    check_integer("min_genes", min_genes)
+    options = _inherit(
+        table, summary["params"], transform=transform, library_key=library_key, covariates=covariates
+    )
+    layout = read_layout(adata, table, spatial_key=spatial_key, library_key=options["library_key"])
+    warn_about_layout(table, layout)
+    design = read_design(table, layout.sections, options["covariates"])
+
+    labels, weights = labels_and_weights(fitted, source)
+    ours = list(map(str, gene_names(table, gene_symbols)))
+    theirs = list(map(str, gene_names(fitted, reference_gene_symbols, "reference_gene_symbols")))
+    partners = pair_genes(
+        ours, theirs, [g for g in np.argsort(-weights, kind="stable").tolist() if labels[g] >= 0]
+    )
+    if (partners < 0).all():
+        raise ValueError(
+            f"No gene of the fit was found. The data have {examples(ours)}; the fit has "
+            f"{examples(theirs)}. Name columns of `var` with symbols in `gene_symbols` or "
+            "`reference_gene_symbols`."
+        )
+
+    def carried(values: Any, missing: float = np.nan) -> np.ndarray:
+        return np.where(partners >= 0, np.asarray(values)[partners], missing)
+
+    from srgmm._engine.limits import check_spots
+    from srgmm._engine.scales.reading import order_spots, read_scales
+    from srgmm._engine.study.projection import project as project_members
+
+    with use_threads(resolve_jobs(n_jobs)) as threads:
+        expression = read_expression(
+            table,
+            design,
+            layer=layer,
+            transform=options["transform"],
+            mask_var=partners >= 0,
+            n_top_genes=None,
+            threads=threads,
+        )
+        spots, residuals, background = expression.spots, expression.residuals, is_background(fitted, source)
+        check_spots(len(spots))
+        geometry = order_spots(layout.coordinates[spots], layout.sections[spots], 1, residuals.values)
+        members = members_among(expression.readable, carried(labels, -1), carried(weights), background)
+        means, scores, loadings = project_members(
+            read_scales(residuals, layout.coordinates[spots], geometry), members
+        )
+    expression.announce(table, layout)
+
+    clusters = _found(labels, weights, np.unique(partners[expression.choice.genes]), names, min_genes)
+    clusters["background"], unscored = background, ~clusters["scored"].to_numpy()
+    if unscored.any():
+        counts = (
+            f"{name}: {row.n_genes} of {row.n_genes_reference}" for name, row in clusters[unscored].iterrows()
+        )
+        warn(
+            f"Too few genes were found for {unscored.sum()} clusters, whose maps and scores are NaN: "
+            f"{examples(counts)}."
+        )
+    scores = spread(scores.astype(np.float32), spots, table.n_obs, 0)
+    means[:, unscored] = scores[:, unscored] = np.nan
+    was_fitted = np.isin(section_digests(layout, expression), summary.get("section_digests", []))
+    params = {
+        "projected": True,
+        **{name: summary["params"][name] for name in ("flavor", "cluster_by")},
+        **expression.matrix.params(),
+        **layout.params(),
+        "transform": "pearson" if residuals.is_poisson else expression.transform or "none",
+        "covariates": design.names or None,
+        "min_genes": min_genes,
+    }
+    columns = {
+        slots.key: pd.Categorical.from_codes(carried(labels, -1), names),
+        slots.confidence: carried(fitted.var[source.confidence]),
+        slots.margin: carried(fitted.var[source.margin]),
+        slots.reference_loading: carried(weights),
+    }
+
+    table = writable(table, copy=copy)
+    slots.clear(table)
+    for name, column in columns.items():
+        table.var[name] = column
+    for name, mean in zip(names, means.T, strict=True):
+        table.obs[slots.mean(name)] = spread(mean, spots, table.n_obs)
+    table.obs[slots.seen] = np.append(was_fitted, False)[layout.sections]
+    table.obsm[slots.scores] = scores
+    table.varm[slots.loadings] = spread(loadings, expression.readable, table.n_vars, 0)
+    table.uns[slots.key] = {
+        "format_version": FORMAT_VERSION,
+        "params": {name: value for name, value in params.items() if value is not None},
+        "clusters": clusters,
+        "n_spots": len(spots),
+        "section_digests": list(summary.get("section_digests", [""])),
+        **provenance(),
+    }
+    return table if copy else None
+
+
+def _inherit(adata: AnnData, params: Any, **options: Any) -> dict[str, Any]:
+    """Fill in the options that were not given from those of the fit."""
+    library_key, covariates = params.get("library_key"), list(params.get("covariates", []))
+    if options["covariates"] is UNSET and (absent := [name for name in covariates if name not in adata.obs]):
+        warn(
+            f"The fit removed the covariates {examples(absent)}, which these data lack. Name theirs in "
+            "`covariates`."
+        )
+    was_as_is = params["transform"] == "none" and params.get("values", "other") in (
+        "counts",
+        "fractional counts",
+    )
+    defaults = {
+        "transform": None if was_as_is else "auto",
+        "library_key": library_key if library_key in adata.obs else None,
+        "covariates": [name for name in covariates if name in adata.obs],
+    }
+    if params["flavor"] == "adaptive" and params["transform"] == "deviance" and "values" in params:
+        defaults["transform"] = "deviance"
+    return {name: defaults[name] if value is UNSET else value for name, value in options.items()}
+
+
+def _found(labels: Ints, weights: Floats, found: Ints, names: list[str], min_genes: int) -> pd.DataFrame:
+    """Count the genes of each cluster that are among the `found` genes of the fit."""
+    members = np.flatnonzero(labels >= 0)
+    n_all, n_found = (np.bincount(labels[genes], minlength=len(names)) for genes in (members, found))
+    whole, signal = (np.bincount(labels[x], weights[x] ** 2, len(names)) for x in (members, found))
+    scored = (n_found >= np.clip(n_all, 1, min_genes)) & (
+        (n_found >= _MANY_GENES) | (signal >= _LEAST_SIGNAL * whole)
+    )
+    columns = {
+        "n_genes": n_found,
+        "n_genes_reference": n_all,
+        "share_found": n_found / np.maximum(n_all, 1),
+        "scored": scored,
+    }
+    return pd.DataFrame(columns, index=pd.Index(names, dtype=object))
