@@ -42,6 +42,23 @@ def planted(side: int, depth: float, seed: int, n_programs: int = 20, n_flat: in
     return adata
 
 
+def gradient(side: int, level: float, n_genes: int, n_flat: int, seed: int = 0) -> ad.AnnData:
+    """Simulate one program that rises evenly across the tissue, about sevenfold from end to end."""
+    rng, points = np.random.default_rng(seed), np.indices((side, side)).reshape(2, -1).T * 1.0
+    truth, height = (
+        np.repeat([0, -1], [n_genes, n_flat]),
+        (points - points.mean()) @ [0.4, 0.9] / points.std(),
+    )
+    rates = (
+        level
+        * rng.lognormal(0, 0.5, len(truth))
+        * np.exp(np.outer(height, (truth == 0) * rng.uniform(0.3, 0.7, len(truth))))
+    )
+    adata = ad.AnnData(sparse.csr_matrix(rng.poisson(rates), dtype=np.float32), obsm={"spatial": points})
+    adata.var["truth"] = truth
+    return adata
+
+
 def halves(adata: ad.AnnData, seed: int) -> list[ad.AnnData]:
     """Send each count to one of two copies by a coin toss."""
     first, second = adata.copy(), adata.copy()

@@ -79,3 +79,10 @@ def test_quickstart(tmp_path):
     assert "simulated" in printed
     assert "HALLMARK_EPITHELIAL_MESENCHYMAL_TRANSITION" in printed
     assert len(list(tmp_path.glob("*.png"))) == 3
+    assert (tmp_path / "srgmm_report.html").is_file()
+
+
+def test_quickstart_on_a_space_ranger_folder(real_data, tmp_path):
+    script, folder = ROOT / "tutorials" / "quickstart.py", real_data / "spaceranger_scanpy_test"
+    subprocess.run([sys.executable, script, folder], check=True)
+    assert (tmp_path / "srgmm_report.html").is_file()

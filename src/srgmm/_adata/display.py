@@ -43,6 +43,8 @@ def ranked_genes(adata: AnnData, slots: Slots) -> dict[str, Ints]:
 
 def short_names(adata: AnnData, slots: Slots, n_top: int = 3, width: int = 30) -> pd.Series:
     """Name each cluster by its top genes, as many as fit in `width` letters."""
+    if slots.key not in adata.var:
+        return pd.Series("", slots.clusters(adata), dtype=object)
     names, found = shown_names(adata), {}
     for (label, genes), background in zip(
         ranked_genes(adata, slots).items(), is_background(adata, slots), strict=True

@@ -143,13 +143,15 @@ def _residuals(
 ) -> Residuals:
     present, strata = np.unique(design.strata[facts.used], return_inverse=True)
     depths, overall, values = np.ones(len(strata)), np.zeros(len(genes)), _narrow(chunks, facts.used, genes)
+    levels = np.zeros((len(present), len(genes)))
     if convert is not None:
         depths, shares = facts.totals[facts.used], facts.shares[present][:, genes]
         overall = np.bincount(strata, depths) @ shares / depths.sum()
+        levels = shares / np.sqrt(np.maximum(shares, overall))
         values = values.apply(partial(convert, shares=shares, overall=overall), depths, strata)
     covariates = orthogonalize(design.terms[facts.used], depths, strata)
     is_poisson = convert not in (None, deviance_values)
-    return Residuals(values, depths, strata, covariates, overall, is_poisson, facts.n_entries)
+    return Residuals(values, depths, strata, covariates, overall, levels, is_poisson, facts.n_entries)
 
 
 def select(

@@ -25,7 +25,7 @@ def local_correlation(
     cluster: str | int | Iterable[str | int] | None = None,
     *,
     n_neighbors: int = 6,
-    remove_depth: bool = True,
+    adjust: bool = True,
     key: str = "srgmm",
     table_key: str | None = None,
 ) -> pd.DataFrame:
@@ -43,9 +43,9 @@ def local_correlation(
         One label or several. By default, all.
     n_neighbors
         How many of the nearest spots to average over.
-    remove_depth
-        Deep spots are less noisy, and so more correlated. For counts, this takes away what the depth of a
-        spot and of its neighbours explains within each section, and keeps the section's mean.
+    adjust
+        Spots are more correlated where they lie closer, and where deeper counts make them less noisy. This
+        takes away what spacing and depth explain within each section, and keeps the section's mean.
     key
         The `key_added` of the fit.
     table_key
@@ -60,7 +60,7 @@ def local_correlation(
     >>> sg.get.local_correlation(adata).shape
     (1500, 4)
     """
-    from srgmm._engine.covariance.local import Neighborhoods, without_depth
+    from srgmm._engine.covariance.local import Neighborhoods
 
     table, slots = get_table(adata, table_key), Slots(key)
     check_integer("n_neighbors", n_neighbors, 1, 100)
@@ -72,7 +72,7 @@ def local_correlation(
     )
     with use_threads(available_cores()) as threads:
         depths = None
-        if remove_depth and slots.summary(table)["params"]["transform"] != "none":
+        if adjust and slots.summary(table)["params"]["transform"] != "none":
             depths = np.log1p(
                 fitted_expression(table, slots, sections, threads, covariates=None).facts.totals
             )
@@ -81,7 +81,5 @@ def local_correlation(
             order = order[np.argsort(ranks[order])]
             near = Neighborhoods(coordinates[order], n_neighbors)
             found = np.column_stack([near.correlation(factor, order, threads) for factor in factors])
-            values[order] = (
-                found if depths is None else without_depth(found, depths[order], near.around(depths[order]))
-            )
+            values[order] = near.adjust(found, None if depths is None else depths[order]) if adjust else found
     return pd.DataFrame(values, index=table.obs_names, columns=labels)

@@ -30,10 +30,10 @@ def embed(figure: Figure, dpi: int) -> str:
 class Mapper:
     """Draws one map after another on the same tissue."""
 
-    def __init__(self, data: Data, adata: AnnData, layout: Layout, *, img: bool | str, n_maps: int) -> None:
+    def __init__(self, data: Data, adata: AnnData, layout: Layout, *, img: bool | str) -> None:
         codes = range(len(layout.section_names))
         sections = [read_section(data, adata, layout, code, img=img, size=None) for code in codes]
-        self._sections, self._n_maps = mosaic(sections), n_maps
+        self._sections = mosaic(sections)
         self._inches = 3.2 * np.clip(len(sections) ** 0.5 / 3, 1, 2)
 
     def __call__(self, values: NDArray[np.float64], cmap: str, low: float, high: float) -> str:
@@ -42,7 +42,7 @@ class Mapper:
 
         figure = Figure((self._inches, self._inches * np.clip(aspect(self._sections), 0.4, 1.6)))
         axes, colors = figure.add_axes((0, 0, 1, 1)), color_scale(cmap, low, high)
-        draw_panel(axes, self._sections, values, colors, n_maps=self._n_maps, inches=self._inches)
+        draw_panel(axes, self._sections, values, colors, n_maps=1, inches=self._inches)
         return embed(figure, 130)
 
 

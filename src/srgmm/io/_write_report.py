@@ -72,7 +72,7 @@ def write_report(
 
     table, slots, target = get_table(adata, table_key), Slots(key), check_target(path)
     summary, layout = slots.summary(table), fitted_layout(adata, table, slots)
-    mapper = Mapper(adata, table, layout, img=img, n_maps=2 * len(summary["clusters"]))
+    mapper = Mapper(adata, table, layout, img=img)
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -121,6 +121,7 @@ def _programs(
             {
                 "label": label,
                 "title": titles[label],
+                "is_background": bool(facts.get("background")),
                 "lines": lines[label],
                 "facts": facts,
                 "map": mapper(maps[label], _SCORE_COLORS, 0, 1),

@@ -28,7 +28,8 @@ def convergence(
     """Plot the log posterior at each iteration of each start, with the kept start in colour.
 
     A dot ends each line. Starts that fall behind are dropped early, so their lines are short. Where the
-    search ran on a sample of the spots, only the final run on all of them is drawn.
+    search ran on a sample of the spots, only the final run on all of them is drawn. By pattern, each
+    round of the search is a start with one value, and the last is kept.
 
     Parameters
     ----------
@@ -86,7 +87,7 @@ def convergence(
             markevery=[len(rows) - 1],
         )
         legend[f"Kept start ({outcome})" if is_kept else "Other starts"] = line
-    axis.legend([legend[name] for name in sorted(legend)], sorted(legend), frameon=False, loc="lower right")
+    axis.legend([legend[name] for name in sorted(legend)], sorted(legend), frameon=False, loc="best")
     axis.set(xlabel="Iteration", ylabel="Log posterior", title=f"K = {n_clusters}")
     style_curves(axis)
     return finish(fig, axis, show=show, return_fig=return_fig, ax=ax)

@@ -29,10 +29,8 @@ def cluster_titles(
 ) -> dict[str, str]:
     """Return a title for each chosen cluster, with its size when it was fitted, and its top genes."""
     sizes, names = slots.summary(adata)["clusters"]["n_genes"].rename(index=str), short_names(adata, slots)
-    return {
-        label: f"Cluster {label} ({sizes[label]:,} gene{'' if sizes[label] == 1 else 's'})\n{names[label]}"
-        for label in slots.clusters(adata, clusters)
-    }
+    counted = {label: f"{size:,} gene{'' if size == 1 else 's'}" for label, size in sizes.items()}
+    return {k: f"Cluster {k} ({counted[k]})\n{names[k]}".strip() for k in slots.clusters(adata, clusters)}
 
 
 def program_maps(adata: AnnData, slots: Slots) -> dict[str, NDArray[np.float64]]:

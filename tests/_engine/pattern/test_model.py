@@ -7,7 +7,7 @@ import pytest
 from samples import assert_same_fit, counts, fit
 from scipy import sparse
 from sklearn.metrics import adjusted_rand_score
-from synthetic import cut_into_bins, dealt_at_random, planted, shuffled_positions
+from synthetic import cut_into_bins, dealt_at_random, gradient, planted, shuffled_positions
 
 import srgmm as sg
 from srgmm._engine import hubs
@@ -152,6 +152,13 @@ def test_a_program_is_not_taken_for_the_flat_genes(seed):
     adata = fit(counts(12 + seed, 30 + 15 * seed, seed)[:, seed:].copy(), "auto", max_neighbors=2)
     assert adjusted_rand_score(adata.var["truth"], adata.var["srgmm"].cat.codes) > 0.9
     assert adata.var["srgmm"].nunique() == 3
+
+
+@pytest.mark.parametrize("options", [(24, 1, 30), (24, 20, 10), (40, 0.3, 30)])
+def test_a_gradient_is_a_program(options):
+    adata = fit(gradient(*options, 1000), "auto")
+    assert n_recovered(adata) == adata.var["srgmm"].nunique() == 1
+    assert adata.uns["srgmm"]["clusters"].loc["0", "stability"] > 0.7
 
 
 def test_a_bright_spot_makes_no_program():

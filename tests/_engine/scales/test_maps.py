@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from samples import scales_of
-from synthetic import planted
+from synthetic import gradient, planted
 
 from srgmm._engine.scales.maps import Maps
 
@@ -38,6 +38,30 @@ def test_matches_equal_the_formulas(maps):
             ]
             np.testing.assert_allclose([part[gene, k] for part in matches], formulas, rtol=1e-3, atol=1e-3)
     assert max(corrections) > 1
+
+
+def test_a_broad_map_is_tested_by_its_likelihood_ratio():
+    adata = gradient(24, 1, 12, 60)
+    *_, spectrum = scales_of(adata)
+    data, labels = spectrum.coefficients, adata.var["truth"].to_numpy()[spectrum.genes]
+    y, found = (
+        data.matrix.toarray()[data.bands == data.bands.max()],
+        Maps(data, labels, np.ones(72), 1).match(),
+    )
+    ratios = []
+    for gene in np.flatnonzero(labels == 0):
+        others = y[:, labels == 0].sum(axis=1) - y[:, gene]
+        [left] = np.linalg.lstsq(others[:, None], y[:, gene], rcond=None)[1]
+        finer = np.square(data.matrix.toarray()[data.bands == data.bands.max() - 1, gene]).mean()
+        noise = (
+            len(y)
+            * max(finer * data.scales[gene, -2] ** 2, data.scales[gene, 0] ** 2)
+            / data.scales[gene, -1] ** 2
+        )
+        formula = np.sqrt((len(y) - 1) * np.log(y[:, gene] @ y[:, gene] / max(left, noise)))
+        ratios.append(found.robust_z[gene, 0] / formula)
+    assert np.median(ratios) == pytest.approx(1, rel=1e-3)  # the others do better by the usual z
+    assert min(ratios) > 0.999
 
 
 def test_z_is_standard_among_flat_genes():

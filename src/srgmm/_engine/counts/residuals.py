@@ -34,13 +34,14 @@ class Residuals:
     strata: Ints  # (spots,) numbered from 0
     covariates: Floats  # (spots, terms) with a mean of zero in each stratum, by depth
     shares: Floats  # (genes,) of all counts; all 0 unless the values are counts
+    levels: Floats  # (strata, genes) how much a residual rises with the share; about √share
     is_poisson: bool  # whether the residuals of a gene with no pattern are known to have variance 1
     n_entries: int
 
     def take(self, genes: Ints) -> Residuals:
         """Keep some of the genes."""
         values = replace(self.values.apply(itemgetter((slice(None), genes))), n_columns=len(genes))
-        return replace(self, values=values, shares=self.shares[genes])
+        return replace(self, values=values, shares=self.shares[genes], levels=self.levels[:, genes])
 
     def dense(self, genes: Ints, means: Floats, slopes: Floats, scales: Floats) -> Chunks:
         """Return a few genes' residuals over `scales`, given their means in the strata and their slopes."""

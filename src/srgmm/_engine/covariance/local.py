@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 N_ALONE, N_SHARED = 256, 256  # solves: for one early spot each, and for the later spots together
 _N_TASKS = 4
+_FEWEST_TO_ADJUST = 50  # spots, for up to nine terms
 
 
 class Neighborhoods:
@@ -34,6 +35,7 @@ class Neighborhoods:
         found = tree.query(points, list(range(1, min(n_neighbors + 1, n) + 1)))[1]
         others = np.argsort(found == np.arange(n)[:, None], axis=1, kind="stable")[:, :-1]
         self.neighbors = np.take_along_axis(found, others, axis=1).astype(np.int64)
+        self._distances = np.linalg.norm(points[self.neighbors] - points[:, None], axis=2)
         later, self._solves = tree.indices[tree.indices >= N_ALONE], np.arange(n)
         self._solves[later] = N_ALONE + np.arange(len(later)) % N_SHARED
         self._signs = np.random.default_rng(0).choice([-1.0, 1.0], n)
@@ -58,9 +60,18 @@ class Neighborhoods:
         deviations = np.sqrt(sums[:, -1])
         return (sums[:, :-1] / deviations[self.neighbors]).mean(axis=1) / deviations
 
-    def around(self, values: Floats) -> Floats:
-        """Average some values over each spot's neighbours."""
-        return values[self.neighbors].mean(axis=1) if self.neighbors.size else values
+    def adjust(self, values: Floats, log_depths: Floats | None) -> Floats:
+        """Take from `values` ``(spots, K)`` what the spacing and the depths of the neighbours explain."""
+        if len(values) < _FEWEST_TO_ADJUST:
+            return values
+        gaps = np.round(self._distances / (self._distances.mean() or 1), 6)  # so that a lattice's are equal
+        terms = [gaps.mean(axis=1), gaps.mean(axis=1) ** 2, np.sqrt(gaps).mean(axis=1), gaps[:, 0]]
+        if log_depths is not None:
+            around = log_depths[self.neighbors].mean(axis=1)
+            terms += [log_depths, around, log_depths**2, around**2, log_depths * around]
+        design = np.column_stack(terms) - np.mean(terms, axis=1)
+        explained = design @ np.linalg.solve(design.T @ design + 1e-8 * np.eye(len(terms)), design.T @ values)
+        return np.clip(values - explained, -1, 1)
 
 
 @kernel
@@ -72,12 +83,3 @@ def _add_products(x: Floats, neighbors: Ints, out: Floats) -> None:
             for lane in range(LANES):
                 total += x[i, lane] * x[other, lane]
             out[i, slot] += total
-
-
-def without_depth(values: Floats, depths: Floats, around: Floats) -> Floats:
-    """Take from `values` ``(spots, K)`` what the log depths of a spot and of its neighbours explain."""
-    terms = np.column_stack([depths, around, depths**2, around**2, depths * around])
-    terms -= terms.mean(axis=0)
-    if len(terms) < 4 * terms.shape[1]:
-        return values
-    return np.clip(values - terms @ np.linalg.lstsq(terms, values, rcond=1e-9)[0], -1, 1)

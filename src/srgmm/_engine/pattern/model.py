@@ -81,10 +81,11 @@ def cluster_by_pattern(
     }
     values = {k: core.log_posterior(p.programs.renamed(p.groups)) for k, p in partitions.items()}
 
-    histories = [found.history._replace(n_clusters=natural)]
+    extra = natural - found.programs.number
+    histories = [history._replace(n_clusters=history.n_clusters + extra) for history in found.histories]
     if n_clusters != natural:
         seconds = [time.perf_counter() - started]
-        histories.append(History(n_clusters, found.history.n_spots, [values[n_clusters]], seconds))
+        histories.append(History(n_clusters, histories[0].n_spots, [values[n_clusters]], seconds))
     table = None
     if candidates is None or len(candidates) > 1:
         table = _selection(numbers, n_clusters, values, partitions, len(tested))

@@ -29,7 +29,7 @@ class Search(NamedTuple):
     core: Core
     programs: Programs
     min_size: int
-    history: History
+    histories: list[History]
     converged: bool
 
 
@@ -46,19 +46,21 @@ def search(spectrum: Spectrum, tested: Ints, settings: Settings, n_spots: int) -
         core = screen(spectrum, tested, at_least, tested[hubs])
         rounds = _from_labels(core, settings.init_labels[np.searchsorted(tested, core.genes)], min_size)
 
-    found: list[Programs] = []
-    values, seconds, converged = [], [], False
-    while len(found) < max_iter and not converged:
+    histories: list[History] = []
+    for _ in range(max_iter):
         started = time.perf_counter()
-        programs = next(rounds, None)
-        converged = programs is None
-        if programs is not None:
-            found.append(programs)
-            values.append(core.log_posterior(programs))
-            seconds.append(time.perf_counter() - started)
+        found = next(rounds, None)
+        converged = found is None
+        if found is None:
+            break
+        programs = found
+        if settings.init_labels is None or not histories:  # new seeds make a round a start of its own
+            histories.append(History(programs.number, n_spots, [], []))
+        histories[-1].log_posteriors.append(core.log_posterior(programs))
+        histories[-1].seconds.append(time.perf_counter() - started)
         if on_iteration is not None:
             on_iteration()
-    return Search(core, found[-1], min_size, History(found[-1].number, n_spots, values, seconds), converged)
+    return Search(core, programs, min_size, histories, converged)
 
 
 def _from_seeds(core: Core, min_size: int) -> Iterator[Programs]:

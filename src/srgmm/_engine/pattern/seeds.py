@@ -17,6 +17,7 @@ _N_COMPONENTS = 64  # in one round; the next finds what they miss
 _N_CLIQUES = 40
 _CLIQUE_SIZE = 5
 _CLIQUE_Z = 3.5  # about the best that chance gives a gene among the core
+_BROAD_SHARE = 0.5
 _SEED_SIZE = 30
 _HUB_WEIGHT = 0.6  # a member that weighs more cannot be taken for a new seed
 
@@ -28,7 +29,15 @@ def add_seeds(core: Core, programs: Programs) -> Programs:
         return programs
     left = unexplained(core.correlations, programs)[np.ix_(free, free)]
     labels, weights, count = programs.labels.copy(), programs.weights.copy(), programs.number
-    for genes, strengths in [*_components(left, core.n_effective), *_cliques(left, core.n_effective)]:
+    seeds = [*_components(left, core.n_effective), *_cliques(left * np.sqrt(core.n_effective))]
+    # The broad patterns of a few genes are lost in the correlations over all bands.
+    values, shares = (part[free] for part in core.coefficients.coarsest)
+    broad = np.flatnonzero((shares > _BROAD_SHARE) & (programs.labels[free] < 0))
+    units = values[broad] / np.linalg.norm(values[broad], axis=1, keepdims=True)
+    z = core.coefficients.broad_z(
+        units @ units.T - np.eye(len(broad)), np.minimum.outer(shares[broad], shares[broad])
+    )
+    for genes, strengths in [*seeds, *((broad[genes], strengths) for genes, strengths in _cliques(z))]:
         if (labels[free[genes]] < programs.number).all():
             labels[free[genes]], weights[free[genes]], count = count, strengths, count + 1
     return Programs(labels, weights).renamed(np.arange(count))
@@ -82,11 +91,12 @@ def _varimax(loadings: Floats) -> Floats:
     return rotated
 
 
-def _cliques(correlations: np.ndarray, n_effective: float) -> list[tuple[Ints, Floats]]:
+def _cliques(pair_z: np.ndarray) -> list[tuple[Ints, Floats]]:
     """Take genes with their closest partners, tightest first. A few genes make no eigenvalue stand out."""
-    n_partners = min(_CLIQUE_SIZE, len(correlations)) - 1
-    partners = np.argpartition(-correlations, n_partners, axis=1)[:, :n_partners]
-    z = np.take_along_axis(correlations, partners, axis=1).mean(axis=1) * np.sqrt(n_effective)
+    if (n_partners := min(_CLIQUE_SIZE, len(pair_z)) - 1) < 1:
+        return []
+    partners = np.argpartition(-pair_z, n_partners, axis=1)[:, :n_partners]
+    z = np.take_along_axis(pair_z, partners, axis=1).mean(axis=1)
     taken, seeds = np.zeros(len(z), dtype=bool), []
     for gene in np.argsort(-z, kind="stable")[: np.count_nonzero(z > _CLIQUE_Z)]:
         genes = np.unique([gene, *partners[gene]])

@@ -27,7 +27,10 @@ def stability(core: Core, programs: Programs) -> Floats:
     members = np.flatnonzero(programs.labels >= 0)
 
     def together(cuts: Bools) -> Floats:
-        half, refit = replace(core, coefficients=core.coefficients.on(cuts)), programs
+        half, refit = (
+            replace(core, coefficients=core.coefficients.halved(cuts)),
+            programs,
+        )
         for _ in range(_N_PASSES):
             if refit.number:
                 refit = merge_copies(

@@ -35,12 +35,15 @@ class Coefficients:
 
     matrix: csc_array  # (cuts, genes) float32
     bands: Ints  # (cuts,)
+    strata: Ints  # (cuts,)
     scales: Floats  # (genes, bands) what each gene was divided by
     shares: Floats  # (genes,) of all counts
+    levels: Floats  # (strata, genes) see `Residuals`
     votes: Floats  # (genes,) the shares, capped so that no gene speaks for the background alone
     total: Floats  # (cuts,) `shift_of` all genes, those left out of `matrix` too
     n_all: int  # the number of those that have a vote
     threads: Threads
+    coarse_noise: float = 1.0  # see `halved`
 
     @property
     def n_genes(self) -> int:
@@ -64,6 +67,27 @@ class Coefficients:
         over_genes(loops.add_energies, self.n_genes, self.threads, self.columns, self.bands, out)
         return out
 
+    @cached_property
+    def is_coarsest(self) -> Bools:
+        """Mark the cuts of the coarsest band."""
+        return self.bands == len(self.sizes) - 1
+
+    @cached_property
+    def coarsest(self) -> tuple[Floats, Floats]:
+        """Each gene in the coarsest band ``(genes, cuts)``, and the share of that beyond the next band."""
+        values = self.matrix[self.is_coarsest].T.toarray().astype(np.float64)
+        variances = self.energies / self.sizes * self.scales**2
+        finer = self.coarse_noise * np.maximum(variances[:, -2:][:, 0], self.scales[:, 0] ** 2)
+        return values, np.maximum(1 - finer / (variances[:, -1] + 1e-300), 0)
+
+    def broad_z(self, correlations: Floats, shares: Floats) -> Floats:
+        """Return the root of the likelihood ratio of a correlation in the coarsest band.
+
+        It counts only as far as the `shares` of `coarsest`, since a small patch shows in the next band too.
+        """
+        explained = np.minimum(np.square(np.maximum(correlations, 0)), shares)
+        return np.sqrt(-(self.sizes[-1] - 1) * np.log1p(-np.minimum(explained, 1 - 1e-6)))
+
     def take(self, genes: Ints) -> Coefficients:
         """Copy some of the genes."""
         return replace(
@@ -71,12 +95,22 @@ class Coefficients:
             matrix=self.matrix[:, genes],
             scales=self.scales[genes],
             shares=self.shares[genes],
+            levels=self.levels[:, genes],
             votes=self.votes[genes],
         )
 
-    def on(self, cuts: Bools) -> Coefficients:
-        """Copy some of the cuts."""
-        return replace(self, matrix=self.matrix[cuts], bands=self.bands[cuts], total=self.total[cuts])
+    def halved(self, cuts: Bools) -> Coefficients:
+        """Keep half of the cuts. The coarsest are too few for that, and count as twice as noisy instead."""
+        return replace(self._on(cuts | self.is_coarsest, self.matrix), coarse_noise=2.0)
+
+    def split(self, groups: Ints, n_groups: int) -> list[Coefficients]:
+        """Divide the cuts into groups."""
+        rows = self.matrix.tocsr()
+        return [self._on(groups == group, rows) for group in range(n_groups)]
+
+    def _on(self, cuts: Bools, matrix: Any) -> Coefficients:
+        by_cut = {name: getattr(self, name)[cuts] for name in ("bands", "strata", "total")}
+        return replace(self, matrix=matrix[cuts].tocsc(), **by_cut)
 
     def without_votes(self, genes: Ints) -> Coefficients:
         """Keep some genes out of the background."""

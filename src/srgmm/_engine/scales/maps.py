@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from . import loops
 from .coefficients import over_genes
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 _LEAST_GAIN = 0.05  # over the root of a band's size, so that genes which share nothing still have a map
 _CAUTION = 0.5  # the weight of a gene's own scatter; Poisson tails need a third, and bursts need more
+_BROAD = 0.3  # of what the genes share, in the coarsest band; on tissue it is mostly under a tenth
 _LANES = 8
 
 
@@ -50,6 +52,11 @@ class Maps:
         return np.reshape(sums, (self.n_maps, len(data.bands)))
 
     @cached_property
+    def powers(self) -> Floats:
+        """The sums' energies ``(K, bands)``."""
+        return self.coefficients.by_band(self.sums**2)
+
+    @cached_property
     def own_energies(self) -> Floats:
         """What the sums' energies ``(K, bands)`` would be if their genes shared nothing."""
         return (
@@ -61,7 +68,7 @@ class Maps:
         """The share ``(K, bands)`` of each sum that is signal, less one standard error."""
         data = self.coefficients
         noise = self.own_energies * (1 + np.sqrt(2 / data.sizes))
-        signal = 1 - noise / np.maximum(data.by_band(self.sums**2), 1e-30)
+        signal = 1 - noise / np.maximum(self.powers, 1e-30)
         return np.maximum(signal, _LEAST_GAIN / np.sqrt(data.sizes))
 
     @cached_property
@@ -88,14 +95,51 @@ class Maps:
         shift = data.background_shift(np.flatnonzero(self.labels >= 0))
         products -= np.maximum(self.responses(shift), 0)
         cautious = lengths + _CAUTION * np.maximum(scatter - lengths, 0)
-        return Matches(
-            products / np.sqrt(lengths), products / np.sqrt(cautious), np.clip(correlations, -1, 1)
+        z, robust_z = products / np.sqrt(lengths), products / np.sqrt(cautious)
+        for k in self._broad_maps():
+            broad_z = self._broad_z(k, shift)
+            z[:, k], robust_z[:, k] = (
+                np.where(x[:, k] > 0, np.maximum(x[:, k], broad_z), x[:, k]) for x in (z, robust_z)
+            )
+        return Matches(z, robust_z, np.clip(correlations, -1, 1))
+
+    def _broad_maps(self) -> Ints:
+        """Find the maps, such as gradients, whose genes share much in the coarsest band and little elsewhere.
+
+        A few cuts then hold all of a gene's signal. Its own variance there is no measure of its noise, and
+        its scatter no sign of a burst, so both kinds of z would miss it.
+        """
+        shared = np.maximum(
+            self.powers - self.own_energies * (1 + 2 * np.sqrt(2 / self.coefficients.sizes)), 0
         )
+        return np.flatnonzero((shared[:, -1] > _BROAD * shared.sum(axis=1)) & (shared.shape[1] > 1))
+
+    def _broad_z(self, k: int, shift: Floats) -> Floats:
+        data = self.coefficients
+        values, shares = data.coarsest
+        others = self.sums[k, data.is_coarsest] - (self.weights * (self.labels == k))[:, None] * values
+        levels = data.levels[data.strata[data.is_coarsest]].T / data.scales[:, -1:]
+        background = (levels * others) @ shift[data.is_coarsest]
+        products = np.einsum("gj,gj->g", values, others) - np.maximum(background, 0)
+        lengths = np.linalg.norm(values, axis=1) * np.linalg.norm(others, axis=1)
+        return data.broad_z(products / (lengths + 1e-30), shares)
 
     def responses(self, shift: Floats) -> Floats:
         """Return each gene's product ``(genes, K)`` with the maps, if its level were to follow `shift`."""
-        data = self.coefficients
-        return (np.sqrt(data.shares)[:, None] / data.scales) @ data.by_band(self.means * shift).T
+        data, (n_strata, n_bands) = (
+            self.coefficients,
+            (len(self.coefficients.levels), len(self.coefficients.sizes)),
+        )
+        cells = data.bands * n_strata + data.strata
+        slopes = (
+            sparse.csr_array((shift, (cells, np.arange(len(cells)))), (n_bands * n_strata, len(cells)))
+            @ self.means.T
+        )
+        parts = (
+            data.levels.T @ x / scales[:, None]
+            for x, scales in zip(np.split(slopes, n_bands), data.scales.T, strict=True)
+        )
+        return sum(parts, start=np.zeros((data.n_genes, self.n_maps)))
 
     def _products(self) -> tuple[Floats, Floats, Floats]:
         """Return ``Σ u``, ``Σ u²`` and ``Σ map²`` for ``u = gene · map``."""

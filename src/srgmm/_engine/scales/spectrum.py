@@ -73,7 +73,19 @@ def read_spectrum(residuals: Residuals, nesting: Nesting) -> Spectrum:
         matrix, slopes = _regress_out(matrix, _transform(effects, basis, threads).toarray())
     votes = np.minimum(shares, _MOST_VOTES / len(genes))
     votes /= votes.sum() or 1
-    raw = Coefficients(matrix, bands, ones, shares, votes, np.zeros(len(bands)), len(genes), threads)
+    cut_spots = nesting.order[nesting.middles[nesting.read]]
+    raw = Coefficients(
+        matrix=matrix,
+        bands=bands,
+        strata=residuals.strata[cut_spots],
+        scales=ones,
+        shares=shares,
+        levels=residuals.levels[:, genes],
+        votes=votes,
+        total=np.zeros(len(bands)),
+        n_all=len(genes),
+        threads=threads,
+    )
 
     variances = raw.energies / raw.sizes
     deviations = np.sqrt(variances @ np.bincount(nesting.bands) / len(leaf_of))
@@ -90,7 +102,7 @@ def read_spectrum(residuals: Residuals, nesting: Nesting) -> Spectrum:
         genes=genes,
         coefficients=coefficients,
         damping=damping,
-        cut_spots=nesting.order[nesting.middles[nesting.read]],
+        cut_spots=cut_spots,
         sides=nesting.sides[nesting.read],
         variances=variances,
         redundancies=redundancies,

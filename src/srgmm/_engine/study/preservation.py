@@ -41,12 +41,10 @@ def preservation_z(reading: Reading, members: Members, groups: Ints, rng: np.ran
     residuals, seeds = reading.residuals, rng.integers(2**63, size=len(spatial))
     depths = sum_by(groups, sparse.csr_array((residuals.depths, (np.arange(len(groups)), residuals.strata))))
     levels = depths @ spectrum.means
+    parts = spectrum.coefficients.split(groups[spectrum.cut_spots], len(spatial))
 
     def shared(group: int) -> list[float]:
-        data, own_rng = (
-            spectrum.coefficients.on(groups[spectrum.cut_spots] == group),
-            np.random.default_rng(seeds[group]),
-        )
+        data, own_rng = parts[group], np.random.default_rng(seeds[group])
         seen = data.energies.sum(axis=1) > 0
         return [
             _beyond_matched(

@@ -1,0 +1,93 @@
+import html
+import os
+import re
+import shutil
+from pathlib import Path
+
+import anndata as ad
+import pytest
+from playwright.sync_api import sync_playwright
+from samples import fit
+
+import srgmm as sg
+
+MARKUP = "</script><img src=x onerror=alert(1)>{{7*7}}$a_$"
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    adata = sg.datasets.simulated_study(n_samples=2, n_spots=200, n_genes=200)
+    hub = sg.get.genes(fit(adata, "auto", library_key="sample"), 1).index[0]
+    adata.var_names = [MARKUP if name == hub else name for name in adata.var_names]
+    adata.obs["condition"] = adata.obs["condition"].cat.rename_categories({"treated": "<b>treated</b>"})
+    adata.obsm["spatial"][0] = float("nan")
+    with pytest.warns(UserWarning, match="lack finite"):
+        adata = fit(adata, "auto", library_key="sample")
+    sg.tl.hallmark_enrichment(adata, gene_sets={"<i>set</i>": list(sg.get.genes(adata, 1).index)})
+    sg.tl.preservation(adata)
+    sg.tl.compare(adata, "condition")
+    sg.io.write_report(adata, file := tmp_path_factory.mktemp("report") / "report.html", title="<u>Mine</u>")
+    return adata, file
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = next(filter(None, map(shutil.which, ["chromium", "google-chrome", "chromium-browser"])), None)
+    if path is None and not os.environ.get("SRGMM_NEEDS_BROWSER"):
+        pytest.skip("no Chromium on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+def test_names_stay_text(report):
+    page = report[1].read_text("utf-8")
+    for name in (MARKUP, "<i>set</i>", "<b>treated</b>", "<u>Mine</u>"):
+        assert name not in page
+        assert name in html.unescape(page)
+    assert all(url.startswith(("data:", "#")) for url in re.findall(r'(?:src|href)="([^"]*)"', page))
+    assert all(
+        text in page for text in ("lack finite coordinates", "numba", "library_key", "not measurements")
+    )
+
+
+def test_in_a_browser(report, browser):
+    (adata, file), page, requests, problems = report, browser.new_page(offline=True), [], []
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("console", lambda message: message.type in ("error", "warning") and problems.append(message.text))
+    for event in ("pageerror", "dialog"):
+        page.on(event, problems.append)
+    page.goto(file.as_uri())
+    assert page.locator(".tile").count() == 4
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 100)")
+    assert page.locator("#cluster-1 td").first.inner_text() == MARKUP
+
+    def find(text):
+        page.fill("#search", text)
+        return page.locator("#found li").first.inner_text()
+
+    assert find("onerror").startswith(f"{MARKUP} is in cluster 1")
+    flat = adata.var_names[adata.var["srgmm"].isna()][0]
+    assert find(flat.lower()) == f"{flat} is in no program"
+    assert find("no such name") == "No such gene in the data"
+    assert "cluster 3" in find(sg.get.genes(adata, 3).index[-1])
+    page.press("#search", "Enter")
+    assert page.url.endswith("#cluster-3")
+    assert [url for url in requests if not url.startswith("data:")] == [file.as_uri()]
+    assert not problems
+
+
+@pytest.mark.parametrize("key", ["srgmm", "paper"])
+def test_results_of_format_1(key, tmp_path):
+    saved = ad.read_h5ad(Path(__file__).parents[1] / "data" / "format_1.h5ad")
+    sg.io.write_report(saved, tmp_path / "a.html", key=key)
+    assert (tmp_path / "a.html").read_text("utf-8").count("Local correlation of") == len(
+        saved.uns[key]["clusters"]
+    )
+    for plot in (sg.pl.overview, sg.pl.gene_correlation):
+        assert plot(saved, key, return_fig=True).axes
+
+
+def test_a_subset_gets_what_is_left(reference, tmp_path):
+    with pytest.warns(UserWarning, match="no maps of local correlation"):
+        sg.io.write_report(reference[:100], tmp_path / "a.html")
+    assert (tmp_path / "a.html").read_text("utf-8").count('class="tile"') == 3
