@@ -79,8 +79,8 @@ def run(design: str, replicate: int) -> dict[str, Any]:
     labels, truth = srgmm_labels(adata), adata.var["true_cluster"]
     return {
         "design": design,
-        "right K": len(set(labels)) == truth.nunique(),
-        "K": len(set(labels)),
+        "right K": len(set(labels) - {-1}) == truth.nunique(),
+        "K": len(set(labels) - {-1}),
         "ARI": adjusted_rand_score(truth, labels),
         "by pattern": adata.uns["srgmm"]["params"]["cluster_by"] == "pattern",
     }

@@ -10,21 +10,18 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 import psutil
-from common import read, show, timed
+from common import show, timed
 from scipy import sparse
 from sklearn.metrics import adjusted_rand_score
 
 import srgmm as sg
 
 CASES = {
-    "3,000 × 300": (3_000, 300, 5),
-    "30,000 × 300": (30_000, 300, 5),
-    "300,000 × 300": (300_000, 300, 5),
-    "4,000 × 500": (4_000, 500, 5),
-    "4,000 × 5,000": (4_000, 5_000, 5),
-    "4,000 × 5,000, auto": (4_000, 5_000, "auto"),
-    "Xenium": (None, None, 5),
-    "1,000,000 × 300": (1_000_000, 300, 5),
+    "3,000 × 300": (3_000, 300),
+    "30,000 × 300": (30_000, 300),
+    "4,000 × 500": (4_000, 500),
+    "4,000 × 5,000": (4_000, 5_000),
+    "1,000,000 × 300": (1_000_000, 300),
 }
 
 
@@ -45,10 +42,10 @@ def simulated_cells(n_cells: int, n_genes: int) -> ad.AnnData:
     return adata
 
 
-def run(n_cells: int | None, n_genes: int, n_clusters: int | str) -> dict[str, float]:
+def run(n_cells: int, n_genes: int) -> dict[str, float]:
     """Fit one case, while a thread watches the resident memory."""
     sg.tl.srgmm(sg.datasets.simulated_tissue(n_spots=600, n_genes=100), 2)
-    adata = read("xenium_mouse_brain") if n_cells is None else simulated_cells(n_cells, n_genes)
+    adata = simulated_cells(n_cells, n_genes)
     process, done = psutil.Process(), threading.Event()
     resident = [process.memory_info().rss]
 
@@ -57,15 +54,13 @@ def run(n_cells: int | None, n_genes: int, n_clusters: int | str) -> dict[str, f
             resident.append(process.memory_info().rss)
 
     threading.Thread(target=watch, daemon=True).start()
-    seconds = timed(sg.tl.srgmm, adata, n_clusters, n_top_genes=None)
+    seconds = timed(sg.tl.srgmm, adata)
     done.set()
     return {
         "seconds": seconds,
         "added GiB": (max(resident) - resident[0]) / 2**30,
         "process peak GiB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20,
-        "ARI": adjusted_rand_score(adata.var["true_cluster"], adata.var["srgmm"].cat.codes)
-        if n_cells
-        else np.nan,
+        "ARI": adjusted_rand_score(adata.var["true_cluster"], adata.var["srgmm"].cat.codes),
     }
 
 

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 _N_GENES = 500
 _CLEAR_Z = 4.5
+_NEGLIGIBLE = 0.025  # an excess of variance that uneven depth alone can bring about
+_LOUD = 3.0  # times the usual variance of a band, over all genes
 _CARRY_OVER = 0.5  # on tissue it is from 0.6 to 1, and for independent genes up to 0.3
 _NOISE_FREE = 6.0  # a rise of the variance from the finest band to the next that no measured gene shows
 
@@ -55,7 +57,8 @@ def _carries_over(found: Search, spectrum: Spectrum) -> bool:
 
 def _has_texture(found: Search, spectrum: Spectrum, genes: Ints) -> bool:
     """Test whether genes, less the programs' maps, vary more in the coarse bands than in the finest."""
-    data, core = spectrum.coefficients.take(evenly_spaced(genes, _N_GENES)), found.core.coefficients
+    genes = evenly_spaced(genes, _N_GENES)
+    data, core = spectrum.coefficients.take(genes), found.core.coefficients
     is_fine = data.bands == 0
     if is_fine.all():
         return False
@@ -68,8 +71,17 @@ def _has_texture(found: Search, spectrum: Spectrum, genes: Ints) -> bool:
         ]
         basis = np.linalg.qr(np.transpose(maps))[0].astype(np.float32)
         values -= basis @ (basis.T @ values)
-    values /= spectrum.damping[:, None]
-    fine, coarse = (np.square(values[cuts]).mean(axis=0, dtype=np.float64) for cuts in (is_fine, ~is_fine))
-    errors = np.maximum(fine, data.scales[:, 0] ** 2) * np.sqrt(2 / np.count_nonzero(~is_fine))
-    votes = np.tanh((coarse - fine) / errors / 3)  # bounded, so that a few genes do not speak for all
+    values /= data.damping[:, None]
+    squares = np.square(values)
+    loudness = (squares / (squares.mean(axis=0) + 1e-30)).mean(axis=1)
+    is_usual = np.ones(len(loudness), dtype=bool)  # as the cuts around one very bright spot are not
+    for band in (data.bands == band for band in np.unique(data.bands)):
+        is_usual[band] = loudness[band] <= _LOUD * np.median(loudness[band])
+    fine, coarse = (squares[cuts & is_usual].mean(axis=0, dtype=np.float64) for cuts in (is_fine, ~is_fine))
+    # The variances of a rare gene are skewed, and a bound within their reach would bias its vote.
+    errors = np.sqrt(2 / np.count_nonzero(~is_fine) + 4 / spectrum.n_detected[genes].clip(1))
+    errors *= np.maximum(fine, data.scales[:, 0] ** 2)
+    votes = np.tanh(
+        (coarse - (1 + _NEGLIGIBLE) * fine) / errors / 3
+    )  # bounded, so that a few genes do not speak for all
     return bool(votes.sum() > _CLEAR_Z * np.sqrt(np.square(votes).sum()))

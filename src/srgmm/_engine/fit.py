@@ -116,25 +116,36 @@ def _cluster(
     sample: Sample, reading: Reading, settings: Settings, rng: np.random.Generator, client: Any
 ) -> tuple[Clustering, Covariances | None]:
     """Pick the model, and run it. The covariances come too where it has fitted them."""
-    spectrum, geometry = reading.spectrum, reading.geometry
-    places, n_spots = reading.places(sample.chosen), len(sample.coordinates)
-    chosen, in_order = np.sort(places), settings.for_genes(np.argsort(places))
-    adaptive = settings.flavor == "adaptive"
-    if adaptive and settings.cluster_by != "texture":
-        tested = np.arange(len(spectrum.genes)) if sample.tests_all else chosen
-        spectrum = spectrum.testing(tested)
-        found = search(spectrum, tested, in_order, n_spots)
-        if settings.cluster_by == "pattern" or not prefers_texture(found, spectrum, chosen, settings):
-            labels_all = not sample.tests_all
-            return cluster_by_pattern(
-                spectrum, tested, found, settings.candidates, labels_all=labels_all
-            ), None
-        limits.check_size(n_spots, len(chosen), settings)
-    if adaptive and sample.residuals.is_poisson:
-        return run_flavor(SpectraFlavor(spectrum, chosen, n_spots, in_order, rng), settings, chosen)[0], None
+    if settings.flavor == "paper" or settings.cluster_by == "texture":
+        return _by_texture(sample, reading, settings, rng, client)
+    places = reading.places(sample.chosen)
+    tested = np.arange(len(reading.spectrum.genes)) if sample.tests_all else np.sort(places)
+    spectrum = reading.spectrum.testing(tested)
+    found = search(spectrum, tested, settings.for_genes(np.argsort(places)), len(sample.coordinates))
+    if settings.cluster_by == "auto" and prefers_texture(found, spectrum, np.sort(places), settings):
+        limits.check_size(len(sample.coordinates), len(places), settings)
+        clustering, covariances = _by_texture(sample, reading, settings, rng, client)
+        # Counts with no program and one texture hold nothing to report but a background.
+        if found.programs.number or len(clustering.sizes) > 1 or not sample.residuals.is_poisson:
+            return clustering, covariances
+    return cluster_by_pattern(
+        spectrum, tested, found, settings.candidates, labels_all=not sample.tests_all
+    ), None
 
-    limits.check_dense_memory(sample.values, geometry.neighbors.shape[1], settings, local=client is None)
-    values, residuals = sample.values, sample.residuals
+
+def _by_texture(
+    sample: Sample, reading: Reading, settings: Settings, rng: np.random.Generator, client: Any
+) -> tuple[Clustering, Covariances | None]:
+    spectrum, geometry, residuals = reading.spectrum, reading.geometry, reading.residuals
+    places, adaptive = reading.places(sample.chosen), settings.flavor == "adaptive"
+    if adaptive and residuals.is_poisson:
+        genes, in_order = np.sort(places), settings.for_genes(np.argsort(places))
+        return run_flavor(SpectraFlavor(spectrum, genes, len(geometry.path), in_order, rng), settings, genes)[
+            0
+        ], None
+
+    values = sample.values
+    limits.check_dense_memory(values, geometry.neighbors.shape[1], settings, local=client is None)
     if residuals.covariates.shape[1] or residuals.strata.max() > geometry.sections.max():
         values = spectrum.dense(residuals, places, standardized=False)
     values, order = standardize(values, geometry, center=adaptive)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from .compute.memory import require_memory
 from .mixture.selection import MAX_AUTO_CLUSTERS
+from .scales.nesting import MAX_LEAVES
 
 if TYPE_CHECKING:
     from .compute.chunks import Chunks
@@ -54,8 +55,6 @@ def check_size(n_spots: int, n_genes: int, settings: Settings) -> None:
 
 def check_memory(residuals: Residuals, width: int, settings: Settings) -> None:
     """Refuse a fit whose spectrum and results would not fit in memory."""
-    from .scales.nesting import MAX_LEAVES
-
     n_spots, n_genes = residuals.values.n_rows, residuals.values.n_columns
     n_clusters = max(settings.candidates or [_TYPICAL_PROGRAMS if settings.flavor == "adaptive" else 1])
     spectrum = _BYTES_PER_ENTRY * min(residuals.n_entries, MAX_LEAVES * n_genes)

@@ -137,7 +137,8 @@ def test_a_few_genes_that_follow_no_map_neither_cost_a_program_nor_look_sure():
     assert var["srgmm_confidence"][:6].mean() < 0.6 < 0.99 < var["srgmm_confidence"][6:].min()
 
 
-@pytest.mark.parametrize("depth", [30, 3000])
+@pytest.mark.parametrize("depth", [2, 30, 3000])
+@pytest.mark.filterwarnings("ignore:.*spots have no counts")
 def test_nothing_is_found_in_random_counts(depth):
     with pytest.warns(UserWarning, match="No program was found"):
         adata = fit(dealt_at_random(planted(32, depth, 1, 6, 1000), 0), "auto")
@@ -161,10 +162,11 @@ def test_a_gradient_is_a_program(options):
     assert adata.uns["srgmm"]["clusters"].loc["0", "stability"] > 0.7
 
 
-def test_a_bright_spot_makes_no_program():
+@pytest.mark.parametrize("added", [40, 400])
+def test_a_bright_spot_makes_no_program(added):
     adata = planted(32, 300, 0, n_programs=0, n_flat=1000)
     adata.X = adata.X.toarray()
-    adata.X[500, :30] += 40
+    adata.X[500, :30] += added
     with pytest.warns(UserWarning, match="No program was found"):
         fit(adata, "auto")
 

@@ -11,7 +11,7 @@ from .closure import flat_program
 from .core import Programs
 
 if TYPE_CHECKING:
-    from ..compute.arrays import Floats, Ints
+    from ..compute.arrays import Bools, Floats, Ints
     from ..scales.maps import Matches
     from .core import Core
 
@@ -40,7 +40,9 @@ def refine(core: Core, programs: Programs, min_size: int) -> Programs:
         sizes = np.bincount(labels + 1, minlength=before.number + 1)[1:]
         holds = sizes >= min(min_size, 3)
         if n_passes >= _GRACE:
-            holds = (sizes >= min_size) & (evidence(core, matches, labels) > MIN_EVIDENCE)
+            holds = (
+                (sizes >= min_size) & (evidence(core, matches, labels) > MIN_EVIDENCE) & ~_is_one_spot(maps)
+            )
         if (flat := flat_program(maps, matches, labels)) is not None:
             holds[flat], matches.robust_z[labels == flat] = False, -np.inf
         matches.robust_z[:, ~holds] = -np.inf
@@ -49,6 +51,14 @@ def refine(core: Core, programs: Programs, min_size: int) -> Programs:
         if settled and n_passes >= _GRACE:
             break
     return programs
+
+
+def _is_one_spot(maps: Maps) -> Bools:
+    """Mark the maps that are a single bright spot. That lies in two cuts of each band, even the finest."""
+    data, energies = maps.coefficients, np.square(maps.sums / maps.coefficients.damping)
+    ranked = [-np.sort(-energies[:, data.bands == band], axis=1) for band in range(len(data.sizes))]
+    in_chain = np.sum([band[:, :2].sum(axis=1) for band in ranked], axis=0)
+    return (in_chain > 0.6 * energies.sum(axis=1)) & (ranked[0][:, 0] > 10 * ranked[0][:, 2:3].sum(axis=1))
 
 
 def assign(matches: Matches, threshold: float = _JOINING_Z[1]) -> Programs:

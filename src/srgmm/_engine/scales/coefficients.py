@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 _GENES_PER_TASK = 256
 # Fewer genes than these, or a smaller share of the votes, may be strays of one program and no background.
-_BACKGROUND_GENES, _BACKGROUND_VOTES = 20, 0.1
+_BACKGROUND_GENES, _BACKGROUND_VOTES = 20, 0.02
 
 
 def over_genes(loop: Callable[..., None], n_genes: int, threads: Threads, *args: Any) -> None:
@@ -37,6 +37,7 @@ class Coefficients:
     bands: Ints  # (cuts,)
     strata: Ints  # (cuts,)
     scales: Floats  # (genes, bands) what each gene was divided by
+    damping: Floats  # (cuts,) what each cut was multiplied by
     shares: Floats  # (genes,) of all counts
     levels: Floats  # (strata, genes) see `Residuals`
     votes: Floats  # (genes,) the shares, capped so that no gene speaks for the background alone
@@ -109,7 +110,7 @@ class Coefficients:
         return [self._on(groups == group, rows) for group in range(n_groups)]
 
     def _on(self, cuts: Bools, matrix: Any) -> Coefficients:
-        by_cut = {name: getattr(self, name)[cuts] for name in ("bands", "strata", "total")}
+        by_cut = {name: getattr(self, name)[cuts] for name in ("bands", "strata", "damping", "total")}
         return replace(self, matrix=matrix[cuts].tocsc(), **by_cut)
 
     def without_votes(self, genes: Ints) -> Coefficients:

@@ -34,7 +34,6 @@ class Spectrum:
 
     genes: Ints  # (genes,) columns of the residuals
     coefficients: Coefficients
-    damping: Floats  # (cuts,) what the coefficients were multiplied by
     cut_spots: Ints  # (cuts,) a spot that each holds
     sides: Bools  # (cuts,) see `Nesting`
     variances: Floats  # (genes, bands) of the residuals, in units of the gene's noise
@@ -79,6 +78,7 @@ def read_spectrum(residuals: Residuals, nesting: Nesting) -> Spectrum:
         bands=bands,
         strata=residuals.strata[cut_spots],
         scales=ones,
+        damping=np.ones(len(bands)),
         shares=shares,
         levels=residuals.levels[:, genes],
         votes=votes,
@@ -97,11 +97,10 @@ def read_spectrum(residuals: Residuals, nesting: Nesting) -> Spectrum:
     variances /= noise
     steady, excesses = _steady(variances, raw.sizes), _excesses(variances, raw.sizes, n_detected)
     redundancies = _redundancies(steady)
-    coefficients, damping = _whiten(raw, np.sqrt(noise * steady * redundancies), excesses)
+    coefficients = _whiten(raw, np.sqrt(noise * steady * redundancies), excesses)
     return Spectrum(
         genes=genes,
         coefficients=coefficients,
-        damping=damping,
         cut_spots=cut_spots,
         sides=nesting.sides[nesting.read],
         variances=variances,
@@ -180,7 +179,7 @@ def _excesses(variances: Floats, sizes: Ints, n_detected: Ints) -> Floats:
     return np.where(n_detected < RARE, -np.inf, best)
 
 
-def _whiten(raw: Coefficients, scales: Floats, excesses: Floats) -> tuple[Coefficients, Floats]:
+def _whiten(raw: Coefficients, scales: Floats, excesses: Floats) -> Coefficients:
     """Scale each gene in each band, then damp the cuts at which all genes jump. Overwrites `raw`."""
     n_genes, n_cuts = raw.n_genes, len(raw.bands)
     over_genes(loops.rescale, n_genes, raw.threads, raw.columns, raw.bands, 1 / scales, np.ones(n_cuts))
@@ -188,5 +187,5 @@ def _whiten(raw: Coefficients, scales: Floats, excesses: Floats) -> tuple[Coeffi
     loudness = np.bincount(variable.indices, variable.data**2, n_cuts) / variable.shape[1]
     damping = np.maximum(loudness, 1) ** -0.5
     over_genes(loops.rescale, n_genes, raw.threads, raw.columns, raw.bands, np.ones_like(scales), damping)
-    white = replace(raw, scales=scales)
-    return replace(white, total=white.shift_of(np.arange(n_genes))), damping
+    white = replace(raw, scales=scales, damping=damping)
+    return replace(white, total=white.shift_of(np.arange(n_genes)))
