@@ -8,13 +8,8 @@ import anndata as ad
 import srgmm as sg
 
 adata = ad.read_h5ad(sys.argv[1])
-sg.tl.srgmm(adata, 5)
+adata.var_names = list(adata.var.get("symbol", adata.var_names))
+sg.tl.srgmm(adata)
 sg.tl.hallmark_enrichment(adata)
-figure = sg.pl.spatial_mean(adata, ncols=5, return_fig=True)
-for hit in sg.get.enrichment(adata, n_top=1).itertuples():
-    name = hit.term.removeprefix("HALLMARK_").replace("_", " ")
-    axes = figure.axes[int(hit.cluster)]
-    axes.text(
-        0.5, -0.02, f"{name}\nq = {hit.pval_adj:.0e}", size=8, ha="center", va="top", transform=axes.transAxes
-    )
-figure.savefig(Path(__file__).parents[1] / "docs" / "_static" / "breast.png", dpi=100, bbox_inches="tight")
+figure = sg.pl.overview(adata, ncols=8, return_fig=True)
+figure.savefig(Path(__file__).parents[1] / "docs" / "_static" / "breast.png", dpi=75)

@@ -8,7 +8,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import anndata as ad
 import pytest
 
 import srgmm as sg
@@ -63,10 +62,8 @@ def test_page(page, fitted):
 
 @pytest.mark.parametrize("notebook", sorted(ROOT.glob("tutorials/*.ipynb")), ids=lambda file: file.stem)
 def test_notebook(notebook, tmp_path):
-    parts = {name: sg.datasets.simulated_tissue(n_spots=600, n_genes=400) for name in "ab"}
-    ad.concat(parts, label="section", index_unique="-").write_h5ad("sections.h5ad")
-    parts["a"].write_h5ad("slide.h5ad")
-    files = ["sections.h5ad", "slide.h5ad"] if "sections" in notebook.name else ["slide.h5ad"]
+    sg.datasets.simulated_tissue(n_spots=600, n_genes=400).write_h5ad("slide.h5ad")
+    files = [] if "study" in notebook.name else ["slide.h5ad"]
     cells = [cell for cell in json.loads(notebook.read_text("utf-8"))["cells"] if cell["cell_type"] == "code"]
     assert all(cell["execution_count"] for cell in cells), "the stored outputs are missing"
     code = "\n".join("".join(cell["source"]) for cell in cells)

@@ -48,14 +48,17 @@ class Expression:
     facts: Survey
     design: Design
 
-    def announce(self, adata: AnnData, layout: Layout, *, tested_all: bool = False) -> None:
-        """Say in one message what was read, and warn if the choice of genes is arbitrary."""
-        genes = f"all {len(self.readable):,} genes that vary" if tested_all else self.choice.describe()
+    def announce(self, adata: AnnData, layout: Layout, genes: str | None = None) -> None:
+        """Say in one message what was read, and warn if the choice of genes is arbitrary.
+
+        `genes` describes those that were used instead of the chosen ones.
+        """
         announce(
-            f"srgmm uses {self.matrix.describe(adata)}; {genes}; and {layout.origin}.",
+            f"srgmm uses {self.matrix.describe(adata)}; {genes or self.choice.describe()}; and "
+            f"{layout.origin}.",
             unexpected=self.matrix.is_unexpected or layout.is_unexpected,
         )
-        if self.choice.caveat is not None and not tested_all:
+        if self.choice.caveat is not None and genes is None:
             warn(self.choice.caveat)
 
     def to_dense(self) -> Floats:

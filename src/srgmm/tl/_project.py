@@ -157,7 +157,7 @@ def project(
         means, scores, loadings = project_members(
             read_scales(residuals, layout.coordinates[spots], geometry), members
         )
-    expression.announce(table, layout)
+    expression.announce(table, layout, f"the {len(expression.choice.genes):,} genes that match the fit's")
 
     clusters = _found(labels, weights, np.unique(partners[expression.choice.genes]), names, min_genes)
     clusters["background"], unscored = background, ~clusters["scored"].to_numpy()

@@ -252,7 +252,7 @@ def srgmm(
 
     clustering = result.clustering
     tested_all = sample.tests_all and clustering.cluster_by == "pattern"
-    expression.announce(table, layout, tested_all=tested_all)
+    expression.announce(table, layout, f"all {result.n_tested:,} genes that vary" if tested_all else None)
     if mask_var is UNSET and choice.mask_column == "highly_variable":
         warn_of_outsiders(result)
     report(result, settings, time.perf_counter() - started)
