@@ -102,7 +102,7 @@ def project(
 
     Examples
     --------
-    >>> other = sg.datasets.simulated_tissue(n_spots=600)[:, ::2].copy()
+    >>> other = sg.datasets.simulated_tissue()[:600, ::2].copy()  # half of the genes
     >>> sg.tl.project(other, adata)
     >>> other.uns["srgmm"]["clusters"]["share_found"].between(0.3, 0.7).all()
     np.True_
