@@ -131,7 +131,9 @@ def draw_panel(
     n_maps: int,
     inches: float | None,
 ) -> None:
-    """Draw one of `n_maps` maps. Several sections get their names, if the panel's width is given."""
+    """Draw one of `n_maps` maps. Several sections get a frame, and names if the panel's width is given."""
+    from matplotlib.patches import Rectangle
+
     (left, top), (right, bottom) = _bounds(sections)
     n_spots = sum(len(section.spots) for section in sections)
     as_pixels = n_spots > _MOST_TILES or (n_spots > _MOST_TILES / 5 and n_spots * n_maps > 10 * _MOST_TILES)
@@ -143,6 +145,8 @@ def draw_panel(
             ax.text(
                 x, y, plain(section.name), size=size, ha="center", va="bottom", color="0.3", in_layout=False
             )
+    if len(sections) > 1:
+        ax.add_artist(Rectangle((0, 0), 1, 1, fill=False, color="0.7", clip_on=False, transform=ax.transAxes))
     ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
     ax.set_axis_off()
 
@@ -161,4 +165,5 @@ def _fits_a_table(n_sections: int, n_maps: int, ax: Axes | Sequence[Axes] | None
 
 def _bounds(sections: list[Section]) -> NDArray[np.float64]:
     corners = np.vstack([section.bounds for section in sections])
-    return np.array([corners.min(axis=0) - [0, 0.15 * (len(sections) > 1)], corners.max(axis=0)])
+    margins = np.array([[-0.15, -0.3], [0.15, 0.1]]) * (len(sections) > 1)  # for the frame and the names
+    return np.array([corners.min(axis=0), corners.max(axis=0)]) + margins
