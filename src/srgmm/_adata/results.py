@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from importlib.metadata import version
 from platform import python_version
 from typing import TYPE_CHECKING, Any
@@ -63,8 +64,10 @@ def write_result(
 
     # Nothing above touched `adata`, and nothing below can fail.
     slots.clear(adata)
-    for store, name, value in entries:
-        store[name] = value
+    # pandas warns of a table to which 100 columns were added, but `obs` has to stay the same object.
+    with warnings.catch_warnings(action="ignore", category=pd.errors.PerformanceWarning):
+        for store, name, value in entries:
+            store[name] = value
 
 
 def provenance() -> dict[str, Any]:

@@ -199,6 +199,7 @@ def test_fine_bins_need_no_binning(monkeypatch, most_leaves):
     assert n_recovered(adata) == adata.var["srgmm"].nunique() == 6
 
 
+@pytest.mark.filterwarnings("error::pandas.errors.PerformanceWarning")
 def test_over_fifty_programs_down_to_five_genes():
     rng = np.random.default_rng(0)
     waves = rng.normal(0, 0.7, (55, 2, 6))
