@@ -11,6 +11,11 @@ from scipy.spatial import KDTree
 REGIMES = {"deep spots": (60, 3000), "shallow spots": (60, 500), "fine bins": (240, 60)}
 
 
+def _field(rng: np.random.Generator, side: int, width: float) -> np.ndarray:
+    values = ndimage.gaussian_filter(rng.normal(size=(side, side)), width * side, mode="wrap").ravel()
+    return (values - values.mean()) / values.std()
+
+
 def planted(side: int, depth: float, seed: int, n_programs: int = 20, n_flat: int = 3000) -> ad.AnnData:
     """Simulate `side`² spots of `depth` counts. `var["truth"]` is each gene's program, or -1.
 
@@ -19,19 +24,16 @@ def planted(side: int, depth: float, seed: int, n_programs: int = 20, n_flat: in
     `obsm["truth"]` is 1 where a program is on.
     """
     rng = np.random.default_rng(seed)
-
-    def field(width: float) -> np.ndarray:
-        values = ndimage.gaussian_filter(rng.normal(size=(side, side)), width * side, mode="wrap").ravel()
-        return (values - values.mean()) / values.std()
-
     sizes = np.geomspace(8, 200, n_programs).round().astype(int)
     truth = np.repeat([*range(n_programs), -1], [*sizes, n_flat])
-    fields = [field(width) for width in np.exp(rng.uniform(np.log(0.015), np.log(0.1), n_programs))]
+    fields = [
+        _field(rng, side, width) for width in np.exp(rng.uniform(np.log(0.015), np.log(0.1), n_programs))
+    ]
     on = np.column_stack(
         [*(x > np.quantile(x, 1 - rng.uniform(0.04, 0.35)) for x in fields), np.zeros(side**2)]
     )
     levels, folds = rng.lognormal(0, 1.2, len(truth)), rng.uniform(2.5, 7, len(truth))
-    depths = np.exp(0.3 * field(0.1) + rng.normal(0, 0.3, side**2))
+    depths = np.exp(0.3 * _field(rng, side, 0.1) + rng.normal(0, 0.3, side**2))
     rows = []
     for spots in np.array_split(np.arange(side**2), 1 + side**2 // 2000):
         rates = levels * (1 + on[spots][:, truth] * (folds - 1))
@@ -39,6 +41,40 @@ def planted(side: int, depth: float, seed: int, n_programs: int = 20, n_flat: in
         rows.append(sparse.csr_matrix(rng.poisson(rates), dtype=np.float32))
     adata = ad.AnnData(sparse.vstack(rows), obsm={"spatial": np.indices((side, side)).reshape(2, -1).T * 1.0})
     adata.var["truth"], adata.obsm["truth"] = truth, on[:, :-1]
+    return adata
+
+
+def large(
+    n_spots: int, n_genes: int, depth: float, n_sections: int = 1, *, scattered: bool = False, seed: int = 0
+) -> ad.AnnData:
+    """Simulate the twenty programs of `planted` molecule by molecule, which is quick at any size.
+
+    `n_spots` are in each section: bins on a square lattice, or `scattered` beads.
+    """
+    rng, side = np.random.default_rng(seed), int(np.ceil(np.sqrt(n_spots)))
+    sizes = np.geomspace(8, 200, 20).round().astype(int)
+    truth = np.repeat([*range(20), -1], [*sizes, n_genes - sizes.sum()])
+    levels, folds = rng.lognormal(0, 1.2, n_genes), rng.uniform(2.5, 7, n_genes)
+    widths, areas = np.exp(rng.uniform(np.log(0.015), np.log(0.1), 20)), rng.uniform(0.04, 0.35, 20)
+    # Molecules come from the levels of all genes, and from what each program adds where it is on.
+    sources = np.vstack([levels, (truth == np.arange(20)[:, None]) * levels * (folds - 1)])
+    parts = []
+    for _ in range(n_sections):
+        points = rng.random((n_spots, 2)) * side if scattered else np.c_[np.divmod(np.arange(n_spots), side)]
+        *fields, smooth = (
+            ndimage.map_coordinates(_field(rng, 200, width).reshape(200, 200), points.T * 199 / side, order=1)
+            for width in (*widths, 0.1)
+        )
+        on = [x > np.quantile(x, 1 - area) for x, area in zip(fields, areas, strict=True)]
+        rates = np.vstack([np.ones(n_spots), *on]) * sources.sum(axis=1, keepdims=True)
+        depths = np.exp(0.3 * smooth + rng.normal(0, 0.3, n_spots))
+        counts = rng.poisson(rates * depth * depths / depths.mean() / rates.sum(axis=0))
+        spots = np.concatenate([np.repeat(np.arange(n_spots, dtype=np.int32), row) for row in counts])
+        drawn = zip(sources, counts.sum(axis=1), strict=True)
+        genes = np.concatenate([rng.choice(n_genes, n, p=x / x.sum()).astype(np.int32) for x, n in drawn])
+        parts.append(ad.AnnData(_count(spots, genes, (n_spots, n_genes)), obsm={"spatial": points * 1.0}))
+    adata = ad.concat(parts, label="section", index_unique="-")
+    adata.var["truth"] = truth
     return adata
 
 

@@ -9,8 +9,6 @@ import warnings
 from collections.abc import Callable, Iterable
 from contextvars import ContextVar
 from functools import wraps
-from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -45,15 +43,6 @@ def is_quiet() -> bool:
     """Return whether the user has asked scanpy for errors only."""
     scanpy = sys.modules.get("scanpy")
     return scanpy is not None and scanpy.settings.verbosity == 0
-
-
-def progress_bar(show: bool | None) -> Any:
-    """Count iterations. By default the bar shows in terminals and notebooks, but not in log files."""
-    in_notebook = "ipykernel" in sys.modules
-    tqdm = import_module("tqdm.auto" if in_notebook and find_spec("ipywidgets") else "tqdm").tqdm
-    if show is None:
-        show = not is_quiet() and (in_notebook or sys.stderr.isatty())
-    return tqdm(desc="Clustering genes", unit=" iterations", leave=False, disable=not show)
 
 
 def records_warnings(function: F) -> F:

@@ -1,3 +1,5 @@
+import tracemalloc
+
 """The forms that coordinates and expression come in."""
 
 import anndata as ad
@@ -9,7 +11,7 @@ import scanpy as sc
 from samples import MODELS, assert_same_fit, counts, fit
 from scipy import sparse
 from sklearn.metrics import adjusted_rand_score
-from synthetic import planted
+from synthetic import large
 
 import srgmm as sg
 from srgmm._engine import limits
@@ -69,15 +71,18 @@ def test_backed(adata, reference, storage, tmp_path):
     assert_same_fit(backed, reference)
 
 
-@pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
-def test_all_genes_are_never_dense_at_all_spots(monkeypatch, model):
-    adata, sizes = planted(30, 300, 0, n_programs=3, n_flat=3000), []
-    for kind in (sparse.csr_array, sparse.csc_array):
-        monkeypatch.setattr(
-            kind, "toarray", lambda x, old=kind.toarray: sizes.append(np.prod(x.shape)) or old(x)
-        )
-    fit(adata, **model, **{"n_top_genes": 30} if model else {})
-    assert 0 < max(sizes) < adata.n_obs * adata.n_vars / 4
+@pytest.mark.parametrize("model", [*MODELS.values(), {"covariates": "depth"}], ids=[*MODELS, "covariate"])
+@pytest.mark.filterwarnings("ignore:.*spots have no counts")
+def test_all_genes_are_never_dense_at_all_spots(model):
+    adata, options = large(6000, 20_000, 60), {"n_top_genes": 30, "n_jobs": 1} | model
+    adata.obs["depth"] = np.log1p(np.ravel(adata.X.sum(axis=1)))
+    fit(adata[:500], **options)  # so that nothing is compiled or imported while it is traced
+    tracemalloc.start()
+    try:
+        fit(adata, **options)
+        assert tracemalloc.get_traced_memory()[1] < 4 * adata.n_obs * adata.n_vars / 4
+    finally:
+        tracemalloc.stop()
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,13 @@ import numpy as np
 from srgmm._engine.compute.memory import require_memory
 from srgmm._engine.compute.threads import Threads
 from srgmm._engine.counts.deviance import deviance_residuals
-from srgmm._engine.counts.residuals import Residuals, deviance_values, orthogonalize, pearson_values
+from srgmm._engine.counts.residuals import (
+    Residuals,
+    deviance_values,
+    orthogonalize,
+    pearson_values,
+    take_genes,
+)
 from srgmm._logging import announce, examples, warn
 from srgmm._options import check_choice
 
@@ -148,7 +154,7 @@ def _residuals(
     depths, overall, values = np.ones(len(strata)), np.zeros(len(genes)), _narrow(chunks, facts.used, genes)
     levels = np.zeros((len(present), len(genes)))
     if convert is not None:
-        depths, shares = facts.totals[facts.used], facts.shares[present][:, genes]
+        depths, shares = facts.totals[facts.used], facts.shares[present].take(genes, axis=1)
         overall = np.bincount(strata, depths) @ shares / depths.sum()
         levels = shares / np.sqrt(np.maximum(shares, overall))
         values = values.apply(partial(convert, shares=shares, overall=overall), depths, strata)
@@ -174,7 +180,7 @@ def _narrow(chunks: Chunks, spots: Bools, genes: Ints) -> Chunks:
 
 
 def _take(rows: csr_array, used: Bools, *, genes: Ints) -> csr_array:
-    return (rows if used.all() else rows[used])[:, genes]
+    return take_genes(rows if used.all() else rows[used], genes=genes)
 
 
 def _densify(rows: csr_array) -> Floats:

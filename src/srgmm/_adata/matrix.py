@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from functools import partial
 from itertools import pairwise
@@ -18,7 +19,8 @@ if TYPE_CHECKING:
 
     from srgmm._engine.compute.threads import Threads
 
-_CHUNK_ENTRIES = 2**22
+_CHUNK_ENTRIES = 2**19  # few enough to stay in the cache from one step to the next
+_FILE_CHUNK_ENTRIES = 2**21  # opening a chunk on disk costs more
 _SAMPLED_RUNS, _SAMPLED_ENTRIES = 8, 2**23
 
 
@@ -62,8 +64,11 @@ def sample_rows(matrix: Any) -> sparse.csr_array:
     return sparse.vstack([_to_csr(_compute(run) if _is_dask(run) else run) for run in runs], format="csr")
 
 
-def read_chunks(matrix: Any, threads: Threads, client: Any = None) -> Chunks:
-    """Cut the matrix into runs of rows. A `client`'s workers read them, if it is in Dask or Zarr."""
+def read_chunks(matrix: Any, density: float, threads: Threads, client: Any = None) -> Chunks:
+    """Cut the matrix into runs of rows. A `client`'s workers read them, if it is in Dask or Zarr.
+
+    `density` is about the share of its values that are not zero.
+    """
     n_rows, n_columns = matrix.shape
     if _is_dask(matrix):
         blocks = _plain_dask(matrix).rechunk({1: -1})
@@ -78,7 +83,11 @@ def read_chunks(matrix: Any, threads: Threads, client: Any = None) -> Chunks:
         matrix = matrix.tocsr()
     elif getattr(matrix, "format", None) == "csc" and client is None:  # any run of rows reads the whole file
         matrix = matrix.to_memory().tocsr()
-    n_chunks = min(n_rows, max(8, n_rows * n_columns // _CHUNK_ENTRIES))
+    stored = n_rows * n_columns * (density if hasattr(matrix, "format") else 1)
+    in_memory = sparse.issparse(matrix) or isinstance(matrix, np.ndarray)
+    n_chunks = min(
+        n_rows, 8 * math.ceil((stored + 1) / 8 / (_CHUNK_ENTRIES if in_memory else _FILE_CHUNK_ENTRIES))
+    )
     bounds = np.arange(n_chunks + 1) * n_rows // n_chunks
     parts = [partial(_read_rows, matrix, start, stop) for start, stop in pairwise(bounds.tolist())]
     if client is not None:
@@ -89,7 +98,11 @@ def read_chunks(matrix: Any, threads: Threads, client: Any = None) -> Chunks:
 
 
 def _read_rows(matrix: Any, start: int, stop: int) -> Any:
-    return matrix[start:stop]
+    if not sparse.issparse(matrix):
+        return matrix[start:stop]
+    run = slice(matrix.indptr[start], matrix.indptr[stop])
+    arrays = matrix.data[run], matrix.indices[run], matrix.indptr[start : stop + 1] - run.start
+    return sparse.csr_array(arrays, shape=(stop - start, matrix.shape[1]))
 
 
 def _compute(part: Any) -> Any:

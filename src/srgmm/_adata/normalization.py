@@ -50,8 +50,9 @@ class Form:
             sizes = np.diff(rows.indptr)
             rows.data /= np.repeat(steps, sizes)
             np.rint(rows.data, out=rows.data, where=np.repeat(on_lattice, sizes))
+        elif np.array_equal(whole := np.rint(rows.data), rows.data):
+            return rows
         else:
-            whole = np.round(rows.data)
             np.copyto(rows.data, whole, where=np.isclose(rows.data, whole, rtol=0, atol=_ROUNDING))
         rows.eliminate_zeros()
         return rows

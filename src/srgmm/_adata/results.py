@@ -1,4 +1,4 @@
-"""Write a fit to its slots, and read its sparse factors back."""
+"""Write a fit to its slots, and read its maps back."""
 
 from __future__ import annotations
 
@@ -37,8 +37,9 @@ def write_result(
 
     `extras` are further entries of the summary.
     """
-    names, clustering = [str(k) for k in range(len(result.means))], result.clustering
-    labelled = genes[result.genes]
+    names, clustering = [str(k) for k in range(len(result.factors))], result.clustering
+    labelled, (geometry, of_spots, holders) = genes[result.genes], result.pools
+    order = np.column_stack([geometry.sections, geometry.ranks])[of_spots]
     labels = pd.Categorical.from_codes(spread(clustering.labels, labelled, adata.n_vars, -1), names)
     entries = [
         (adata.var, slots.key, labels),
@@ -47,22 +48,21 @@ def write_result(
         (adata.varm, slots.probabilities, spread(clustering.probabilities, labelled, adata.n_vars)),
         (adata.varm, slots.loadings, spread(result.loadings, genes, adata.n_vars, 0)),
         (adata.obsm, slots.scores, spread(result.scores.astype(np.float32), spots, adata.n_obs, 0)),
-        (
-            adata.obsm,
-            slots.order,
-            spread(np.column_stack([result.sections, result.ranks]), spots, adata.n_obs, -1),
-        ),
+        (adata.obsm, slots.order, spread(order, spots, adata.n_obs, -1)),
         (adata.uns, slots.key, _summary(result, names, params) | extras | provenance()),
     ]
-    for name_of, maps in ((slots.correlation, result.correlations), (slots.mean, result.means)):
+    for name_of, maps in ((slots.correlation, result.correlations), (slots.mean, result.means.T)):
         entries += [
             (adata.obs, name_of(name), spread(x, spots, adata.n_obs))
             for name, x in zip(names, maps, strict=True)
         ]
     for name, factor in zip(names, result.factors, strict=True):
-        entries.append((adata.obsp, slots.factor(name), _spread_square(factor, spots, adata.n_obs)))
+        entries.append((adata.obsp, slots.factor(name), _spread_square(factor, spots[holders], adata.n_obs)))
+    replace_slots(adata, slots, entries)
 
-    # Nothing above touched `adata`, and nothing below can fail.
+
+def replace_slots(adata: AnnData, slots: Slots, entries: list[tuple[Any, str, Any]]) -> None:
+    """Clear a fit, and make each entry ``(store, name, value)``. Nothing here can fail."""
     slots.clear(adata)
     # pandas warns of a table to which 100 columns were added, but `obs` has to stay the same object.
     with warnings.catch_warnings(action="ignore", category=pd.errors.PerformanceWarning):
@@ -102,7 +102,8 @@ def _summary(result: Result, names: list[str], params: dict[str, Any]) -> dict[s
         "format_version": FORMAT_VERSION,
         "params": {name: value for name, value in params.items() if value is not None},
         "clusters": pd.DataFrame(result.clusters, index=pd.Index(names, dtype=object)),
-        "n_spots": len(result.ranks),
+        "n_spots": len(result.pools.of_spots),
+        "n_pools": len(result.pools.holders),
         "log_posterior": course.log_posterior,
         "converged": course.converged,
         "correlation_estimated": result.correlations_estimated,
@@ -116,37 +117,12 @@ def _summary(result: Result, names: list[str], params: dict[str, Any]) -> dict[s
     return summary
 
 
-def read_factor(adata: AnnData, slots: Slots, cluster: str | int) -> tuple[sparse.csr_array, Ints, Ints]:
-    """Return a cluster's ``W``, and each spot's section and rank, which are -1 where it was not fitted."""
-    slots.require_own_fit(adata, "covariances")
-    [label] = slots.clusters(adata, str(cluster))
-    if slots.factor(label) not in adata.obsp or slots.order not in adata.obsm:
-        raise KeyError(
-            f"obsp[{slots.factor(label)!r}] or obsm[{slots.order!r}] is gone. Run `srgmm.tl.srgmm` again."
-        )
-    order = np.asarray(adata.obsm[slots.order])
-    fitted, n_spots = order[order[:, 0] >= 0], slots.summary(adata)["n_spots"]
-    if not len(fitted) == len(np.unique(fitted, axis=0)) == n_spots:
-        raise ValueError(
-            f"The spots have changed since {slots.key!r} was fitted on {n_spots:,} of them, and this "
-            "needs them all. Use the whole object, or refit the subset with `srgmm.tl.srgmm`."
-        )
-    return sparse.csr_array(adata.obsp[slots.factor(label)]), order[:, 0], order[:, 1]
-
-
 def read_tested(adata: AnnData, slots: Slots) -> Bools | None:
     """Mark the genes that could have got a label, if the labels are those of a fit that tested every gene."""
     if not slots.has_fit(adata) or slots.loadings not in adata.varm:
         return None
     tested_all = slots.summary(adata)["params"].get("n_top_genes") == "auto"
     return np.count_nonzero(adata.varm[slots.loadings], axis=1) > 0 if tested_all else None
-
-
-def read_shared_map(adata: AnnData, slots: Slots, cluster: str | int) -> Floats | None:
-    """Return a cluster's mean, if the genes were clustered by it."""
-    if slots.summary(adata)["params"]["cluster_by"] != "pattern":
-        return None
-    return read_map(adata, slots.mean(str(cluster)))
 
 
 def read_map(adata: AnnData, column: str) -> Floats:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 2
 _SUMMARY = {
-    *("format_version", "params", "clusters", "n_spots", "log_posterior", "converged"),
+    *("format_version", "params", "clusters", "n_spots", "n_pools", "log_posterior", "converged"),
     *("correlation_estimated", "best_start", "trace", "selection", "section_digests", "warnings", "versions"),
 }
 
@@ -59,7 +59,7 @@ class Slots:
 
     @property
     def order(self) -> str:
-        """Entry of ``obsm``: each spot's section, and its rank in the order of the factors."""
+        """Entry of ``obsm``: each spot's section, and its or its pool's rank in the order of the factors."""
         return f"{self.key}_order"
 
     @property

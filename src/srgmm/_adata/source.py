@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from dataclasses import dataclass, replace
 from functools import partial
@@ -47,7 +48,7 @@ class Source:
 
     def read(self, threads: Threads, client: Any, *, as_counts: bool) -> Chunks:
         """Cut it into chunks."""
-        chunks = read_chunks(self.matrix, threads, client)
+        chunks = read_chunks(self.matrix, self.sample.nnz / math.prod(self.sample.shape), threads, client)
         prepare = partial(_prepare, selection=self.selection, form=self.form if as_counts else None)
         return replace(chunks.apply(prepare), n_columns=self.sample.shape[1])
 

@@ -15,6 +15,7 @@ from .coordinates import SPATIAL, read_layout
 from .covariates import read_design
 from .expression import read_expression
 from .labels import choose, fingerprint, gene_labels, var_column
+from .source import choose_matrix
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
@@ -53,6 +54,17 @@ def fitted_expression(
         threads=threads,
         **options,
     )
+
+
+def fitted_totals(adata: AnnData, slots: Slots, threads: Threads) -> Floats:
+    """Return each spot's total, of the counts that the fit read."""
+    layer, mask = (
+        slots.summary(adata)["params"].get("layer"),
+        gene_labels(adata, slots.key).notna().to_numpy(),
+    )
+    matrix = choose_matrix(adata, layer=layer, transform="auto", mask=mask, undo=True)
+    chunks = matrix.source.read(threads, None, as_counts=matrix.as_counts)
+    return np.concatenate(chunks.apply(lambda rows: rows.sum(axis=1)).compute())
 
 
 def is_background(adata: AnnData, slots: Slots) -> Bools:

@@ -18,16 +18,17 @@ if TYPE_CHECKING:
     from srgmm._engine.compute.arrays import Bools, Floats, Ints
     from srgmm._engine.compute.chunks import Chunks
 
+_SMALL_COUNTS = 32  # whose terms are worked out once for each spot
+
 
 class _Part(NamedTuple):
     totals: Floats  # (spots,)
     used: Bools  # (spots,)
     n_entries: int
     is_counts: bool
-    finite: Bools  # (genes,)
-    saturated: Floats  # (genes,)
     sections: Ints  # those with spots in this chunk
-    moments: Floats  # (4, sections, genes) sum, sum of squares, minimum, maximum
+    moments: Floats  # (sections, genes, 4) the count, sum, minimum and maximum of the entries
+    by_gene: Floats  # (3, genes) the number of broken entries, the sum of squares, the saturated likelihood
 
 
 @dataclass(frozen=True)
@@ -65,54 +66,52 @@ class Survey:
 
 def survey(chunks: Chunks, sections: Ints, *, as_counts: bool) -> Survey:
     """Survey the matrix. Its last column counts only in the totals. A spot of section -1 is ignored."""
-    parts = chunks.apply(partial(_survey_chunk, as_counts=as_counts), sections).compute()
-    sums, squares, lowest, highest = (
-        np.full((max(sections.max() + 1, 1), chunks.n_columns), start)
-        for start in (0.0, 0.0, np.inf, -np.inf)
+    moments, by_gene = (
+        _no_moments(max(sections.max() + 1, 1), chunks.n_columns),
+        np.zeros((3, chunks.n_columns)),
     )
-    for part in parts:
-        for total, combine, moment in zip(
-            (sums, squares, lowest, highest),
-            (np.add, np.add, np.minimum, np.maximum),
-            part.moments,
-            strict=True,
-        ):
-            total[part.sections] = combine(total[part.sections], moment)
-    used, is_counts = np.concatenate([part.used for part in parts]), all(part.is_counts for part in parts)
-    sizes = np.maximum(np.bincount(sections[used], minlength=len(sums)), 1)
+    by_spot = []
+    for part in chunks.apply(partial(_survey_chunk, as_counts=as_counts), sections).stream():
+        for section, own in zip(part.sections, part.moments, strict=True):
+            for i, combine in enumerate((np.add, np.add, np.minimum, np.maximum)):
+                combine(moments[section, :, i], own[:, i], out=moments[section, :, i])
+        by_gene += part.by_gene
+        by_spot.append(part[:4])
+    totals, in_use, n_entries, are_counts = zip(*by_spot, strict=True)
+    used, is_counts, (n_broken, squares, saturated) = np.concatenate(in_use), all(are_counts), by_gene
+    n_seen, sums, lowest, highest = np.ascontiguousarray(np.moveaxis(moments, 2, 0))
+    sizes = np.maximum(np.bincount(sections[used], minlength=len(sums)), 1)[:, None]
     counts = sums if is_counts else np.zeros_like(sums)
     return Survey(
         used=used,
-        n_entries=sum(part.n_entries for part in parts),
-        totals=np.concatenate([part.totals for part in parts]),
+        n_entries=sum(n_entries),
+        totals=np.concatenate(totals),
         is_counts=is_counts,
-        finite=np.all([part.finite for part in parts], axis=0)[:-1],
-        varies=np.asarray((highest > lowest).any(axis=0))[:-1],
-        variance=(squares - sums**2 / sizes[:, None]).sum(axis=0)[:-1] / sizes.sum(),
-        deviance=deviance.binomial_deviance(np.sum([part.saturated for part in parts], axis=0), counts)[:-1],
+        finite=n_broken[:-1] == 0,
+        varies=np.asarray(((highest > lowest) | ((n_seen > 0) & (n_seen < sizes))).any(axis=0))[:-1],
+        variance=(squares - (sums**2 / sizes).sum(axis=0))[:-1] / sizes.sum(),
+        deviance=deviance.binomial_deviance(saturated, counts)[:-1],
         sums=sums[:, :-1],
         shares=deviance.shares(counts)[:, :-1],
     )
 
 
+def _no_moments(n_sections: int, n_genes: int) -> Floats:
+    return np.tile([0, 0, np.inf, -np.inf], (n_sections, n_genes, 1))
+
+
 def _survey_chunk(rows: csr_array, sections: Ints, *, as_counts: bool) -> _Part:
-    n_genes = rows.shape[1]
-    broken = ~np.isfinite(rows.data)
-    finite = (
-        np.bincount(rows.indices[broken & np.repeat(sections >= 0, np.diff(rows.indptr))], minlength=n_genes)
-        == 0
-    )
-    used = (sections >= 0) & (np.diff(rows.indptr) > 0)
-    rows.data[broken] = 0
-    rows.eliminate_zeros()
-    totals = rows.sum(axis=1)
-    rows, sections = rows[used], sections[used]
-    is_counts = as_counts and bool((rows.data > 0).all())
-    saturated = deviance.saturated_log_likelihood(rows, totals[used]) if is_counts else np.zeros(n_genes)
-    present = np.unique(sections)
-    moments = np.empty((4, len(present), n_genes))
-    for position, section in enumerate(present):
-        block = rows[sections == section].tocsc()
-        extremes = (extreme.toarray().ravel() for extreme in (block.min(axis=0), block.max(axis=0)))
-        moments[:, position] = block.sum(axis=0), block.power(2).sum(axis=0), *extremes
-    return _Part(totals, used, rows.nnz, is_counts, finite, saturated, present, moments)
+    from srgmm._engine.counts import loops
+
+    by_gene, used = np.zeros((3, rows.shape[1])), (sections >= 0) & (np.diff(rows.indptr) > 0)
+    if (broken := ~np.isfinite(rows.data)).any():
+        np.add.at(by_gene[0], rows.indices[broken & np.repeat(sections >= 0, np.diff(rows.indptr))], 1)
+        rows.data[broken] = 0
+        rows.eliminate_zeros()
+    totals, rows = rows.sum(axis=1), rows if used.all() else rows[used]
+    present, groups = np.unique(sections[used], return_inverse=True)
+    spots, moments = loops.Columns.of(rows), _no_moments(len(present), rows.shape[1])
+    loops.add_moments(spots, groups, moments, by_gene[1])
+    if is_counts := as_counts and bool((rows.data > 0).all()):
+        loops.add_saturated(spots, totals[used], np.zeros(_SMALL_COUNTS), by_gene[2])
+    return _Part(totals, used, rows.nnz, is_counts, present, moments, by_gene)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .pattern.core import gram
+from .scales.gram import gram
 from .tissue.spots import evenly_spaced
 
 if TYPE_CHECKING:
@@ -46,11 +46,11 @@ def _carries_over(found: Search, spectrum: Spectrum) -> bool:
     genes = np.flatnonzero(variances[:, :2].max(axis=1) <= _NOISE_FREE * variances[:, 0])[:_N_GENES]
     if not found.programs.number or len(genes) < 2:
         return False
-    rows = core.coefficients.matrix[:, genes].tocsr()
-    rows.data *= np.repeat(np.sqrt(core.band_weights)[core.coefficients.bands], np.diff(rows.indptr))
-    coin = np.random.default_rng(0).random(len(sides)) < 0.5
-    quarters = [np.flatnonzero(side & toss) for side in (sides, ~sides) for toss in (coin, ~coin)]
-    a, b, c, d = core.coefficients.threads.map(lambda cuts: gram(rows, cuts).astype(np.float64), quarters)
+    data, n_bands = core.coefficients.take(genes), len(core.band_weights)
+    quarters = 2 * sides + (np.random.default_rng(0).random(len(sides)) < 0.5)
+    products = data.threads.map(gram, data.split(quarters * n_bands + data.bands, 4 * n_bands))
+    by_quarter = (products[i * n_bands : (i + 1) * n_bands] for i in range(4))
+    a, b, c, d = (np.tensordot(core.band_weights, bands, 1) for bands in by_quarter)
     apart, mixed = (a + b) * (c + d), (a + c) * (b + d)
     return bool(apart.sum() > max(_CARRY_OVER * mixed.sum(), _CLEAR_Z * np.sqrt(2 * np.square(apart).sum())))
 
@@ -62,7 +62,8 @@ def _has_texture(found: Search, spectrum: Spectrum, genes: Ints) -> bool:
     is_fine = data.bands == 0
     if is_fine.all():
         return False
-    values = data.matrix.toarray() * data.scales.T.astype(np.float32)[data.bands]
+    values = data.to_dense().T
+    values *= data.scales.astype(np.float32)[:, data.bands].T
     if found.programs.number:
         weights = found.programs.weights[:, None] * core.scales / core.scales[:, :1]
         maps = [
@@ -70,10 +71,10 @@ def _has_texture(found: Search, spectrum: Spectrum, genes: Ints) -> bool:
             for k in range(found.programs.number)
         ]
         basis = np.linalg.qr(np.transpose(maps))[0].astype(np.float32)
-        values -= basis @ (basis.T @ values)
+        values -= ((values.T @ basis) @ basis.T).T
     values /= data.damping[:, None]
-    squares = np.square(values)
-    loudness = (squares / (squares.mean(axis=0) + 1e-30)).mean(axis=1)
+    squares = np.square(values, out=values)
+    loudness = squares @ (1 / (squares.mean(axis=0) + 1e-30))
     is_usual = np.ones(len(loudness), dtype=bool)  # as the cuts around one very bright spot are not
     for band in (data.bands == band for band in np.unique(data.bands)):
         is_usual[band] = loudness[band] <= _LOUD * np.median(loudness[band])
@@ -81,7 +82,6 @@ def _has_texture(found: Search, spectrum: Spectrum, genes: Ints) -> bool:
     # The variances of a rare gene are skewed, and a bound within their reach would bias its vote.
     errors = np.sqrt(2 / np.count_nonzero(~is_fine) + 4 / spectrum.n_detected[genes].clip(1))
     errors *= np.maximum(fine, data.scales[:, 0] ** 2)
-    votes = np.tanh(
-        (coarse - (1 + _NEGLIGIBLE) * fine) / errors / 3
-    )  # bounded, so that a few genes do not speak for all
+    # Bounded, so that a few genes do not speak for all.
+    votes = np.tanh((coarse - (1 + _NEGLIGIBLE) * fine) / errors / 3)
     return bool(votes.sum() > _CLEAR_Z * np.sqrt(np.square(votes).sum()))

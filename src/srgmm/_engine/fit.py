@@ -3,25 +3,27 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from . import limits
 from .choice import prefers_texture
-from .covariance.correlation import is_estimated
+from .covariance.correlation import Covariance
 from .covariance.description import n_neighbors_for
-from .covariance.summary import median_correlation, summarize
-from .hubs import describe_hubs
+from .covariance.rho import Medians
+from .covariance.summary import Sparsity, cluster_means, summarize
+from .hubs import Site, read_hubs
 from .mixture.flavor import run_flavor
 from .paper.model import PaperFlavor
 from .pattern.model import cluster_by_pattern
 from .pattern.search import search
-from .profiles import profile
+from .profiles import match_all, profile
 from .scales.reading import Reading, order_spots, read_scales
 from .texture.model import TextureFlavor
 from .texture.spectra import SpectraFlavor
 from .tissue.layout import lay_out
+from .tissue.pools import Pools, pool_spots
 from .tissue.standardize import standardize
 
 if TYPE_CHECKING:
@@ -29,8 +31,9 @@ if TYPE_CHECKING:
 
     from .compute.arrays import Floats, Ints
     from .compute.chunks import Chunks
+    from .compute.jobs import Jobs
     from .counts.residuals import Residuals
-    from .covariance.summary import Covariances
+    from .covariance.summary import Summary
     from .mixture.interface import Clustering, Settings
     from .tissue.geometry import Geometry
 
@@ -57,28 +60,54 @@ class Result:
     loadings: Floats  # (all genes, K)
     scores: Floats  # (spots, K)
     clusters: dict[str, np.ndarray]  # each (K,)
-    means: list[Floats]  # each (spots,)
-    correlations: list[Floats]
+    means: Floats  # (spots, K)
+    correlations: list[Floats]  # each (spots,)
     correlations_estimated: bool
-    factors: list[csr_array]  # W, with precision WᵀW
-    sections: Ints  # (spots,)
-    ranks: Ints  # (spots,) in the order of the section that makes W lower triangular
+    factors: list[csr_array]  # (pools, pools) W, with precision WᵀW
+    pools: Pools
 
 
-def fit(sample: Sample, settings: Settings, rng: np.random.Generator, client: Any) -> Result:
+class _Described(NamedTuple):
+    """What a model that fits covariances says of its clusters."""
+
+    summaries: list[Summary]
+    means: Floats  # (spots, K)
+
+
+def fit(sample: Sample, settings: Settings, rng: np.random.Generator, jobs: Jobs) -> Result:
     """Cluster the genes, and describe the clusters."""
-    geometry, threads = _geometry(sample, settings), sample.values.threads
+    jobs.progress.begin("Ordering the spots")
+    geometry = _geometry(sample, settings)
+    jobs.progress.begin("Reading the scales")
     reading = read_scales(sample.residuals, sample.coordinates, geometry)
-    clustering, covariances = _cluster(sample, reading, settings, rng, client)
-    profiles, spectrum = profile(clustering, reading), reading.spectrum
-    columns, means, factors = covariances or describe_hubs(clustering, profiles, reading, client)
+    jobs.progress.begin("Clustering genes")
+    clustering, described = _cluster(sample, reading, settings, rng, jobs)
+    jobs.progress.begin("Making the maps")
+    loadings, spectrum = match_all(clustering, reading), reading.spectrum
+    if described is None:
+        pools = _pools(geometry, settings, jobs)
+        profiles, read = jobs.threads.together(
+            lambda: profile(clustering, loadings, reading),
+            lambda: read_hubs(clustering, loadings, reading, pools),
+        )
+        (site, hubs), at_once = read, limits.clusters_at_once(len(pools.holders))
+        described = _Described(
+            jobs.each("Fitting covariances", Site.describe, site, hubs, at_once), profiles.means
+        )
+    else:
+        pools, profiles = Pools.of_single_spots(geometry), profile(clustering, loadings, reading)
 
-    by_pattern, sizes = clustering.cluster_by == "pattern", clustering.sizes
+    by_pattern, sizes, (summaries, means) = clustering.cluster_by == "pattern", clustering.sizes, described
+    covariances = [
+        Covariance(factor, mean if by_pattern else None, columns.get("pool_noise", 0))
+        for (columns, factor), mean in zip(summaries, means.T, strict=True)
+    ]
+    medians = Medians(pools, geometry.path)
     return Result(
         clustering=clustering,
         genes=spectrum.genes[clustering.genes],
         n_tested=len(spectrum.genes if by_pattern and sample.tests_all else sample.chosen),
-        loadings=profiles.loadings[np.argsort(spectrum.genes)],
+        loadings=loadings[np.argsort(spectrum.genes)],
         scores=profiles.scores,
         clusters={
             "n_genes": sizes,
@@ -87,17 +116,21 @@ def fit(sample: Sample, settings: Settings, rng: np.random.Generator, client: An
             "spatial_pval_adj": profiles.spatial_pvalues,
             "weight": sizes / sizes.sum(),
         }
-        | columns,
+        | {name: np.array([summary.columns[name] for summary in summaries]) for name in summaries[0].columns},
         means=means,
-        correlations=[
-            median_correlation(factor, mean if by_pattern else None, geometry, threads)
-            for factor, mean in zip(factors, means, strict=True)
-        ],
-        correlations_estimated=is_estimated(np.bincount(geometry.sections).max()),
-        factors=factors,
-        sections=geometry.sections,
-        ranks=geometry.ranks,
+        correlations=jobs.each(
+            "Correlating spots", Medians.of, medians, covariances, limits.clusters_at_once(medians.table_rows)
+        ),
+        correlations_estimated=medians.table_rows > 0,
+        factors=[summary.factor for summary in summaries],
+        pools=pools,
     )
+
+
+def _pools(geometry: Geometry, settings: Settings, jobs: Jobs) -> Pools:
+    size = limits.pool_size(len(geometry.path), settings)
+    width = min(settings.max_neighbors, n_neighbors_for(-(-len(geometry.path) // size)))
+    return pool_spots(geometry, size, width, jobs.threads)
 
 
 def _geometry(sample: Sample, settings: Settings) -> Geometry:
@@ -113,38 +146,36 @@ def _geometry(sample: Sample, settings: Settings) -> Geometry:
 
 
 def _cluster(
-    sample: Sample, reading: Reading, settings: Settings, rng: np.random.Generator, client: Any
-) -> tuple[Clustering, Covariances | None]:
+    sample: Sample, reading: Reading, settings: Settings, rng: np.random.Generator, jobs: Jobs
+) -> tuple[Clustering, _Described | None]:
     """Pick the model, and run it. The covariances come too where it has fitted them."""
     if settings.flavor == "paper" or settings.cluster_by == "texture":
-        return _by_texture(sample, reading, settings, rng, client)
+        return _by_texture(sample, reading, settings, rng, jobs)
     places = reading.places(sample.chosen)
     tested = np.arange(len(reading.spectrum.genes)) if sample.tests_all else np.sort(places)
     spectrum = reading.spectrum.testing(tested)
     found = search(spectrum, tested, settings.for_genes(np.argsort(places)), len(sample.coordinates))
     if settings.cluster_by == "auto" and prefers_texture(found, spectrum, np.sort(places), settings):
         limits.check_size(len(sample.coordinates), len(places), settings)
-        clustering, covariances = _by_texture(sample, reading, settings, rng, client)
+        clustering, described = _by_texture(sample, reading, settings, rng, jobs)
         # Counts with no program and one texture hold nothing to report but a background.
         if found.programs.number or len(clustering.sizes) > 1 or not sample.residuals.is_poisson:
-            return clustering, covariances
-    return cluster_by_pattern(
-        spectrum, tested, found, settings.candidates, labels_all=not sample.tests_all
-    ), None
+            return clustering, described
+    labels_all = not sample.tests_all
+    return cluster_by_pattern(spectrum, tested, found, settings.candidates, labels_all=labels_all), None
 
 
 def _by_texture(
-    sample: Sample, reading: Reading, settings: Settings, rng: np.random.Generator, client: Any
-) -> tuple[Clustering, Covariances | None]:
+    sample: Sample, reading: Reading, settings: Settings, rng: np.random.Generator, jobs: Jobs
+) -> tuple[Clustering, _Described | None]:
     spectrum, geometry, residuals = reading.spectrum, reading.geometry, reading.residuals
     places, adaptive = reading.places(sample.chosen), settings.flavor == "adaptive"
     if adaptive and residuals.is_poisson:
         genes, in_order = np.sort(places), settings.for_genes(np.argsort(places))
-        return run_flavor(SpectraFlavor(spectrum, genes, len(geometry.path), in_order, rng), settings, genes)[
-            0
-        ], None
+        spectra = SpectraFlavor(spectrum, genes, len(geometry.path), in_order, rng)
+        return run_flavor(spectra, settings, genes)[0], None
 
-    values = sample.values
+    values, client = sample.values, jobs.client
     limits.check_dense_memory(values, geometry.neighbors.shape[1], settings, local=client is None)
     if residuals.covariates.shape[1] or residuals.strata.max() > geometry.sections.max():
         values = spectrum.dense(residuals, places, standardized=False)
@@ -152,4 +183,7 @@ def _by_texture(
     tissue = lay_out(values, geometry, distances=adaptive, client=client)
     flavor = (TextureFlavor if adaptive else PaperFlavor)(tissue, settings.for_genes(order), rng)
     clustering, state, kept = run_flavor(flavor, settings, places[order])
-    return clustering, summarize(tissue.all, geometry, flavor.describe(state, geometry.unit), kept)
+    description = flavor.describe(state, geometry.unit)
+    widths = description.mixture.priors["n_neighbors"]
+    summaries = [summarize(tissue.all, Sparsity(geometry, widths[k]), description, k) for k in kept]
+    return clustering, _Described(summaries, cluster_means(tissue.all, geometry, description.mixture, kept))

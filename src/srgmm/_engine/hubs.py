@@ -2,53 +2,140 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
+from .compute.cached import cached
+from .counts.pooled import pool
+from .counts.residuals import sum_by
 from .covariance.description import describe_kernels
 from .covariance.likelihood import Mixture
 from .covariance.stationary import MEAN_PRECISION, START, STRENGTH, to_priors
-from .covariance.summary import Covariances, summarize
-from .limits import DENSE_VALUES, N_HUBS
-from .tissue.layout import PILOT_SIZE, lay_out
+from .covariance.summary import Sparsity, summarize
+from .limits import N_HUBS
+from .mixture.interface import weightiest
+from .tissue.layout import PILOT_SIZE, Frame
 
 if TYPE_CHECKING:
     from .compute.arrays import Floats, Ints
+    from .compute.threads import Threads
+    from .covariance.summary import Summary
     from .mixture.interface import Clustering
-    from .profiles import Profiles
     from .scales.reading import Reading
+    from .tissue.geometry import Geometry
+    from .tissue.pools import Pools
 
 _FIRST_STRENGTH, _FIRST_MEAN_PRECISION = 5.0, 1.0  # their logarithms
+_LEAST_NOISE = 0.25  # of the hubs' usual noise variance
 
 
-def describe_hubs(clustering: Clustering, profiles: Profiles, reading: Reading, client: Any) -> Covariances:
-    """Make the hubs dense, as many clusters at a time as memory allows, and fit each cluster's kernel."""
-    spectrum, geometry = reading.spectrum, reading.geometry
+class Hubs(NamedTuple):
+    """One cluster's leading genes, standardised."""
+
+    sums: sparse.csc_array  # (pools, hubs) of ``v / √d``
+    effects: Floats  # (strata and terms, hubs) their means and slopes
+    scales: Floats  # (hubs,)
+    loadings: Floats  # (hubs,) with a mean of 1
+    noise: float  # the mean variance of their noise in a spot
+
+
+@dataclass(frozen=True)
+class Site:
+    """What the clusters share. Each process that fits some of them lays out the pools once."""
+
+    geometry: Geometry  # of the pools
+    sizes: Ints  # (pools,)
+    design: (
+        sparse.csr_array
+    )  # (pools, strata and terms) times `Hubs.effects`, what the sums are expected to be
+    by_pattern: bool
+
+    @cached
+    def _frame(self) -> Frame:
+        # Where spots are many, each is small and says little, and a program can be confined to few of them.
+        return Frame(self.geometry, int(np.clip(len(self.sizes) // 8, PILOT_SIZE, 4 * PILOT_SIZE)))
+
+    @cached
+    def _sparsity(self) -> Sparsity:
+        return Sparsity(self.geometry, self.geometry.neighbors.shape[1])
+
+    @cached
+    def _dither(self) -> np.ndarray:
+        noise = np.random.default_rng(0).standard_normal((len(self.sizes), N_HUBS), np.float32)
+        return noise[np.argsort(self.geometry.order)]
+
+    def describe(self, hubs: Hubs, threads: Threads) -> Summary:
+        """Fit one cluster's kernel, and regress each pool on its neighbours."""
+        n_hubs, start = len(hubs.scales), START[None].copy()
+        start[0, [STRENGTH, MEAN_PRECISION]] = (
+            _FIRST_STRENGTH,
+            _FIRST_MEAN_PRECISION if self.by_pattern else np.inf,
+        )
+        padded = np.zeros((len(self.sizes) + 1, n_hubs))
+        values = hubs.sums.toarray(out=padded[:-1])
+        values -= self.design @ hubs.effects
+        values /= hubs.scales
+        values /= self.sizes[:, None]
+        variances = about_map = np.einsum("ij,ij->i", values, values) / n_hubs
+        if self.by_pattern and n_hubs > 1:
+            about_map = (
+                variances * n_hubs - (values @ hubs.loadings) ** 2 / (hubs.loadings @ hubs.loadings)
+            ) / (n_hubs - 1)
+        # Where no hub is seen, their residuals follow from the depth alone, and would seem perfectly
+        # correlated.
+        lacking = np.maximum(_LEAST_NOISE * hubs.noise / self.sizes - about_map, 0)
+        values += self._dither[:, :n_hubs] * np.sqrt(lacking, dtype=np.float32)[:, None]
+
+        tissue = self._frame.fill(padded, threads)
+        mixture = Mixture.of_labels(to_priors(start, tissue.n_neighbors), np.zeros(n_hubs, np.int64))
+        description = describe_kernels(
+            tissue, mixture._replace(loadings=hubs.loadings[None]), start, self.geometry.unit
+        )
+        summary = summarize(tissue.all, self._sparsity, description, 0)
+        if self.sizes.max() > 1:
+            between = min(np.average(variances, weights=self.sizes), 1)  # of the genes' variance, which is 1
+            if_all_noise = np.average((about_map + lacking) * (self.sizes - 1), weights=self.sizes)
+            summary.columns["noise_fraction"] = 1 - between * (1 - summary.columns["noise_fraction"])
+            summary.columns["pool_noise"] = min((1 - between) / if_all_noise, 1)
+        return summary
+
+
+def read_hubs(
+    clustering: Clustering, loadings: Floats, reading: Reading, pools: Pools
+) -> tuple[Site, list[Hubs]]:
+    """Choose the hubs of all clusters, and add them up over the pools in one pass."""
+    spectrum, residuals = reading.spectrum, reading.residuals
     genes, labels, by_pattern = clustering.genes, clustering.labels, clustering.cluster_by == "pattern"
     has_map = by_pattern & ~clustering.background[labels]
     # Genes that share no map say most about their covariance where they are seen most.
-    merits = np.where(has_map, profiles.loadings[genes, labels], spectrum.n_detected[genes])
-    ranking, start = np.argsort(-merits, kind="stable"), START.copy()
-    hubs = [ranking[labels[ranking] == k][:N_HUBS] for k in range(len(clustering.sizes))]
-    loadings = np.where(has_map, np.maximum(merits, 1e-3), 1)
-    start[[STRENGTH, MEAN_PRECISION]] = _FIRST_STRENGTH, _FIRST_MEAN_PRECISION if by_pattern else np.inf
+    merits = np.where(has_map, loadings[genes, labels], spectrum.n_detected[genes])
+    chosen = [weightiest(labels == k, merits, N_HUBS) for k in range(len(clustering.sizes))]
+    roots, values = (
+        np.sqrt(residuals.depths),
+        residuals.take(spectrum.genes[genes[np.concatenate(chosen)]]).values,
+    )
+    sums = pool(values.apply(_divide_rows, roots), pools.of_spots)
 
-    # Where spots are many, each is small and says little, and a program can be confined to few of them.
-    pilot_size = int(np.clip(len(geometry.path) // 8, PILOT_SIZE, 4 * PILOT_SIZE))
+    in_strata = sparse.csr_array((roots, (pools.of_spots, residuals.strata)))
+    design = sparse.hstack(
+        [in_strata, sum_by(pools.of_spots, roots[:, None] * residuals.covariates)], format="csr"
+    )
+    effects, weights = (
+        np.vstack([spectrum.means, spectrum.slopes]),
+        np.where(has_map, np.maximum(merits, 1e-3), 1),
+    )
+    hubs = []
+    for members, stop in zip(chosen, np.cumsum([len(members) for members in chosen]), strict=True):
+        places, own = genes[members], sums[:, stop - len(members) : stop]
+        scales = spectrum.deviations[places]
+        noise = float(np.mean(np.minimum(spectrum.noise[places] / scales**2, 1)))
+        hubs.append(Hubs(own, effects[:, places], scales, weights[members] / weights[members].mean(), noise))
+    return Site(pools.geometry, np.bincount(pools.of_spots), design, by_pattern), hubs
 
-    def describe(batch: list[Ints]) -> Covariances:
-        places, starts = genes[np.concatenate(batch)], np.tile(start, (len(batch), 1))
-        values = spectrum.dense(reading.residuals, places, standardized=True)
-        tissue = lay_out(values, geometry, distances=True, client=client, pilot_size=pilot_size)
-        batch_labels = np.repeat(np.arange(len(batch)), [len(cluster) for cluster in batch])
-        mixture = Mixture.of_labels(to_priors(starts, tissue.n_neighbors), batch_labels)
-        relative: Floats = np.concatenate([loadings[cluster] / loadings[cluster].mean() for cluster in batch])
-        mixture = mixture._replace(loadings=mixture.loadings * relative)
-        description = describe_kernels(tissue, mixture, starts, geometry.unit)
-        return summarize(tissue.all, geometry, description, np.arange(len(batch)))
 
-    step = max(1, DENSE_VALUES // (N_HUBS * len(geometry.path)))
-    parts = [describe(hubs[first : first + step]) for first in range(0, len(hubs), step)]
-    columns = {name: np.concatenate([part.columns[name] for part in parts]) for name in parts[0].columns}
-    return Covariances(columns, list(profiles.means.T), [factor for part in parts for factor in part.factors])
+def _divide_rows(rows: sparse.csr_array, by: Floats) -> sparse.csr_array:
+    rows.data /= np.repeat(by, np.diff(rows.indptr))
+    return rows

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 from .compute.memory import require_memory
@@ -18,7 +19,8 @@ MAX_SPOTS = 20_000_000
 MAX_GENES = 100_000
 MAX_NEIGHBORS = 100
 N_HUBS = 30  # the genes that a program's covariance is fitted to; its fainter ones would add mostly noise
-DENSE_VALUES = 2**26  # of hubs, held at one time
+_BYTES_AT_WORK = 2048  # for each pool, while a cluster's covariance or ρ is worked out
+_ROOM_AT_WORK = 2**30
 _TYPICAL_PAPER_NEIGHBORS = 20
 _TYPICAL_PROGRAMS = 20
 _BYTES_PER_ENTRY = 48  # the counts by leaf, twice, and about three coefficients for each
@@ -51,6 +53,18 @@ def check_size(n_spots: int, n_genes: int, settings: Settings) -> None:
             f"{settings.most_clusters} clusters of {settings.min_size} genes cannot be made of {n_genes} "
             "genes. Lower `min_cluster_size` or `n_clusters`."
         )
+
+
+def pool_size(n_spots: int, settings: Settings) -> int:
+    """Return the most spots in a pool. By default the factors grow no more past `MAX_LEAVES` spots."""
+    return settings.pool_size or (
+        1 if n_spots <= MAX_LEAVES else 2 ** math.ceil(math.log2(2 * n_spots / MAX_LEAVES))
+    )
+
+
+def clusters_at_once(n_pools: int) -> int:
+    """Say how many clusters may be worked on side by side. Beyond that, threads share the work of one."""
+    return max(_ROOM_AT_WORK // (_BYTES_AT_WORK * n_pools + 1), 1)
 
 
 def check_memory(residuals: Residuals, width: int, settings: Settings) -> None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy.stats import false_discovery_control
 
-from .mixture.interface import gene_weights
+from .mixture.interface import gene_weights, weightiest
 from .scales.autocorrelation import spatial_log_pvalues
 
 if TYPE_CHECKING:
@@ -20,30 +20,35 @@ _N_TESTED = 10
 
 
 class Profiles(NamedTuple):
-    """The background has no map, so its loadings and scores are zero."""
+    """The background has no map, so its scores are zero."""
 
-    loadings: Floats  # (places in the spectrum, K) correlations with the map, taken without the gene itself
     means: Floats  # (spots, K) of the genes' standardised residuals
     scores: Floats  # (spots, K) the denoised maps, with variance 1
     spatial_pvalues: Floats  # (K,) adjusted
 
 
-def profile(clustering: Clustering, reading: Reading) -> Profiles:
-    """Match all genes to the clusters' maps, and pass over the matrix once more for the maps on the spots."""
+def match_all(clustering: Clustering, reading: Reading) -> Floats:
+    """Return the loadings ``(places in the spectrum, K)``: correlations with each map, less the gene."""
+    maps = reading.maps(clustering.genes, clustering.in_maps, clustering.weights, len(clustering.background))
+    return maps.match().correlations
+
+
+def profile(clustering: Clustering, loadings: Floats, reading: Reading) -> Profiles:
+    """Pass over the matrix once more, for the maps on the spots."""
     genes, labels, n_clusters = clustering.genes, clustering.labels, len(clustering.background)
-    in_maps = np.where(clustering.background[labels], -1, labels)
-    loadings = reading.maps(genes, in_maps, clustering.weights, n_clusters).match().correlations
-    weights = gene_weights(loadings[genes, labels], by_pattern=clustering.cluster_by == "pattern")
-    in_test = np.ones(len(genes))
-    for k in np.flatnonzero(~clustering.background) if clustering.cluster_by == "pattern" else []:
-        members = np.flatnonzero(labels == k)
-        in_test[members[np.argsort(-weights[members], kind="stable")[_N_TESTED:]]] = 0
+    by_pattern = clustering.cluster_by == "pattern"
+    weights = gene_weights(loadings[genes, labels], by_pattern=by_pattern)
+    in_test = (clustering.background[labels] | (not by_pattern)).astype(np.float64)
+    for k in range(n_clusters):
+        in_test[weightiest(labels == k, weights, _N_TESTED)] = 1
 
     means, sums, tested = reading.sums(
         genes, labels, [1 / clustering.sizes[labels], weights, in_test], n_clusters
     )
-    scores = reading.scores(sums, reading.maps(genes, in_maps, weights, n_clusters)) * ~clustering.background
-    [log_pvalues] = spatial_log_pvalues(
-        tested, reading.geometry, reading.nesting, 0 * reading.geometry.sections
+    geometry, threads = reading.geometry, reading.residuals.values.threads
+    scores, log_pvalues = threads.together(
+        lambda: reading.scores(sums, reading.maps(genes, clustering.in_maps, weights, n_clusters)),
+        lambda: spatial_log_pvalues(tested, geometry, reading.nesting, 0 * geometry.sections, threads),
     )
-    return Profiles(loadings, means, scores, false_discovery_control(np.exp(log_pvalues)))
+    scores[:, clustering.background] = 0
+    return Profiles(means, scores, false_discovery_control(np.exp(log_pvalues[0])))

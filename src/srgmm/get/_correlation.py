@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from srgmm._adata.container import get_table
-from srgmm._adata.results import read_factor, read_shared_map
+from srgmm._adata.factors import read_factors
 from srgmm._adata.slots import Slots
 from srgmm._engine.compute.threads import available_cores, use_threads
 from srgmm._logging import examples
@@ -51,16 +51,14 @@ def correlation(
     from srgmm._engine.covariance.correlation import Correlations
 
     table = get_table(adata, table_key)
-    factor, sections, ranks = read_factor(table, Slots(key), cluster)
-    shared = read_shared_map(table, Slots(key), cluster)
-    position = _position(table, spot)
-    if sections[position] < 0:
+    stored = read_factors(table, Slots(key), cluster)
+    covariance, position = stored.covariance(cluster, with_map=True), _position(table, spot) % table.n_obs
+    if stored.sections[position] < 0:
         raise ValueError(f"The spot {spot!r} was left out of the fit. Choose another `spot`.")
-    order = np.flatnonzero(sections == sections[position])
-    order = order[np.argsort(ranks[order])]
-    values = np.full(table.n_obs, np.nan)
+    section, values = stored.section(stored.sections[position]), np.full(table.n_obs, np.nan)
     with use_threads(available_cores()) as threads:
-        [values[order]] = Correlations(factor, shared, order, threads).of_spots(ranks[[position]])
+        place = int(np.argmax(section.spots == position))
+        values[section.spots] = Correlations(covariance, section, threads).of_spot(place)
     return pd.Series(values, index=table.obs_names, name="correlation")
 
 

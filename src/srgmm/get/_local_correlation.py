@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from srgmm._adata.container import get_table
-from srgmm._adata.results import read_factor
+from srgmm._adata.factors import read_factors
 from srgmm._adata.slots import Slots
-from srgmm._adata.stored import fitted_expression, fitted_layout
+from srgmm._adata.stored import fitted_layout, fitted_totals
 from srgmm._engine.compute.threads import available_cores, use_threads
+from srgmm._engine.counts.residuals import sum_by
 from srgmm._options import check_integer
 
 if TYPE_CHECKING:
@@ -32,7 +33,8 @@ def local_correlation(
     """Return each spot's mean correlation with its neighbours, under each cluster's fitted covariance.
 
     The mean map is not part of it. It is high where the genes' departures from that map are shared by
-    adjacent spots, and low where they change from one spot to the next.
+    adjacent spots, and low where they change from one spot to the next. Where spots were pooled, it is the
+    correlation between adjacent pools.
 
     Parameters
     ----------
@@ -65,21 +67,21 @@ def local_correlation(
     table, slots = get_table(adata, table_key), Slots(key)
     check_integer("n_neighbors", n_neighbors, 1, 100)
     labels = slots.clusters(table, cluster)
-    factors, (sections, *_), (ranks, *_) = zip(*(read_factor(table, slots, k) for k in labels), strict=True)
-    coordinates, values = (
+    stored = read_factors(table, slots, labels[0])
+    factors, values = [stored.factor(k) for k in labels], np.full((table.n_obs, len(labels)), np.nan)
+    coordinates, has_depth = (
         fitted_layout(adata, table, slots).coordinates,
-        np.full((table.n_obs, len(labels)), np.nan),
+        slots.summary(table)["params"]["transform"] != "none",
     )
     with use_threads(available_cores()) as threads:
-        depths = None
-        if adjust and slots.summary(table)["params"]["transform"] != "none":
-            depths = np.log1p(
-                fitted_expression(table, slots, sections, threads, covariates=None).facts.totals
-            )
-        for section in range(sections.max() + 1):
-            order = np.flatnonzero(sections == section)
-            order = order[np.argsort(ranks[order])]
-            near = Neighborhoods(coordinates[order], n_neighbors)
-            found = np.column_stack([near.correlation(factor, order, threads) for factor in factors])
-            values[order] = near.adjust(found, None if depths is None else depths[order]) if adjust else found
+        totals = fitted_totals(table, slots, threads) if adjust and has_depth else None
+        for section in map(stored.section, range(stored.sections.max() + 1)):
+            spots, pools = section.spots, section.ranks
+            near = Neighborhoods(sum_by(pools, coordinates[spots]) / np.bincount(pools)[:, None], n_neighbors)
+            found = np.column_stack([near.correlation(factor, section.order, threads) for factor in factors])
+            if adjust:
+                found = near.adjust(
+                    found, None if totals is None else np.log1p(np.bincount(pools, totals[spots]))
+                )
+            values[spots] = found[pools]
     return pd.DataFrame(values, index=table.obs_names, columns=labels)

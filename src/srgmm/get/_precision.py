@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 from scipy import sparse
 
 from srgmm._adata.container import get_table
-from srgmm._adata.results import read_factor
+from srgmm._adata.factors import read_factors
 from srgmm._adata.slots import Slots
+from srgmm._engine.compute.threads import available_cores, use_threads
 
 if TYPE_CHECKING:
     from srgmm._adata.container import Data
+    from srgmm._adata.factors import StoredFactors
 
 
 def precision(
@@ -20,7 +23,8 @@ def precision(
     """Return the inverse of a cluster's covariance between spots, at its posterior mode.
 
     The adaptive flavor's is that of a gene which has been centred and scaled. Where it clustered by pattern,
-    the covariance is that about the cluster's mean map.
+    the covariance is that about the cluster's mean map. Where spots were pooled, one spot of each pool
+    stands for their mean, and each of the others is that plus noise.
 
     Parameters
     ----------
@@ -43,5 +47,24 @@ def precision(
     >>> sg.get.precision(adata, "0").shape == (adata.n_obs, adata.n_obs)
     True
     """
-    factor, _, _ = read_factor(get_table(adata, table_key), Slots(key), cluster)
+    stored = read_factors(get_table(adata, table_key), Slots(key), cluster)
+    factor = stored.factor(cluster)
+    if stored.is_pooled:
+        factor = factor + _within_pools(stored, cluster)
     return sparse.csr_matrix(factor.T @ factor)
+
+
+def _within_pools(stored: StoredFactors, cluster: str | int) -> sparse.csr_array:
+    """Return the rows of ``W`` that regress the other spots on their pool's holder."""
+    from srgmm._engine.covariance.correlation import Correlations
+
+    covariance, n = stored.covariance(cluster, with_map=False), len(stored.holders)
+    deviations, others = np.ones(n), np.flatnonzero(stored.holders != np.arange(n))
+    with use_threads(available_cores()) as threads:
+        for section in map(stored.section, range(stored.sections.max() + 1)):
+            deviations[section.spots] = Correlations(covariance, section, threads).own_deviations
+    own, holders = (
+        sparse.csr_array((1 / deviations[others], (others, columns)), shape=(n, n))
+        for columns in (others, stored.holders[others])
+    )
+    return own - holders

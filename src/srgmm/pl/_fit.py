@@ -55,7 +55,7 @@ def read_genes(
     data: Data, adata: AnnData, slots: Slots, genes: Ints, threads: Threads
 ) -> tuple[Reading, Ints, Ints]:
     """Read some genes as the fit did. Also returns the spots, and those of the genes that vary."""
-    from srgmm._engine.scales.reading import order_spots, read_scales
+    from srgmm._engine.scales.reading import read_sample
 
     layout = fitted_layout(data, adata, slots)
     expression = fitted_expression(adata, slots, layout.sections, threads)
@@ -65,12 +65,8 @@ def read_genes(
         if not len(varying):
             raise ValueError(f"{flat} are constant, or are not genes, so there is nothing to draw.")
         warn(f"{flat} are constant, or are not genes, and are left out.")
-    residuals, points = (
-        expression.residuals.take(np.searchsorted(expression.readable, varying)),
-        layout.coordinates[spots],
-    )
-    geometry = order_spots(points, layout.sections[spots], 1, residuals.values)
-    return read_scales(residuals, points, geometry), spots, varying
+    residuals = expression.residuals.take(np.searchsorted(expression.readable, varying))
+    return read_sample(residuals, layout.coordinates[spots], layout.sections[spots]), spots, varying
 
 
 def stored_maps(

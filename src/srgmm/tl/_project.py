@@ -13,7 +13,7 @@ from srgmm._adata.covariates import read_design
 from srgmm._adata.expression import read_expression
 from srgmm._adata.gene_choice import UNSET
 from srgmm._adata.labels import gene_names
-from srgmm._adata.results import provenance, spread
+from srgmm._adata.results import provenance, replace_slots, spread
 from srgmm._adata.slots import FORMAT_VERSION, Slots
 from srgmm._adata.stored import is_background, labels_and_weights, members_among, section_digests
 from srgmm._engine.compute.threads import use_threads
@@ -137,7 +137,7 @@ def project(
         return np.where(partners >= 0, np.asarray(values)[partners], missing)
 
     from srgmm._engine.limits import check_spots
-    from srgmm._engine.scales.reading import order_spots, read_scales
+    from srgmm._engine.scales.reading import read_sample
     from srgmm._engine.study.projection import project as project_members
 
     with use_threads(resolve_jobs(n_jobs)) as threads:
@@ -152,11 +152,9 @@ def project(
         )
         spots, residuals, background = expression.spots, expression.residuals, is_background(fitted, source)
         check_spots(len(spots))
-        geometry = order_spots(layout.coordinates[spots], layout.sections[spots], 1, residuals.values)
+        reading = read_sample(residuals, layout.coordinates[spots], layout.sections[spots])
         members = members_among(expression.readable, carried(labels, -1), carried(weights), background)
-        means, scores, loadings = project_members(
-            read_scales(residuals, layout.coordinates[spots], geometry), members
-        )
+        means, scores, loadings = project_members(reading, members)
     expression.announce(table, layout, f"the {len(expression.choice.genes):,} genes that match the fit's")
 
     clusters = _found(labels, weights, np.unique(partners[expression.choice.genes]), names, min_genes)
@@ -181,23 +179,7 @@ def project(
         "covariates": design.names or None,
         "min_genes": min_genes,
     }
-    columns = {
-        slots.key: pd.Categorical.from_codes(carried(labels, -1), names),
-        slots.confidence: carried(fitted.var[source.confidence]),
-        slots.margin: carried(fitted.var[source.margin]),
-        slots.reference_loading: carried(weights),
-    }
-
-    table = writable(table, copy=copy)
-    slots.clear(table)
-    for name, column in columns.items():
-        table.var[name] = column
-    for name, mean in zip(names, means.T, strict=True):
-        table.obs[slots.mean(name)] = spread(mean, spots, table.n_obs)
-    table.obs[slots.seen] = np.append(was_fitted, False)[layout.sections]
-    table.obsm[slots.scores] = scores
-    table.varm[slots.loadings] = spread(loadings, expression.readable, table.n_vars, 0)
-    table.uns[slots.key] = {
+    own_summary = {
         "format_version": FORMAT_VERSION,
         "params": {name: value for name, value in params.items() if value is not None},
         "clusters": clusters,
@@ -205,6 +187,22 @@ def project(
         "section_digests": list(summary.get("section_digests", [""])),
         **provenance(),
     }
+    table = writable(table, copy=copy)
+    entries = [
+        (table.var, slots.key, pd.Categorical.from_codes(carried(labels, -1), names)),
+        (table.var, slots.confidence, carried(fitted.var[source.confidence])),
+        (table.var, slots.margin, carried(fitted.var[source.margin])),
+        (table.var, slots.reference_loading, carried(weights)),
+        *(
+            (table.obs, slots.mean(k), spread(x, spots, table.n_obs))
+            for k, x in zip(names, means.T, strict=True)
+        ),
+        (table.obs, slots.seen, np.append(was_fitted, False)[layout.sections]),
+        (table.obsm, slots.scores, scores),
+        (table.varm, slots.loadings, spread(loadings, expression.readable, table.n_vars, 0)),
+        (table.uns, slots.key, own_summary),
+    ]
+    replace_slots(table, slots, entries)
     return table if copy else None
 
 

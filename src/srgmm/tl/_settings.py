@@ -28,6 +28,7 @@ def check_settings(
     cluster_by: str,
     min_cluster_size: int | None,
     max_neighbors: int,
+    pool_size: Any,
     hyperpriors: Hyperpriors,
     n_init: int,
     max_iter: int,
@@ -54,6 +55,7 @@ def check_settings(
         cluster_by=cluster_by,
         min_size=None if min_cluster_size is None else check_integer("min_cluster_size", min_cluster_size),
         max_neighbors=check_integer("max_neighbors", max_neighbors, 2, MAX_NEIGHBORS),
+        pool_size=None if pool_size == "auto" else check_integer("pool_size", pool_size),
         hyperpriors=hyperpriors,
         n_init=check_integer("n_init", n_init),
         stopping=Stopping(

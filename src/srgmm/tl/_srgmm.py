@@ -17,9 +17,11 @@ from srgmm._adata.gene_choice import UNSET, USUAL_N_TOP, read_mask
 from srgmm._adata.results import write_result
 from srgmm._adata.slots import Slots
 from srgmm._adata.stored import section_digests
+from srgmm._engine.compute.jobs import Jobs
+from srgmm._engine.compute.progress import Progress
 from srgmm._engine.compute.threads import use_threads
 from srgmm._engine.mixture.interface import Hyperpriors
-from srgmm._logging import progress_bar, records_warnings
+from srgmm._logging import records_warnings
 from srgmm._options import resolve_jobs
 
 from ._settings import WEAK_PRIORS, check_settings, read_init_labels, start_from
@@ -56,6 +58,7 @@ def srgmm(
     cluster_by: Literal["auto", "pattern", "texture"] = "auto",
     min_cluster_size: int | None = None,
     max_neighbors: int = 50,
+    pool_size: int | Literal["auto"] = "auto",
     mean_prior_variance: float = WEAK_PRIORS.mean_prior_variance,
     theta_prior_variance: float = WEAK_PRIORS.theta_prior_variance,
     weight_concentration: float = WEAK_PRIORS.weight_concentration,
@@ -126,6 +129,10 @@ def srgmm(
         from 2 to 30.
     max_neighbors
         The most earlier spots that a spot is regressed on.
+    pool_size
+        The most adjacent spots that are taken as one in the covariances of programs, and of counts by
+        texture. `"auto"` is 1 up to 131,072 spots, and beyond that keeps the factors at one size. Labels,
+        means and scores do not depend on it. See :doc:`/scaling`.
     mean_prior_variance, theta_prior_variance, weight_concentration
         The paper's λ, ξ and ν, for `flavor="paper"`. Infinite variances give its empirical-Bayes variant.
     init_labels
@@ -145,7 +152,7 @@ def srgmm(
     n_jobs
         The number of threads. `None` is all available cores.
     client
-        A Dask cluster to hold the spots and do the sums.
+        A Dask cluster to read the matrix, and to work out the covariances and ρ.
     show_progress_bar
         By default, the bar shows in a terminal or a notebook.
     key_added
@@ -178,7 +185,7 @@ def srgmm(
         What :func:`srgmm.get.precision` and :func:`srgmm.get.correlation` read.
     ``uns["srgmm"]``
         The tables `clusters`, `trace` and, where the number of clusters was chosen, `selection`; and
-        `params`, `log_posterior`, `converged`, `best_start`, `n_spots`, `correlation_estimated`,
+        `params`, `log_posterior`, `converged`, `best_start`, `n_spots`, `n_pools`, `correlation_estimated`,
         `section_digests`, `warnings`, `versions` and `format_version`.
 
     Examples
@@ -193,7 +200,16 @@ def srgmm(
     check_writable(table, copy=copy)
     hyperpriors = Hyperpriors(mean_prior_variance, theta_prior_variance, weight_concentration)
     settings = check_settings(
-        n_clusters, flavor, cluster_by, min_cluster_size, max_neighbors, hyperpriors, n_init, max_iter, tol
+        n_clusters,
+        flavor,
+        cluster_by,
+        min_cluster_size,
+        max_neighbors,
+        pool_size,
+        hyperpriors,
+        n_init,
+        max_iter,
+        tol,
     )
     if client is not None and not hasattr(client, "nthreads"):
         raise TypeError(f"`client` must be a `dask.distributed.Client`, not {type(client).__name__}.")
@@ -217,10 +233,14 @@ def srgmm(
     from srgmm._engine.fit import Sample, fit
 
     if client is not None:
-        from srgmm._engine.tissue.remote import await_workers
+        from srgmm._engine.compute.cluster import await_workers
 
         await_workers(client)
-    with use_threads(resolve_jobs(n_jobs)) as threads:
+    with (
+        use_threads(resolve_jobs(n_jobs)) as threads,
+        announce_compilation(),
+        Progress(show_progress_bar) as progress,
+    ):
         expression = read_expression(
             table,
             design,
@@ -245,10 +265,9 @@ def srgmm(
             expression.values,
             tests_all=may_be_pattern and choice.is_default and not is_panel,
         )
-        with announce_compilation(), progress_bar(show_progress_bar) as bar:
-            if client is None or flavor == "adaptive":  # the paper's starts run wholly on the workers
-                settings = settings._replace(stopping=settings.stopping._replace(on_iteration=bar.update))
-            result = fit(sample, settings, generator, client)
+        if client is None or flavor == "adaptive":  # the paper's starts run wholly on the workers
+            settings = settings._replace(stopping=settings.stopping._replace(on_iteration=progress.step))
+        result = fit(sample, settings, generator, Jobs(threads, client, progress))
 
     clustering = result.clustering
     tested_all = sample.tests_all and clustering.cluster_by == "pattern"
@@ -258,7 +277,7 @@ def srgmm(
     report(result, settings, time.perf_counter() - started)
     by_pearson = flavor == "adaptive" and sample.residuals.is_poisson
     params: dict[str, Any] = {
-        "n_clusters": len(result.means) + clustering.n_emptied,
+        "n_clusters": len(result.factors) + clustering.n_emptied,
         "flavor": flavor,
         **expression.matrix.params(),
         "transform": "pearson" if by_pearson else expression.transform or "none",
@@ -271,6 +290,7 @@ def srgmm(
         "cluster_by": clustering.cluster_by,
         "min_cluster_size": clustering.min_size,
         "max_neighbors": max_neighbors,
+        "pool_size": int(np.bincount(result.pools.of_spots).max()),
         "n_init": n_init if init_labels is None else 1,
         "max_iter": max_iter,
         "tol": tol,

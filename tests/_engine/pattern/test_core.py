@@ -20,7 +20,7 @@ def core_and_truth():
 
 def test_correlations_equal_the_weighted_products(core_and_truth):
     core, _ = core_and_truth
-    y, weights = core.coefficients.matrix.toarray(), core.band_weights[core.coefficients.bands]
+    y, weights = core.coefficients.to_dense().T, core.band_weights[core.coefficients.bands]
     formula = y.T @ (weights[:, None] * y) / weights.sum()
     np.testing.assert_allclose(core.correlations, formula - np.diag(formula.diagonal()), atol=1e-5)
     assert core.n_effective == pytest.approx(weights.sum() ** 2 / (weights @ weights))
@@ -59,7 +59,7 @@ def test_only_copies_are_merged(core_and_truth):
     labels = programs.labels.copy()
     labels[np.flatnonzero(labels == 2)[::2]] = 3
     np.testing.assert_array_equal(
-        merge_copies(core, programs._replace(labels=labels)).labels, programs.labels
+        merge_copies(core, programs._replace(labels=labels))[0].labels, programs.labels
     )
 
 

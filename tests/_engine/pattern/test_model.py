@@ -4,13 +4,12 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
-from samples import assert_same_fit, counts, fit
+from samples import counts, fit
 from scipy import sparse
 from sklearn.metrics import adjusted_rand_score
 from synthetic import cut_into_bins, dealt_at_random, gradient, planted, shuffled_positions
 
 import srgmm as sg
-from srgmm._engine import hubs
 from srgmm._engine.scales import nesting
 
 
@@ -202,15 +201,10 @@ def test_fine_bins_need_no_binning(monkeypatch, most_leaves):
 @pytest.mark.filterwarnings("error::pandas.errors.PerformanceWarning")
 def test_over_fifty_programs_down_to_five_genes():
     rng = np.random.default_rng(0)
-    waves = rng.normal(0, 0.7, (55, 2, 6))
+    waves = rng.normal(0, 0.7, (64, 2, 6))
     maps = [lambda x, y, w=w: np.cos(np.column_stack([x, y]) @ w + w[0]).sum(axis=1) / 2 for w in waves]
-    adata = fit(with_maps(maps, [5] * 55, n_flat=500, level=3), "auto", max_neighbors=2)
+    adata = fit(with_maps(maps, [5] * 64, n_flat=500, level=3), "auto", max_neighbors=2)
     assert n_recovered(adata) > 50
-
-
-def test_hubs_in_batches_give_the_same_covariances(adata, reference, monkeypatch):
-    monkeypatch.setattr(hubs, "DENSE_VALUES", 1)
-    assert_same_fit(fit(adata), reference)
 
 
 def test_a_fit_can_be_the_start_of_another(found):

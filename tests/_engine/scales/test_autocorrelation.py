@@ -3,11 +3,12 @@ import pytest
 from samples import counts, scales_of
 from scipy import stats
 
+from srgmm._engine.compute.threads import Threads
 from srgmm._engine.scales.autocorrelation import spatial_log_pvalues
 
 
 def spatial_pvalues(maps, geometry, nesting):
-    return np.exp(spatial_log_pvalues(maps, geometry, nesting, geometry.sections))[0]
+    return np.exp(spatial_log_pvalues(maps, geometry, nesting, geometry.sections, Threads()))[0]
 
 
 @pytest.fixture(scope="module")

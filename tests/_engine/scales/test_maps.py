@@ -17,7 +17,7 @@ def maps():
 
 def test_matches_equal_the_formulas(maps):
     data, matches = maps.coefficients, maps.match()
-    y, sizes, outside = data.matrix.toarray().astype(float), np.bincount(data.bands), maps.labels < 0
+    y, sizes, outside = data.to_dense().T.astype(float), np.bincount(data.bands), maps.labels < 0
     scales, roots = data.scales.T[data.bands], np.sqrt(data.shares)
     votes = np.minimum(data.shares, 3 / len(roots))[outside]
     shift = np.average((y * scales / roots)[:, outside], axis=1, weights=votes)
@@ -45,14 +45,14 @@ def test_a_broad_map_is_tested_by_its_likelihood_ratio():
     *_, spectrum = scales_of(adata)
     data, labels = spectrum.coefficients, adata.var["truth"].to_numpy()[spectrum.genes]
     y, found = (
-        data.matrix.toarray()[data.bands == data.bands.max()],
+        data.to_dense().T[data.bands == data.bands.max()],
         Maps(data, labels, np.ones(72), 1).match(),
     )
     ratios = []
     for gene in np.flatnonzero(labels == 0):
         others = y[:, labels == 0].sum(axis=1) - y[:, gene]
         [left] = np.linalg.lstsq(others[:, None], y[:, gene], rcond=None)[1]
-        finer = np.square(data.matrix.toarray()[data.bands == data.bands.max() - 1, gene]).mean()
+        finer = np.square(data.to_dense().T[data.bands == data.bands.max() - 1, gene]).mean()
         noise = (
             len(y)
             * max(finer * data.scales[gene, -2] ** 2, data.scales[gene, 0] ** 2)

@@ -34,7 +34,7 @@ def test_coefficients_equal_the_dense_transform(monkeypatch, most_leaves):
     assert nesting.read.sum() < most_leaves
     dense = spectrum.dense(residuals, np.arange(len(spectrum.genes)), standardized=False).to_dense()
     formula, data = naive.haar(nesting, residuals.depths)[nesting.read] @ dense, spectrum.coefficients
-    unwhitened = data.matrix.toarray() * data.scales.T[data.bands] / data.damping[:, None]
+    unwhitened = data.to_dense().T * data.scales.T[data.bands] / data.damping[:, None]
     np.testing.assert_allclose(unwhitened, formula, atol=1e-4)
     variances = [np.square(formula[data.bands == band]).mean(axis=0) for band in range(len(data.sizes))]
     np.testing.assert_allclose(spectrum.variances, np.transpose(variances), rtol=1e-4, atol=1e-9)

@@ -54,7 +54,7 @@ def test_a_change_in_one_program_moves_no_other():
 
 def test_coherence_is_the_mean_correlation():
     data, sets = scales_of(counts())[3].coefficients, np.array([[0, 3, 7, 20], [1, 2, 3, 4]])
-    y = data.matrix.toarray() * (data.sizes**-0.25)[data.bands, None]
+    y = data.to_dense().T * (data.sizes**-0.25)[data.bands, None]
     y, signs = y / np.linalg.norm(y, axis=0), np.array([[1, 1, 1, 1], [1, -1, 1, -1.0]])
     formula = [
         ((y[:, x] * s).T @ (y[:, x] * s))[np.triu_indices(4, 1)].mean()

@@ -32,7 +32,7 @@ def test_counts_are_not_sorted_by_level(counts):
 def test_the_weights_are_those_of_scaled_chi_squares(counts, monkeypatch):
     monkeypatch.setattr(spectra, "_STEPS_PER_ITERATION", 1)
     labels, spectrum = np.arange(200) % 2, scales_of(counts)[3]
-    settings = Settings("adaptive", (2,), "texture", None, 6, None, 1, Stopping(1, 0), labels)
+    settings = Settings("adaptive", (2,), "texture", None, 6, None, None, 1, Stopping(1, 0), labels)
     flavor = spectra.SpectraFlavor(spectrum, np.arange(200), 1000, settings, None)
     state = flavor.fit(2, None).best
     for gene in range(0, 200, 20):

@@ -1,5 +1,6 @@
 import os
 import signal
+import time
 
 import anndata as ad
 import dask.array as da
@@ -13,6 +14,10 @@ from scipy import sparse
 
 import srgmm as sg
 from srgmm._adata import matrix
+from srgmm._engine.compute import cluster
+from srgmm._engine.compute.progress import Progress
+from srgmm._engine.covariance.correlation import Correlations
+from srgmm._engine.tissue.layout import Frame
 from srgmm._engine.tissue.remote import RemoteSpots, _Part
 
 
@@ -50,7 +55,7 @@ def test_the_other_models(client, model):
 
 
 @pytest.mark.parametrize("storage", ["dask", "memory"])
-def test_a_killed_worker_never_gives_a_wrong_result(client, local, storage, monkeypatch, tmp_path):
+def test_a_killed_worker_never_gives_a_wrong_texture(client, storage, monkeypatch, tmp_path):
     client.wait_for_workers(2, timeout=60)
     adata, calls, on_parts = stored(storage, tmp_path), [], RemoteSpots._on_parts
 
@@ -63,7 +68,7 @@ def test_a_killed_worker_never_gives_a_wrong_result(client, local, storage, monk
     monkeypatch.setattr(RemoteSpots, "_on_parts", with_a_loss)
     failure = ""
     try:
-        sg.tl.srgmm(adata, 3, n_init=2, max_neighbors=6, client=client)
+        sg.tl.srgmm(adata, 3, n_init=2, max_neighbors=6, client=client, **MODELS["texture"])
     except RuntimeError as error:
         failure = str(error)
     assert len(calls) >= 4
@@ -72,7 +77,49 @@ def test_a_killed_worker_never_gives_a_wrong_result(client, local, storage, monk
         assert "worker was lost" in failure
         assert "srgmm" not in adata.var
     else:
-        assert_same_fit(adata, local)
+        assert_same_fit(adata, fit(counts(34), **MODELS["texture"]))
+
+
+@pytest.mark.parametrize("stage", ["Reading the scales", "Fitting covariances", "Correlating spots"])
+def test_programs_survive_a_killed_worker(client, local, stage, monkeypatch, tmp_path):
+    client.wait_for_workers(2, timeout=60)
+    adata, stages, killed, gather = stored("dask", tmp_path), [], [], cluster.gather
+
+    def with_a_loss(*args):
+        if stages[-1:] == [stage] and not killed:
+            killed.append(next(iter(client.run(os.getpid).values())))
+            os.kill(killed[0], signal.SIGKILL)
+        return gather(*args)
+
+    monkeypatch.setattr(Progress, "begin", lambda _, name, n_steps=0: stages.append(name))
+    monkeypatch.setattr(cluster, "gather", with_a_loss)
+    sg.tl.srgmm(adata, 3, n_init=2, max_neighbors=6, client=client)
+    assert killed
+    assert_same_fit(adata, local)
+
+
+def test_the_loss_of_all_workers_is_an_error(adata, monkeypatch):
+    options = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(**options) as workers, Client(workers, set_as_default=False) as client:
+        gather = cluster.gather
+
+        def after_the_loss(client, futures):
+            workers.scale(0)
+            return gather(client, [client.submit(time.sleep, 60), *futures])
+
+        monkeypatch.setattr(cluster, "_PATIENCE", 0.5)
+        monkeypatch.setattr(cluster, "gather", after_the_loss)
+        with pytest.raises(RuntimeError, match="worker was lost"):
+            sg.tl.srgmm(adata, 3, client=client)
+    assert "srgmm" not in adata.var
+
+
+def test_covariances_and_rho_are_left_to_the_workers(client, local, monkeypatch):
+    pooled = fit(counts(34), pool_size=4)
+    monkeypatch.setattr(Correlations, "__init__", None)
+    monkeypatch.setattr(Frame, "__init__", None)
+    assert_same_fit(fit(counts(34), client=client), local)
+    assert_same_fit(fit(counts(34), client=client, pool_size=4), pooled)
 
 
 def test_dask_counts_shared_values_once():
@@ -83,7 +130,7 @@ def test_dask_counts_shared_values_once():
 
 def test_a_cluster_with_no_workers_yet_is_waited_for(adata, reference, capsys):
     options = {"n_workers": 0, "processes": True, "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(**options) as cluster, Client(cluster, set_as_default=False) as client:
-        cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=100)
+    with LocalCluster(**options) as workers, Client(workers, set_as_default=False) as client:
+        workers.adapt(minimum=0, maximum=1, interval="100ms", wait_count=100)
         assert_same_fit(fit(adata, client=client), reference)
     assert "waiting for the Dask cluster" in capsys.readouterr().err

@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterator
 
     from .arrays import Floats, Ints
     from .threads import Threads
+
+_CHUNKS_PER_THREAD = 8
 
 
 @dataclass(frozen=True)
@@ -41,11 +43,20 @@ class Chunks:
         runs = zip(self.parts, pairwise(self.bounds), strict=True)
         return replace(self, parts=[defer(part, *(x[a:b] for x in per_row)) for part, (a, b) in runs])
 
-    def compute(self) -> list[Any]:
-        """Load every chunk into this process. Meant for the small results of `apply`."""
+    def stream(self) -> Iterator[Any]:
+        """Load the chunks into this process in order, a few at a time. Meant for the results of `apply`."""
         if self.client is not None:
-            return self.client.gather(self.client.compute(self.parts))
-        return self.threads.map(lambda load: load(), self.parts)
+            from .cluster import stream
+
+            yield from stream(self.client, self.parts)
+            return
+        size = _CHUNKS_PER_THREAD * self.threads.n_jobs
+        for start in range(0, len(self.parts), size):
+            yield from self.threads.map(lambda load: load(), self.parts[start : start + size])
+
+    def compute(self) -> list[Any]:
+        """Load all chunks into this process."""
+        return list(self.stream())
 
     def to_dense(self, spare_rows: int = 0) -> Floats:
         """Assemble the local chunks as one array, followed by some rows of zeros."""

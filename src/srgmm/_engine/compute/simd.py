@@ -1,4 +1,4 @@
-"""A Numba type that holds one float64 for each of `LANES` spots.
+"""A Numba type that holds `LANES` float64 numbers, or `SINGLE_LANES` float32 ones.
 
 Kernels do ordinary arithmetic on it, and LLVM maps that to the processor's vector registers. The loops
 of the model are short and triangular, and Numba's own vectoriser does little for those.
@@ -22,92 +22,115 @@ if TYPE_CHECKING:
 
     from numpy.typing import NDArray
 
-LANES = 16
+LANES, SINGLE_LANES = 16, 32
 
 Vector: TypeAlias = Any
 
-_IR = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = ir.IntType(32)
 _FUSE = ("contract",)  # a·b + c may become one instruction; nothing else of fastmath is allowed
 
 
 class _VectorType(types.Type):
-    pass
+    def __init__(self, number: Any, lanes: int) -> None:
+        super().__init__(f"srgmm.Vector({number})")
+        self.number, self.lanes = number, lanes
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _IR)
+    def __init__(self, manager: Any, vector: Any) -> None:
+        number = manager.lookup(vector.number).get_value_type()
+        super().__init__(manager, vector, ir.VectorType(number, vector.lanes))
 
 
-_vector = _VectorType("srgmm.Vector")
+_vector, _single_vector = _VectorType(types.float64, LANES), _VectorType(types.float32, SINGLE_LANES)
 
 
-def aligned_zeros(*shape: int) -> NDArray[np.float64]:
-    """Allocate an array of shape ``(*shape, LANES)`` whose rows start on a cache line."""
+def aligned_zeros(*shape: int, single: bool = False) -> NDArray[Any]:
+    """Allocate an array of shape ``(*shape, lanes)`` whose rows start on a cache line."""
     size = math.prod(shape) * LANES
     memory = np.zeros(size + 8)
     start = -memory.__array_interface__["data"][0] % 64 // 8
-    return memory[start : start + size].reshape(*shape, LANES)
+    vectors = memory[start : start + size].reshape(*shape, LANES)
+    return vectors.view(np.float32) if single else vectors
 
 
 def _shuffle(builder: Any, value: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(value, value, ir.Constant(ir.VectorType(_INDEX, len(lanes)), lanes))
 
 
-def _broadcast(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
-    if numba_type == _vector:
+def _broadcast(context: Any, builder: Any, value: Any, numba_type: Any, vector: Any) -> Any:
+    if numba_type == vector:
         return value
-    number = context.cast(builder, value, numba_type, types.float64)
-    return _shuffle(builder, builder.insert_element(_IR(ir.Undefined), number, _INDEX(0)), [0] * LANES)
+    number, empty = context.cast(builder, value, numba_type, vector.number), context.get_value_type(vector)
+    return _shuffle(
+        builder, builder.insert_element(empty(ir.Undefined), number, _INDEX(0)), [0] * vector.lanes
+    )
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    return builder.gep(builder.bitcast(data, _IR.as_pointer()), [args[1]])
+    pointer = context.get_value_type(_vector_of(signature.args[0])).as_pointer()
+    return builder.gep(builder.bitcast(data, pointer), [args[1]])
 
 
-def _holds_vectors(array: Any) -> bool:
-    return isinstance(array, types.Array) and array.dtype == types.float64 and array.layout == "C"
+def _vector_of(array: Any) -> Any:
+    """Return the type of vector that an array holds, if any."""
+    if isinstance(array, types.Array) and array.layout == "C":
+        return {types.float64: _vector, types.float32: _single_vector}.get(array.dtype)
+    return None
 
 
 @intrinsic
 def load(_: Any, array: Any, row: Any) -> Any:
-    """Read ``array.reshape(-1, LANES)[row]``."""
+    """Read ``array.reshape(-1, lanes)[row]``."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args), align=8)
+        return builder.load(_address(context, builder, signature, args), align=4)
 
-    return (_vector(array, types.intp), generate) if _holds_vectors(array) else None
+    return (vector(array, types.intp), generate) if (vector := _vector_of(array)) else None
 
 
 @intrinsic
 def store(_: Any, array: Any, row: Any, value: Any) -> Any:
-    """Write a vector, or a number to every lane, to ``array.reshape(-1, LANES)[row]``."""
+    """Write a vector, or a number to every lane, to ``array.reshape(-1, lanes)[row]``."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        vector = _broadcast(context, builder, args[2], signature.args[2])
-        builder.store(vector, _address(context, builder, signature, args), align=8)
+        vector = _broadcast(context, builder, args[2], signature.args[2], _vector_of(array))
+        builder.store(vector, _address(context, builder, signature, args), align=4)
         return context.get_dummy_value()
 
-    return (types.void(array, types.intp, value), generate) if _holds_vectors(array) else None
+    return (types.void(array, types.intp, value), generate) if _vector_of(array) else None
 
 
 @intrinsic
 def splat(_: Any, number: Any) -> Any:
     """Put a number in every lane."""
-    return _vector(number), lambda context, builder, _, args: _broadcast(context, builder, args[0], number)
+    return _vector(number), lambda context, builder, _, args: _broadcast(
+        context, builder, args[0], number, _vector
+    )
+
+
+@intrinsic
+def bit_length(_: Any, number: Any) -> Any:
+    """Do as ``int.bit_length``, which Numba lacks."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.sub(args[0].type(64), builder.ctlz(args[0], ir.IntType(1)(0)))
+
+    return types.int64(types.int64), generate
 
 
 def _lanewise(instruction: Callable[[Any, Any, Any], Any]) -> Any:
     @intrinsic
     def apply(_: Any, left: Any, right: Any) -> Any:
+        vector = left if isinstance(left, _VectorType) else right
+
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
             pairs = zip(args, signature.args, strict=True)
-            return instruction(builder, *(_broadcast(context, builder, *pair) for pair in pairs))
+            return instruction(builder, *(_broadcast(context, builder, *pair, vector) for pair in pairs))
 
-        return _vector(left, right), generate
+        return vector(left, right), generate
 
     return apply
 
@@ -132,7 +155,7 @@ def _define_operator(name: str, *functions: Any) -> None:
 
     def choose(left, right):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
         # Numba wants this signature to equal the lambda's, annotations included.
-        return (lambda left, right: apply(left, right)) if _vector in (left, right) else None
+        return (lambda left, right: apply(left, right)) if {_vector, _single_vector} & {left, right} else None
 
     for function in functions:
         overload(function, jit_options={"forceinline": True})(choose)

@@ -12,8 +12,10 @@ import threading
 from collections import deque
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any, TypeVar
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from .cgroups import cpu_limit
@@ -21,14 +23,28 @@ from .cgroups import cpu_limit
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable, Iterator
 
+    from .arrays import Ints
+
 T = TypeVar("T")
 R = TypeVar("R")
+
+_LEAST_WORK = 2**16  # entries; fewer are done before another thread has woken
 
 
 def available_cores() -> int:
     """Count the cores that this process may run on, and has the quota to keep busy."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return math.ceil(min(cores, cpu_limit()))
+
+
+def even_runs(costs: Ints, most: int) -> list[Ints]:
+    """Divide the positions of `costs` into at most so many runs, each worth a task."""
+    ends = np.cumsum(costs)
+    count = min(most, int(ends[-1]) // _LEAST_WORK) if len(ends) else 1
+    if count < 2:
+        return [np.arange(len(ends))]
+    cuts = np.searchsorted(ends - costs / 2, np.arange(1, count) * ends[-1] / count).tolist()
+    return [np.arange(start, stop) for start, stop in pairwise([0, *cuts, len(ends)]) if stop > start]
 
 
 class Threads:
@@ -41,14 +57,14 @@ class Threads:
         self._executor = ThreadPoolExecutor(8 * n_jobs, thread_name_prefix="srgmm")
         self._closed = False
 
-    def map(self, function: Callable[[T], R], items: Iterable[T]) -> list[R]:
+    def map(self, function: Callable[[T], R], items: Iterable[T], at_once: float = math.inf) -> list[R]:
         """Apply `function` to each item, in the calling thread and on whichever cores are idle."""
         queue = deque(enumerate(items))
         results: list[Any] = [None] * len(queue)
         helpers: list[Future[None]] = []
         for index, item in self._drain(queue):
             for _ in range(len(queue)):
-                if not self._idle.acquire(blocking=False):
+                if len(helpers) + 1 >= at_once or not self._idle.acquire(blocking=False):
                     break
                 helpers.append(self._executor.submit(self._help, function, queue, results))
             results[index] = function(item)
@@ -58,6 +74,17 @@ class Threads:
                 helper.result()
             self._idle.acquire()
         return results
+
+    def together(self, first: Callable[[], T], second: Callable[[], R]) -> tuple[T, R]:
+        """Run two jobs side by side."""
+        jobs: list[Callable[[], Any]] = [first, second]
+        one, two = self.map(lambda job: job(), jobs)
+        return one, two
+
+    def runs(self, costs: Ints, per_thread: int = 4) -> list[Ints]:
+        """Divide items into runs of about equal cost. No result may depend on where those are cut."""
+        most = per_thread * self.n_jobs if self.n_jobs > 1 else 1
+        return even_runs(costs, most)
 
     def _drain(self, queue: deque[T]) -> Iterator[T]:
         while not self._closed:

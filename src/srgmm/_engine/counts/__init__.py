@@ -1,1 +1,5 @@
-"""From counts to residuals: `deviance` for dense ones of a few genes, `residuals` for sparse ones of all."""
+"""From counts to residuals.
+
+`deviance` makes dense ones of a few genes, and `residuals` sparse ones of all, which can be `pooled` over
+spots. The passes over the entries are compiled `loops`.
+"""

@@ -18,13 +18,6 @@ def binomial_log_likelihood(counts: Floats, totals: Floats, share: Floats) -> Fl
     return xlogy(counts, share) + xlog1py(totals - counts, -share)
 
 
-def saturated_log_likelihood(counts: csr_array, totals: Floats) -> Floats:
-    """Sum each gene's log likelihood over the spots, where every spot has its own share."""
-    depth = np.repeat(totals, np.diff(counts.indptr))
-    terms = binomial_log_likelihood(counts.data, depth, counts.data / depth)
-    return np.bincount(counts.indices, terms, minlength=counts.shape[1]).astype(np.float64)
-
-
 def binomial_deviance(saturated: Floats, sums: Floats) -> Floats:
     """Compare with one share for each gene and section. `sums` is ``(sections, genes)``, over all genes."""
     null = binomial_log_likelihood(sums, sums.sum(axis=1, keepdims=True), shares(sums))

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import partial
-from operator import itemgetter
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,9 +20,6 @@ from .deviance import residuals_of_entries, residuals_of_zeros
 if TYPE_CHECKING:
     from ..compute.arrays import Floats, Ints
     from ..compute.chunks import Chunks
-
-_KNEE = 4.0  # standard deviations; chance takes a count past it too rarely to shift a gene's mean
-_OVERDISPERSION = 0.01  # 1 / θ of technical noise (Lause et al. 2021), which spares abundant genes the knee
 
 
 @dataclass(frozen=True)
@@ -40,27 +37,56 @@ class Residuals:
 
     def take(self, genes: Ints) -> Residuals:
         """Keep some of the genes."""
-        values = replace(self.values.apply(itemgetter((slice(None), genes))), n_columns=len(genes))
+        values = replace(self.values.apply(partial(take_genes, genes=genes)), n_columns=len(genes))
         return replace(self, values=values, shares=self.shares[genes], levels=self.levels[:, genes])
 
     def dense(self, genes: Ints, means: Floats, slopes: Floats, scales: Floats) -> Chunks:
         """Return a few genes' residuals over `scales`, given their means in the strata and their slopes."""
-        densify = partial(_densify, genes=genes, means=means, slopes=slopes, scales=scales)
-        values = self.values.apply(densify, self.depths, self.strata, self.covariates)
-        return replace(values, n_columns=len(genes))
+        densify = partial(_densify, means=means, slopes=slopes, scales=scales)
+        return self.take(genes).values.apply(densify, self.depths, self.strata, self.covariates)
 
-    def combine(self, weights: sparse.csr_array) -> Floats:
-        """Return ``v - d · mean`` for sums of genes. `weights` is ``(genes, sums)``."""
-        sums = np.vstack(self.values.apply(partial(_multiply, weights=weights)).compute())
-        means = sum_by(self.strata, sums) / np.bincount(self.strata, self.depths)[:, None]
-        sums -= self.depths[:, None] * means[self.strata]
-        if self.covariates.shape[1]:
-            effects = self.depths[:, None] * self.covariates
-            sums -= (
-                effects
-                @ np.linalg.lstsq(self.covariates.T @ effects, self.covariates.T @ sums, rcond=None)[0]
-            )
-        return sums
+    def combine(self, weights: Floats) -> Floats:
+        """Return weighted sums ``(spots, sums)`` of the residuals. `weights` is ``(genes, sums)``."""
+        return self._center(self.values.apply(partial(_multiply, weights=weights)), weights.shape[1])
+
+    def sum_clusters(self, labels: Ints, weights: Floats, n_clusters: int) -> list[Floats]:
+        """Return each cluster's sum ``(spots, K)`` for each column of `weights` ``(genes, ways)``.
+
+        A gene in no cluster has the label K.
+        """
+        add_up = partial(_sum_clusters, labels=labels, weights=weights, n_clusters=n_clusters)
+        return np.hsplit(
+            self._center(self.values.apply(add_up), weights.shape[1] * n_clusters), weights.shape[1]
+        )
+
+    def _center(self, parts: Chunks, n_sums: int) -> Floats:
+        """Turn sums of ``v``, which come as ``(sums, spots)``, into sums of residuals."""
+        sums = np.empty((n_sums, parts.n_rows))
+        for part, (start, stop) in zip(parts.stream(), pairwise(parts.bounds), strict=True):
+            sums[:, start:stop] = part
+        totals, roots = np.bincount(self.strata, self.depths), np.sqrt(self.depths)
+        effects = self.depths[:, None] * self.covariates
+        inverse = np.linalg.pinv(self.covariates.T @ effects)
+
+        def center(row: Floats) -> None:
+            row -= self.depths * (np.bincount(self.strata, row) / totals)[self.strata]
+            if len(inverse):
+                row -= effects @ (inverse @ (row @ self.covariates))
+            row /= roots
+
+        parts.threads.map(center, sums)
+        return sums.T
+
+
+def take_genes(rows: sparse.csr_array, *, genes: Ints) -> sparse.csr_array:
+    """Return ``rows[:, genes]``, for genes that are all different."""
+    from . import loops
+
+    places = np.full(rows.shape[1], -1)
+    places[genes] = np.arange(len(genes))
+    out = loops.Columns.empty(np.diff(rows.indptr), np.float64)
+    loops.take_genes(loops.Columns.of(rows), places, out)
+    return out.to_scipy(len(genes)).T
 
 
 def orthogonalize(covariates: Floats, depths: Floats, strata: Ints) -> Floats:
@@ -92,15 +118,11 @@ def pearson_values(
     A gene is scaled by its share of the stratum, but no more than by its `overall` share: where it is nearly
     absent it should count for less.
     """
-    spots = np.repeat(np.arange(len(depths)), np.diff(counts.indptr))
-    share = shares[strata[spots], counts.indices]
-    expected = depths[spots] * share
-    room = 1 + _KNEE * np.sqrt(expected + _OVERDISPERSION * expected**2)  # a single count is never cut
-    values = counts.data.copy()
-    past = np.flatnonzero(knee & (values > expected + room))
-    excess = values[past] - expected[past] - room[past]
-    values[past] += room[past] * np.log1p(excess / room[past]) - excess
-    values /= np.sqrt(np.maximum(share, overall[counts.indices]))
+    from . import loops
+
+    (present, strata), values = np.unique(strata, return_inverse=True), np.empty(counts.nnz)
+    gains = 1 / np.sqrt(np.maximum(shares[present], overall))
+    loops.pearson(loops.Columns.of(counts), depths, strata, shares[present], gains, knee, values)
     return sparse.csr_array((values, counts.indices, counts.indptr), shape=counts.shape)
 
 
@@ -121,14 +143,21 @@ def _densify(
     strata: Ints,
     covariates: Floats,
     *,
-    genes: Ints,
     means: Floats,
     slopes: Floats,
     scales: Floats,
 ) -> Floats:
     roots = np.sqrt(depths)[:, None]
-    return (values[:, genes].toarray() / roots - roots * (means[strata] + covariates @ slopes)) / scales
+    return (values.toarray() / roots - roots * (means[strata] + covariates @ slopes)) / scales
 
 
-def _multiply(values: sparse.csr_array, *, weights: sparse.csr_array) -> Floats:
-    return (values @ weights).toarray()
+def _multiply(values: sparse.csr_array, *, weights: Floats) -> Floats:
+    return (values @ weights).T
+
+
+def _sum_clusters(values: sparse.csr_array, *, labels: Ints, weights: Floats, n_clusters: int) -> Floats:
+    from . import loops
+
+    sums = np.zeros((values.shape[0], n_clusters + 1, weights.shape[1]))
+    loops.add_clusters(loops.Columns.of(values), labels, weights, sums)
+    return sums[:, :-1].T.reshape(weights.shape[1] * n_clusters, len(sums))

@@ -1,130 +1,133 @@
 """Correlations between spots, from the sparse triangular ``W`` with ``Σ⁻¹ = WᵀW``.
 
-``Σ`` is never formed. Its columns come `LANES` at a time from two triangular solves.
+``Σ`` is never formed. Its columns come a vector at a time from two triangular solves.
 """
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..compute.simd import LANES, aligned_zeros
-from ..tissue.spots import evenly_spaced
-from .solves import solve, solve_transposed, triangular
+from ..compute.cached import cached
+from ..compute.simd import LANES, SINGLE_LANES, aligned_zeros
+from .solves import Triangular, add_squares, solve, solve_for_units
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
-
     from scipy.sparse import csr_array
 
     from ..compute.arrays import Floats, Ints
     from ..compute.threads import Threads
 
 EXACT_LIMIT = 6000
-_N_ANCHORS = 512
-_N_STRATA = 64
-_N_COARSE = 192
-_N_PROBES = 320
-_N_TASKS = 16
-_LEVELS = np.iinfo(np.uint16).max
+_N_COARSE, _N_PROBES = 192, 320
+_N_PARTS = 2  # of the variances; fixed, so that their rounding does not depend on the threads
 
 
-def is_estimated(n_spots: int) -> bool:
-    """Tell whether a section is too large for all its correlations to be computed."""
-    return bool(n_spots > EXACT_LIMIT)
+class Covariance(NamedTuple):
+    """A cluster's covariance. ``W`` is that of the means of pools, where spots are pooled."""
+
+    factor: csr_array
+    shared: Floats | None  # (spots,) a map ``m`` is structure too, so the covariance is ``Σ + m mᵀ``
+    pool_noise: float = 0.0  # t; a spot of a pool of s has ``1 + t (s - 1)`` times the variance of their mean
+
+
+@dataclass(frozen=True)
+class Section:
+    """One section, as all clusters see it."""
+
+    order: Ints  # its rows of the factors, in the order that makes those triangular
+    spots: Ints  # sorted by `ranks`
+    ranks: Ints  # (spots,) the place in `order` of each spot, or of its pool
+
+    @classmethod
+    def of(cls, spots: Ints, ranks: Ints, rows: Ints) -> Section:
+        """Sort some spots, given the rank and the row of the factors for all spots."""
+        spots = spots[np.argsort(ranks[spots], kind="stable")]
+        return cls(rows[spots[np.diff(ranks[spots], prepend=-1) > 0]], spots, ranks[spots])
+
+    @property
+    def is_estimated(self) -> bool:
+        """Whether it is pooled, or too large for all its correlations to be computed."""
+        return len(self.spots) > min(EXACT_LIMIT, len(self.order))
+
+    @cached
+    def pool_sizes(self) -> Ints:
+        """The size of each spot's pool."""
+        return np.bincount(self.ranks)[self.ranks]
+
+    @cached
+    def signs(self) -> np.ndarray:
+        """Random signs ``(panels, rows, lanes)`` for the rows after the coarse ones."""
+        shape = len(self.order) - _N_COARSE, LANES
+        generators = map(np.random.default_rng, range(_N_COARSE, _N_COARSE + _N_PROBES, LANES))
+        signs = [2 * rng.integers(2, size=shape, dtype=np.int8) - 1 for rng in generators]
+        return np.concatenate([signs[::2], signs[1::2]], axis=2)
 
 
 class Correlations:
-    """One cluster's correlations among the spots in `order`: one section, ordered to make ``W`` triangular.
+    """One cluster's correlations in one section. All arrays are in multiples of the factor's unit.
 
-    A `shared` map ``m`` is structure too, so with one the correlations are those of ``Σ + m mᵀ``.
+    Spots are places in `Section.spots`. Where it is estimated, the solves are in float32.
     """
 
-    def __init__(self, factor: csr_array, shared: Floats | None, order: Ints, threads: Threads) -> None:
-        self._factor, self._n, self._threads = triangular(factor, order), len(order), threads
-        self._shared = np.zeros(self._n) if shared is None else shared[order]
-        self._deviations = np.sqrt(self._variances() + self._shared**2)
+    def __init__(self, covariance: Covariance, section: Section, threads: Threads) -> None:
+        self.section, self._single = section, section.is_estimated
+        self.factor = Triangular.of(covariance.factor, section.order, single=self._single)
+        self.shared = np.zeros(len(section.spots))
+        if covariance.shared is not None:
+            self.shared = covariance.shared[section.spots] / self.factor.unit
+        self._noise, self._of_pools = covariance.pool_noise, self._variances(threads)[section.ranks]
+        self._growth = 1 + covariance.pool_noise * (section.pool_sizes - 1)
+        self.deviations = np.sqrt(self._of_pools * self._growth + self.shared**2)
 
-    def _in_panels(self, function: Callable[[Ints], np.ndarray], items: Ints) -> np.ndarray:
-        return np.concatenate(self._threads.map(function, np.split(items, range(LANES, len(items), LANES))))
+    @property
+    def own_deviations(self) -> Floats:
+        """The standard deviation of each spot about the mean of its pool, in the data's units."""
+        return np.sqrt(self._of_pools * np.maximum(self._growth - 1, 1e-6)) * self.factor.unit
 
-    def _variances(self) -> Floats:
+    def panel(self) -> np.ndarray:
+        """Allocate the room for `covariances`."""
+        return aligned_zeros(len(self.section.order), single=self._single)
+
+    def _variances(self, threads: Threads) -> Floats:
         """Sum the squares of each row of ``W⁻¹``.
 
-        For many spots, the first columns, which carry the long-range variance, are summed exactly,
+        For an estimate, the first columns, which carry the long-range variance, are summed exactly,
         and the others are probed with random signs.
         """
-        n_exact = _N_COARSE if is_estimated(self._n) else self._n
+        n, lanes = len(self.section.order), SINGLE_LANES if self._single else LANES
+        n_exact = min(_N_COARSE, n) if self._single else n
+        starts = np.arange(0, n_exact + _N_PROBES * (n_exact < n), lanes)
 
-        def squares(starts: Ints) -> Floats:
-            total = np.zeros(self._n)
-            for start in starts:
-                x = self._unit_vectors(np.arange(start, min(start + LANES, n_exact)))
-                if start >= n_exact:
-                    signs = np.random.default_rng(start).integers(2, size=x[n_exact:].shape, dtype=np.int8)
-                    np.multiply(2 * signs - 1, _N_PROBES**-0.5, out=x[n_exact:])
-                solve(*self._factor, x)
-                total += np.einsum("ij,ij->i", x, x)
-            return total
+        def add_up(part: int) -> Floats:
+            x, squares = self.panel(), self.panel()
+            for start in starts[part::_N_PARTS].tolist():
+                if start < n_exact:
+                    x.fill(0)
+                    np.fill_diagonal(x[start : min(start + lanes, n_exact)], 1)
+                else:
+                    x[:n_exact], x[n_exact:] = 0, self.section.signs[(start - n_exact) // lanes]
+                solve(self.factor, x, min(start, n_exact))
+                add_squares(x, min(start, n_exact), 1.0 if start < n_exact else 1 / _N_PROBES, squares)
+            return squares @ np.ones(lanes, squares.dtype)
 
-        starts = np.arange(0, n_exact + _N_PROBES * (n_exact < self._n), LANES)
-        return np.sum(self._threads.map(squares, np.array_split(starts, _N_TASKS)), axis=0)
+        return np.sum(threads.map(add_up, range(_N_PARTS)), axis=0, dtype=np.float64)
 
-    def _unit_vectors(self, spots: Ints) -> Floats:
-        x = aligned_zeros(self._n)
-        x[spots, np.arange(len(spots))] = 1
-        return x
+    def covariances(self, spots: Ints, x: np.ndarray) -> Floats:
+        """Fill each lane of a `panel` with a spot's column of ``Σ``, and return their exact deviations."""
+        squares = np.empty(x.shape[1], x.dtype)
+        solve_for_units(self.factor, self.section.ranks[spots], x, np.empty(len(x), bool), squares)
+        solve(self.factor, x, 0)
+        return np.sqrt(squares[: len(spots)] * self._growth[spots] + self.shared[spots] ** 2)
 
-    def of_spots(self, spots: Ints) -> Floats:
-        """Return the correlations ``(spots, all spots)`` of at most `LANES` spots."""
-        x = self._unit_vectors(spots)
-        solve_transposed(*self._factor, x[: spots.max() + 1])
-        own = np.sqrt(np.einsum("ij,ij->j", x, x)[: len(spots)] + self._shared[spots] ** 2)
-        solve(*self._factor, x)
-        rows = np.outer(self._shared[spots], self._shared)
-        rows += x.T[: len(spots)]
-        rows /= self._deviations
-        rows /= own[:, None]
-        rows[np.arange(len(spots)), spots] = 1
-        return np.clip(rows, -1, 1, out=rows)
-
-    def median(self, path: Ints) -> Floats:
-        """Return ρ, each spot's median absolute correlation with the others. `path` winds through them."""
-        if self._n == 1:
-            return np.array([np.nan])
-        if not is_estimated(self._n):
-            # A spot's correlation with itself is the largest, so the others are the first n - 1.
-            return self._in_panels(
-                lambda spots: _median(np.abs(self.of_spots(spots)), self._n - 1), np.arange(self._n)
-            )
-
-        # The anchors are spread over the tissue, and over the strata of how much of a spot is the shared map.
-        share = np.abs(self._shared / self._deviations)[path]
-        strata = np.searchsorted(np.quantile(share, np.linspace(0, 1, _N_STRATA)), share)
-        anchors = evenly_spaced(path[np.argsort(strata, kind="stable")], _N_ANCHORS)
-        table = np.empty((self._n, _N_ANCHORS), np.uint16)
-
-        def fill(columns: Ints) -> Ints:
-            rows = self.of_spots(anchors[columns])
-            np.multiply(
-                np.abs(rows, out=rows).T,
-                _LEVELS,
-                out=table[:, columns[0] : columns[-1] + 1],
-                casting="unsafe",
-            )
-            return columns
-
-        self._in_panels(fill, np.arange(_N_ANCHORS))
-        runs = np.array_split(table, 1 + self._n // 4096)
-        return (
-            np.concatenate(self._threads.map(lambda run: _median(run.astype(np.float32), _N_ANCHORS), runs))
-            / _LEVELS
-        )
-
-
-def _median(rows: np.ndarray, count: int) -> Floats:
-    """Return the median of the `count` smallest entries of each row, reordering the rows."""
-    rows.partition(count // 2, axis=1)
-    upper = rows[:, count // 2].astype(np.float64)
-    return upper if count % 2 else (upper + rows[:, : count // 2].max(axis=1)) / 2
+    def of_spot(self, spot: int) -> Floats:
+        """Return one spot's correlation with each."""
+        x, ranks = self.panel(), self.section.ranks
+        [deviation] = self.covariances(np.array([spot]), x)
+        row = x[ranks, 0].astype(np.float64)
+        row[ranks == ranks[spot]] *= 1 - self._noise  # the rest of a pool's variance is the spots' own noise
+        row = np.clip((row + self.shared[spot] * self.shared) / self.deviations / deviation, -1, 1)
+        row[spot] = 1
+        return row

@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 from ..compute.jit import kernel
 from ..compute.simd import LANES, aligned_zeros
-from .solves import solve, triangular
+from .solves import Triangular, solve
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -42,7 +42,7 @@ class Neighborhoods:
 
     def correlation(self, factor: csr_array, order: Ints, threads: Threads) -> Floats:
         """Return the mean correlation of each spot with its neighbours."""
-        arrays, (n, width) = triangular(factor, order), self.neighbors.shape
+        triangular, (n, width) = Triangular.of(factor, order), self.neighbors.shape
         if not width:
             return np.full(n, np.nan)
 
@@ -51,7 +51,7 @@ class Neighborhoods:
             for first in firsts:
                 x, spots = aligned_zeros(n), np.flatnonzero(self._solves // LANES == first // LANES)
                 x[spots, self._solves[spots] - first] = self._signs[spots]
-                solve(*arrays, x)
+                solve(triangular, x, 0)
                 _add_products(x, self.neighbors, sums)
             return sums
 

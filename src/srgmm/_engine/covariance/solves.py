@@ -1,11 +1,12 @@
-"""Triangular solves with the sparse factor ``W``, for `LANES` right-hand sides at once."""
+"""Triangular solves with the sparse factor ``W``, for a vector of right-hand sides at once."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ..compute.columns import Columns, entries
 from ..compute.jit import kernel
 from ..compute.simd import load, store
 
@@ -14,29 +15,88 @@ if TYPE_CHECKING:
 
     from ..compute.arrays import Floats, Ints
 
+_NEGLIGIBLE = 1e-25  # added to float32 sums, so that they never reach the subnormal numbers, which are slow
+
+
+class Triangular(NamedTuple):
+    """One section's ``W``, as a regression of each spot on earlier ones, padded with zeros."""
+
+    columns: np.ndarray  # (spots, width) uint32
+    slopes: np.ndarray  # (spots, width)
+    deviations: np.ndarray  # (spots,) of what the regression leaves, in multiples of `unit`
+    unit: float
+    floor: float
+
+    @classmethod
+    def of(cls, factor: csr_array, order: Ints, *, single: bool = False) -> Triangular:
+        """Take the rows in `order`, which makes them lower triangular. `single` is for float32."""
+        rows, ranks = Columns.of(factor.astype(np.float64, copy=False)), np.empty(factor.shape[0], np.int64)
+        ranks[order] = np.arange(len(order))
+        shape = len(order), int((rows.starts[order + 1] - rows.starts[order]).max()) - 1
+        columns, slopes, deviations = np.zeros(shape, np.uint32), np.zeros(shape), np.ones(len(order))
+        _rearrange(rows, order, ranks, columns, slopes, deviations)
+        dtype, unit = np.float32 if single else np.float64, float(deviations[0])
+        return cls(
+            columns, slopes.astype(dtype), (deviations / unit).astype(dtype), unit, _NEGLIGIBLE * single
+        )
+
 
 @kernel
-def solve(starts: Ints, columns: Ints, entries: Floats, x: Floats) -> None:
-    """Overwrite `x` ``(spots, LANES)`` with ``W⁻¹ x``. Each row of ``W`` ends with its diagonal."""
+def _rearrange(
+    rows: Columns, order: Ints, ranks: Ints, columns: np.ndarray, slopes: Floats, deviations: Floats
+) -> None:
+    for i in range(len(order)):
+        slot = 0
+        for entry in entries(rows, order[i]):
+            if rows.rows[entry] == order[i]:
+                deviations[i] = 1 / rows.values[entry]
+            elif slot < slopes.shape[1]:
+                columns[i, slot], slopes[i, slot] = ranks[rows.rows[entry]], rows.values[entry]
+                slot += 1
+        for slot in range(slopes.shape[1]):
+            slopes[i, slot] *= -deviations[i]
+
+
+@kernel
+def solve(factor: Triangular, x: np.ndarray, first: int) -> None:
+    """Overwrite `x` ``(spots, lanes)`` with ``W⁻¹ x / unit``. Its rows before `first` are zero."""
+    columns, slopes = factor.columns, factor.slopes
+    for i in range(np.uint64(first), np.uint64(len(x))):
+        total = load(x, i) * factor.deviations[i] + factor.floor
+        for slot in range(slopes.shape[1]):
+            total += load(x, columns[i, slot]) * slopes[i, slot]
+        store(x, i, total)
+
+
+@kernel
+def add_squares(x: np.ndarray, first: int, weight: float, out: np.ndarray) -> None:
+    """Add the weighted squares of `x` to `out`, from the row `first` on."""
+    for i in range(first, len(x)):
+        store(out, i, load(out, i) + load(x, i) * load(x, i) * weight)
+
+
+@kernel
+def solve_for_units(
+    factor: Triangular, spots: Ints, x: np.ndarray, reached: np.ndarray, squares: np.ndarray
+) -> None:
+    """Fill `x` with ``W⁻ᵀ / unit`` times the unit vectors of `spots`, and `squares` with their lengths².
+
+    Only the rows of the spots' ancestors are not zero. `reached` ``(spots,)`` is room to mark those.
+    """
+    columns, slopes = factor.columns, factor.slopes
     for i in range(len(x)):
-        rest, last = load(x, i), starts[i + 1] - 1
-        for entry in range(starts[i], last):
-            rest -= load(x, columns[entry]) * entries[entry]
-        store(x, i, rest * (1 / entries[last]))
-
-
-@kernel
-def solve_transposed(starts: Ints, columns: Ints, entries: Floats, x: Floats) -> None:
-    """Overwrite `x` with ``W⁻ᵀ x``, using as many rows of ``W`` as `x` has."""
+        store(x, i, 0.0)
+        reached[i] = False
+    for lane in range(len(spots)):
+        x[spots[lane], lane], reached[spots[lane]] = 1, True
+    store(squares, 0, 0.0)
     for i in range(len(x) - 1, -1, -1):
-        last = starts[i + 1] - 1
-        solved = load(x, i) * (1 / entries[last])
-        store(x, i, solved)
-        for entry in range(starts[i], last):
-            store(x, columns[entry], load(x, columns[entry]) - solved * entries[entry])
-
-
-def triangular(factor: csr_array, order: Ints) -> tuple[Ints, Ints, Floats]:
-    """Return the arrays of one section's ``W``, in the `order` that makes it lower triangular."""
-    factor = factor[order][:, order].sorted_indices()
-    return factor.indptr.astype(np.int64), factor.indices.astype(np.int64), factor.data.astype(np.float64)
+        if reached[i]:
+            rest = load(x, i)
+            for slot in range(slopes.shape[1]):
+                other = columns[i, slot]
+                store(x, other, load(x, other) + rest * slopes[i, slot])
+                reached[other] = True
+            solved = rest * factor.deviations[i]
+            store(x, i, solved)
+            store(squares, 0, load(squares, 0) + solved * solved)

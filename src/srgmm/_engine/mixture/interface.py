@@ -31,6 +31,7 @@ class Settings(NamedTuple):
     cluster_by: str
     min_size: int | None  # None for the model's own
     max_neighbors: int
+    pool_size: int | None  # None to choose by the number of spots
     hyperpriors: Hyperpriors
     n_init: int
     stopping: Stopping
@@ -83,10 +84,21 @@ class Clustering:
         """The number of genes in each cluster."""
         return np.bincount(self.labels)
 
+    @property
+    def in_maps(self) -> Ints:
+        """The labels, with -1 for the background."""
+        return np.where(self.background[self.labels], -1, self.labels)
+
 
 def gene_weights(own_loadings: Floats, *, by_pattern: bool) -> Floats:
     """Weigh the genes in their cluster's score: by their loading, if they share a map."""
     return np.maximum(own_loadings, 1e-6) if by_pattern else np.ones(len(own_loadings))
+
+
+def weightiest(is_member: Bools, weights: Floats, n: int) -> Ints:
+    """Return the `n` members that weigh most, in falling order."""
+    members = np.flatnonzero(is_member)
+    return members[np.argsort(-weights[members], kind="stable")[:n]]
 
 
 def by_falling_size(labels: Ints) -> tuple[Ints, Ints]:

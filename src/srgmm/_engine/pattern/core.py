@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ..mixture.interface import weightiest
+from ..scales.gram import gram
 from ..scales.spectrum import N_VARIABLE
 
 if TYPE_CHECKING:
-    from scipy.sparse import csr_array
-
     from ..compute.arrays import Bools, Floats, Ints
+    from ..compute.threads import Threads
     from ..scales.coefficients import Coefficients
     from ..scales.spectrum import Spectrum
 
 _TYPICAL_SIZE = 30.0  # genes; a band counts in full once a sum of that many is mostly signal
 _FAVORED = 50.0  # the prior of a gene falls as 1 / (this + its rank), since markers are the most variable
-_ROWS_AT_ONCE = 2048
+_ROWS_AT_ONCE = 256  # of the correlations, in a task
 
 
 class Programs(NamedTuple):
@@ -45,8 +45,7 @@ class Programs(NamedTuple):
 
     def hubs(self, k: int, n: int) -> Ints:
         """Return the `n` genes of a program that weigh most."""
-        genes = np.flatnonzero(self.labels == k)
-        return genes[np.argsort(-self.weights[genes], kind="stable")[:n]]
+        return weightiest(self.labels == k, self.weights, n)
 
     def pin(self, labels: Ints, n: int) -> Ints:
         """Return `labels`, with the `n` hubs of each program held in it."""
@@ -87,23 +86,35 @@ class Core:
         odds = 1 / (_FAVORED + np.arange(len(self.genes)))
         return np.log(odds / odds.sum())
 
+    def log_posteriors(self, programs: Programs, groupings: list[Ints]) -> list[float]:
+        """Score ways to join the programs, against the background.
+
+        Each map counts at its best variance, less the cost of its genes.
+        """
+        weights, values = programs.matrix, []
+        products = weights @ times(self.correlations, weights.T.astype(np.float32), self.coefficients.threads)
+        for groups in groupings:
+            joins = groups == np.unique(groups)[:, None]
+            excess = np.maximum(
+                (joins @ products * joins).sum(axis=1) / (joins @ np.square(weights).sum(axis=1)), 0
+            )
+            fit, sizes = self.n_effective / 2 * (excess - np.log1p(excess)), joins @ programs.sizes
+            values.append(float((fit + sizes * np.log(sizes / len(self.genes))).sum()))
+        return values
+
     def log_posterior(self, programs: Programs) -> float:
-        """Score the programs against the background: each map at its best variance, less its genes' cost."""
-        weights = programs.matrix.astype(np.float32)
-        excess = np.einsum("kg,kg->k", weights @ self.correlations, weights) / np.square(weights).sum(axis=1)
-        excess, sizes = np.maximum(excess.astype(np.float64), 0), programs.sizes
-        fit = self.n_effective / 2 * (excess - np.log1p(excess))
-        return float((fit + sizes * np.log(sizes / len(self.genes))).sum())
+        """Score the programs as they are."""
+        return self.log_posteriors(programs, [np.arange(programs.number)])[0]
 
 
-def gram(rows: csr_array, cuts: Ints) -> np.ndarray:
-    """Return the products of the genes over some cuts, with a zero diagonal."""
-    total = np.zeros((rows.shape[1],) * 2, np.float32)
-    for start in range(0, len(cuts), _ROWS_AT_ONCE):
-        block = rows[cuts[start : start + _ROWS_AT_ONCE]].toarray()
-        total += block.T @ block
-    np.fill_diagonal(total, 0)
-    return total
+def row_runs(matrix: np.ndarray) -> list[slice]:
+    """Cut a matrix for threads, in a way that does not depend on their number."""
+    return [slice(start, start + _ROWS_AT_ONCE) for start in range(0, len(matrix), _ROWS_AT_ONCE)]
+
+
+def times(matrix: np.ndarray, other: np.ndarray, threads: Threads) -> np.ndarray:
+    """Return ``matrix @ other``."""
+    return np.vstack(threads.map(lambda rows: matrix[rows] @ other, row_runs(matrix)))
 
 
 def screen(spectrum: Spectrum, tested: Ints, at_least: int, required: Ints) -> Core:
@@ -112,17 +123,25 @@ def screen(spectrum: Spectrum, tested: Ints, at_least: int, required: Ints) -> C
     size = max(min(N_VARIABLE, np.isfinite(excesses).sum()), at_least)
     genes = tested[np.argsort(-excesses, kind="stable")]
     genes = genes[(np.arange(len(genes)) < size) | np.isin(genes, required)]
-    data = spectrum.coefficients.take(genes)
-    rows = data.matrix.tocsr()
+    data = spectrum.coefficients.narrow(genes)
+    groups = 2 * data.bands.astype(np.int64)
+    for band in range(len(data.sizes)):
+        groups[np.flatnonzero(data.bands == band)[1::2]] += 1
+    halves = data.split(groups, 2 * len(data.sizes))
 
-    weights, correlations = np.empty(len(data.sizes)), np.zeros((len(genes), len(genes)), np.float32)
-    for band, n_cuts in enumerate(data.sizes):
-        # What two halves of a band agree on is signal. It is taken to be no less than its own error.
-        cuts = np.flatnonzero(data.bands == band)
-        first, second = data.threads.map(partial(gram, rows), [cuts[::2], cuts[1::2]])
-        agreement = 4 * float(np.vdot(first, second)) / (n_cuts * len(genes)) ** 2
-        signal = np.sqrt(max(agreement, 1 / (n_cuts * len(genes))))
-        weights[band] = signal / (1 + _TYPICAL_SIZE * signal)
-        correlations += np.float32(weights[band]) * (first + second)
-    total = weights @ data.sizes
-    return Core(genes, data, weights / total, correlations / np.float32(total))
+    def weigh(band: int) -> tuple[float, np.ndarray]:
+        """Take what two halves of a band agree on for signal, but no less than the error of that."""
+        first, second = data.threads.map(gram, halves[2 * band : 2 * band + 2])
+        n_products = data.sizes[band] * len(genes)
+        signal = np.sqrt(max(4 * float(np.vdot(first, second)) / float(n_products) ** 2, 1 / n_products))
+        first += second
+        return signal / (1 + _TYPICAL_SIZE * signal), first
+
+    weights, products = zip(*data.threads.map(weigh, range(len(data.sizes))), strict=True)
+    band_weights, correlations = np.array(weights) / (weights @ data.sizes), np.empty_like(products[0])
+
+    def add_up(rows: slice) -> None:
+        correlations[rows] = sum(np.float32(w) * x[rows] for w, x in zip(band_weights, products, strict=True))
+
+    data.threads.map(add_up, row_runs(correlations))
+    return Core(genes, data, band_weights, correlations)

@@ -36,9 +36,7 @@ def place_genes(
     spectrum: Spectrum, tested: Ints, core: Core, programs: Programs, min_size: int
 ) -> Membership:
     """Match all genes to the maps. A program's `min_size` hubs stay in it."""
-    labels, weights = np.full(len(spectrum.genes), -1), np.zeros(len(spectrum.genes))
-    labels[core.genes], weights[core.genes] = programs
-    maps = Maps(spectrum.coefficients, labels, weights, programs.number)
+    maps = Maps.of(spectrum.coefficients, core.genes, *programs, programs.number)
     z, robust_z, _ = (part[tested] for part in maps.match())
     log_odds = member_log_odds(robust_z, spectrum.n_detected[tested])
 
@@ -49,7 +47,7 @@ def place_genes(
     log_shares = _log_shares(np.where(possible, z, robust_z), best, maps.similarities)
     best = np.where(held >= 0, held, best)
     log_odds = log_odds.max(axis=1)
-    weights = np.where(labels[tested] == best, weights[tested], 0)
+    weights = np.where(maps.labels[tested] == best, maps.weights[tested], 0)
     return Membership(best, (log_odds > 0) | (held >= 0), log_odds, log_shares, weights, maps.similarities)
 
 

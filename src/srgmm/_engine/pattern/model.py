@@ -79,7 +79,11 @@ def cluster_by_pattern(
         for k in numbers
         if k > 1 or placed is not None
     }
-    values = {k: core.log_posterior(p.programs.renamed(p.groups)) for k, p in partitions.items()}
+    joined = {k: p.groups for k, p in partitions.items() if p.programs is found.programs}
+    values = dict(zip(joined, core.log_posteriors(found.programs, list(joined.values())), strict=True))
+    values |= {
+        k: core.log_posteriors(p.programs, [p.groups])[0] for k, p in partitions.items() if k not in joined
+    }
 
     extra = natural - found.programs.number
     histories = [history._replace(n_clusters=history.n_clusters + extra) for history in found.histories]

@@ -31,10 +31,11 @@ def maps_of(core: Core, programs: Programs) -> Maps:
 
 def refine(core: Core, programs: Programs, min_size: int) -> Programs:
     """Alternate between maps and members, until few genes move."""
+    maps = maps_of(core, programs)
     for n_passes in range(_MAX_PASSES):
         if not programs.number:
             break
-        maps, before, threshold = maps_of(core, programs), programs, _JOINING_Z[n_passes > 0]
+        before, threshold = programs, _JOINING_Z[n_passes > 0]
         matches = maps.match()
         labels = assign(matches, threshold).labels
         sizes = np.bincount(labels + 1, minlength=before.number + 1)[1:]
@@ -46,7 +47,7 @@ def refine(core: Core, programs: Programs, min_size: int) -> Programs:
         if (flat := flat_program(maps, matches, labels)) is not None:
             holds[flat], matches.robust_z[labels == flat] = False, -np.inf
         matches.robust_z[:, ~holds] = -np.inf
-        programs = merge_copies(core, assign(matches, threshold).keep(holds))
+        programs, maps = merge_copies(core, assign(matches, threshold).keep(holds))
         settled = programs.number == before.number and np.mean(programs.labels != before.labels) < _FEW
         if settled and n_passes >= _GRACE:
             break
@@ -55,10 +56,8 @@ def refine(core: Core, programs: Programs, min_size: int) -> Programs:
 
 def _is_one_spot(maps: Maps) -> Bools:
     """Mark the maps that are a single bright spot. That lies in two cuts of each band, even the finest."""
-    data, energies = maps.coefficients, np.square(maps.sums / maps.coefficients.damping)
-    ranked = [-np.sort(-energies[:, data.bands == band], axis=1) for band in range(len(data.sizes))]
-    in_chain = np.sum([band[:, :2].sum(axis=1) for band in ranked], axis=0)
-    return (in_chain > 0.6 * energies.sum(axis=1)) & (ranked[0][:, 0] > 10 * ranked[0][:, 2:3].sum(axis=1))
+    first, second, third, total = maps.loudest.T
+    return ((first + second).sum(axis=0) > 0.6 * total.sum(axis=0)) & (first[0] > 10 * third[0])
 
 
 def assign(matches: Matches, threshold: float = _JOINING_Z[1]) -> Programs:
@@ -90,12 +89,15 @@ def evidence(core: Core, matches: Matches, labels: Ints) -> Floats:
     return odds
 
 
-def merge_copies(core: Core, programs: Programs) -> Programs:
-    """Join programs whose genes are correlated nearly as much between them as within them."""
-    if programs.number < 2:
-        return programs
+def merge_copies(core: Core, programs: Programs) -> tuple[Programs, Maps]:
+    """Join programs whose genes are correlated nearly as much between them as within them.
+
+    The maps come too, since mostly nothing is joined and they are at hand.
+    """
     maps, weights = maps_of(core, programs), programs.matrix
-    products = (maps.sums * core.band_weights[core.coefficients.bands]) @ maps.sums.T
+    if programs.number < 2:
+        return programs, maps
+    products = maps.products(core.band_weights)
     products -= np.diag(maps.own_energies @ core.band_weights)
     squares, fourths, names = (weights**2).sum(axis=1), (weights**4).sum(axis=1), np.arange(programs.number)
     while True:
@@ -104,7 +106,8 @@ def merge_copies(core: Core, programs: Programs) -> Programs:
         similarities = np.triu(products, 1) / np.sqrt(np.outer(within, within))
         heir, other = np.unravel_index(similarities.argmax(), similarities.shape)
         if similarities[heir, other] < _SAME_MAP:
-            return programs.renamed(names)
+            merged = programs.renamed(names)
+            return merged, maps if merged.number == programs.number else maps_of(core, merged)
         for totals in (products, products.T, squares, fourths):
             totals[heir] += totals[other]
         products[other] = products[:, other] = 0

@@ -39,7 +39,9 @@ def _split(core: Core, genes: Ints, min_size: int) -> tuple[float, Ints]:
     """Cut a program across its second component. Returns the strength of that, and the genes of one side."""
     if len(genes) < 2 * min_size:
         return -np.inf, genes
-    values, vectors = leading_components(core.correlations[np.ix_(genes, genes)], 6)
+    values, vectors = leading_components(
+        core.correlations[np.ix_(genes, genes)], 6, core.coefficients.threads
+    )
     side = vectors[:, -2]
     size = np.clip(np.count_nonzero(side < 0), min_size, len(genes) - min_size)
     return float(values[-2]), genes[np.argsort(side, kind="stable")[:size]]

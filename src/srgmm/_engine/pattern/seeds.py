@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import linalg
 
-from .core import Programs
+from .core import Programs, row_runs, times
 
 if TYPE_CHECKING:
     from ..compute.arrays import Floats, Ints
+    from ..compute.threads import Threads
     from .core import Core
 
 _N_COMPONENTS = 64  # in one round; the next finds what they miss
@@ -27,44 +28,50 @@ def add_seeds(core: Core, programs: Programs) -> Programs:
     free = np.flatnonzero(programs.weights < _HUB_WEIGHT)
     if len(free) < 2:
         return programs
-    left = unexplained(core.correlations, programs)[np.ix_(free, free)]
+    left, threads = unexplained(core, programs, free), core.coefficients.threads
     labels, weights, count = programs.labels.copy(), programs.weights.copy(), programs.number
-    seeds = [*_components(left, core.n_effective), *_cliques(left * np.sqrt(core.n_effective))]
-    # The broad patterns of a few genes are lost in the correlations over all bands.
-    values, shares = (part[free] for part in core.coefficients.coarsest)
-    broad = np.flatnonzero((shares > _BROAD_SHARE) & (programs.labels[free] < 0))
-    units = values[broad] / np.linalg.norm(values[broad], axis=1, keepdims=True)
-    z = core.coefficients.broad_z(
-        units @ units.T - np.eye(len(broad)), np.minimum.outer(shares[broad], shares[broad])
+    components, cliques = threads.together(
+        lambda: _components(left, core.n_effective, threads),
+        lambda: _cliques(left, np.sqrt(core.n_effective)) + _broad_cliques(core, programs, free),
     )
-    for genes, strengths in [*seeds, *((broad[genes], strengths) for genes, strengths in _cliques(z))]:
+    for genes, strengths in components + cliques:
         if (labels[free[genes]] < programs.number).all():
             labels[free[genes]], weights[free[genes]], count = count, strengths, count + 1
     return Programs(labels, weights).renamed(np.arange(count))
 
 
-def unexplained(correlations: np.ndarray, programs: Programs) -> np.ndarray:
-    """Regress the programs' maps out of the correlations."""
-    weights = programs.matrix.astype(np.float32)
-    with_maps = correlations @ weights.T + weights.T
-    left = correlations - with_maps @ np.linalg.solve(weights @ with_maps, with_maps.T)
+def unexplained(core: Core, programs: Programs, genes: Ints) -> np.ndarray:
+    """Return the correlations of some genes, with the programs' maps regressed out."""
+    if not programs.number:
+        return core.correlations
+    weights, threads = programs.matrix.astype(np.float32), core.coefficients.threads
+    with_maps = times(core.correlations, weights.T, threads) + weights.T
+    slopes = np.linalg.solve(weights @ with_maps, with_maps[genes].T)
+    left = np.empty((len(genes), len(genes)), np.float32)
+
+    def fill(rows: slice) -> None:
+        left[rows] = core.correlations[genes[rows]].take(genes, axis=1) - with_maps[genes[rows]] @ slopes
+
+    threads.map(fill, row_runs(left))
     np.fill_diagonal(left, 0)
     return left
 
 
-def leading_components(correlations: np.ndarray, count: int) -> tuple[Floats, Floats]:
+def leading_components(correlations: np.ndarray, count: int, threads: Threads) -> tuple[Floats, Floats]:
     """Return the largest eigenvalues, rising, and their vectors, by subspace iteration."""
-    basis = np.random.default_rng(0).standard_normal((len(correlations), min(count, len(correlations))))
-    basis, shifted = basis.astype(np.float32), correlations + np.eye(len(correlations), dtype=np.float32) / 2
+    shape = len(correlations), min(count, len(correlations))
+    basis = np.random.default_rng(0).standard_normal(shape).astype(np.float32)
     for _ in range(6):
-        basis = linalg.qr(shifted @ (shifted @ basis), mode="economic", check_finite=False)[0]
-    values, rotation = np.linalg.eigh(basis.T @ correlations @ basis)
+        for _ in range(2):
+            basis = times(correlations, basis, threads) + basis / 2
+        basis = linalg.qr(basis, mode="economic", check_finite=False)[0]
+    values, rotation = np.linalg.eigh(basis.T @ times(correlations, basis, threads))
     return values, basis @ rotation
 
 
-def _components(correlations: np.ndarray, n_effective: float) -> list[tuple[Ints, Floats]]:
+def _components(correlations: np.ndarray, n_effective: float, threads: Threads) -> list[tuple[Ints, Floats]]:
     """Rotate the components above the Marchenko–Pastur edge, and take the top genes at both ends of each."""
-    values, vectors = leading_components(correlations, _N_COMPONENTS)
+    values, vectors = leading_components(correlations, _N_COMPONENTS, threads)
     above = values > (1 + np.sqrt(len(correlations) / n_effective)) ** 2 - 1
     if not above.any():
         return []
@@ -91,16 +98,30 @@ def _varimax(loadings: Floats) -> Floats:
     return rotated
 
 
-def _cliques(pair_z: np.ndarray) -> list[tuple[Ints, Floats]]:
+def _broad_cliques(core: Core, programs: Programs, free: Ints) -> list[tuple[Ints, Floats]]:
+    """Look in the coarsest band. The broad patterns of a few genes are lost in the correlations over all."""
+    values, shares = (part[free] for part in core.coefficients.coarsest)
+    broad = np.flatnonzero((shares > _BROAD_SHARE) & (programs.labels[free] < 0))
+    units = values[broad] / np.linalg.norm(values[broad], axis=1, keepdims=True)
+    z = core.coefficients.broad_z(
+        units @ units.T - np.eye(len(broad)), np.minimum.outer(shares[broad], shares[broad])
+    )
+    return [(broad[genes], strengths) for genes, strengths in _cliques(z, 1)]
+
+
+def _cliques(pairs: np.ndarray, to_z: float) -> list[tuple[Ints, Floats]]:
     """Take genes with their closest partners, tightest first. A few genes make no eigenvalue stand out."""
-    if (n_partners := min(_CLIQUE_SIZE, len(pair_z)) - 1) < 1:
+    if (n_partners := min(_CLIQUE_SIZE, len(pairs)) - 1) < 1:
         return []
-    partners = np.argpartition(-pair_z, n_partners, axis=1)[:, :n_partners]
-    z = np.take_along_axis(pair_z, partners, axis=1).mean(axis=1)
-    taken, seeds = np.zeros(len(z), dtype=bool), []
+    partners = np.vstack(
+        [np.argpartition(-pairs[rows], n_partners, axis=1)[:, :n_partners].copy() for rows in row_runs(pairs)]
+    )
+    z = np.take_along_axis(pairs, partners, axis=1).mean(axis=1, dtype=np.float64) * to_z
+    taken: set[int] = set()
+    seeds: list[tuple[Ints, Floats]] = []
     for gene in np.argsort(-z, kind="stable")[: np.count_nonzero(z > _CLIQUE_Z)]:
-        genes = np.unique([gene, *partners[gene]])
-        if not taken[genes].any():
-            taken[genes] = True
-            seeds.append((genes, np.ones(len(genes))))
-    return seeds[:_N_CLIQUES]
+        genes = {int(gene), *partners[gene].tolist()}
+        if taken.isdisjoint(genes) and len(seeds) < _N_CLIQUES:
+            taken |= genes
+            seeds.append((np.array(sorted(genes)), np.ones(len(genes))))
+    return seeds

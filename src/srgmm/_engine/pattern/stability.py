@@ -27,15 +27,11 @@ def stability(core: Core, programs: Programs) -> Floats:
     members = np.flatnonzero(programs.labels >= 0)
 
     def together(cuts: Bools) -> Floats:
-        half, refit = (
-            replace(core, coefficients=core.coefficients.halved(cuts)),
-            programs,
-        )
+        half = replace(core, coefficients=core.coefficients.halved(cuts))
+        refit, maps = programs, maps_of(half, programs)
         for _ in range(_N_PASSES):
             if refit.number:
-                refit = merge_copies(
-                    half, assign(maps_of(half, refit).match()).renamed(np.arange(refit.number))
-                )
+                refit, maps = merge_copies(half, assign(maps.match()).renamed(np.arange(refit.number)))
         votes = np.array([np.bincount(refit.labels[genes] + 1, minlength=refit.number + 1) for genes in hubs])
         shares = votes / votes.sum(axis=1, keepdims=True)
         overlaps = np.zeros(votes.shape)

@@ -2,51 +2,83 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import log_ndtr
 
-from ..counts.residuals import sum_by
+from ..compute.jit import kernel, step
 
 if TYPE_CHECKING:
     from ..compute.arrays import Floats, Ints
+    from ..compute.threads import Threads
     from ..tissue.geometry import Geometry
     from .nesting import Nesting
 
-_N_NEIGHBORS = 4  # earlier ones, which are most of a spot's adjacent pairs
+N_NEIGHBORS = 4  # earlier ones, which are most of a spot's adjacent pairs
 
 
-def spatial_log_pvalues(maps: Floats, geometry: Geometry, nesting: Nesting, groups: Ints) -> Floats:
+def spatial_log_pvalues(
+    maps: Floats, geometry: Geometry, nesting: Nesting, groups: Ints, threads: Threads
+) -> Floats:
     """Ask for each map ``(spots, K)`` whether adjacent places are high together. Returns ``(groups, K)``.
 
     The places are pairs of neighbouring spots, and the two halves of each cut. If spots are exchangeable,
     the products over pairs have mean zero and are uncorrelated. The neighbours are one test, each band with
     all those coarser is another, and the best is corrected by Bonferroni. Each section lies in one group.
     """
-    spots, slots = np.nonzero(geometry.neighbors[:, :_N_NEIGHBORS] >= 0)
-    others, n_groups = geometry.neighbors[spots, slots], int(groups.max()) + 1
-    closeness = np.exp(-np.square(geometry.points[spots] - geometry.points[others]).sum(axis=1) / 8)
-    section_means = sum_by(geometry.sections, maps) / np.bincount(geometry.sections)[:, None]
-    roots, cut_groups = (
-        np.sqrt(nesting.sum_halves(np.ones(len(maps)))),
-        groups[nesting.order[nesting.middles]],
+    neighbors, n_groups = np.ascontiguousarray(geometry.neighbors[:, :N_NEIGHBORS]), int(groups.max()) + 1
+    gaps = sum(np.square(axis[:, None] - axis[neighbors]) for axis in geometry.points.T)
+    closeness, sizes, n_bands = (
+        np.exp(-gaps / 8),
+        np.bincount(geometry.sections),
+        int(nesting.bands.max()) + 1,
     )
-    columns = []
-    for values in (maps - section_means[geometry.sections]).T:
-        near = _z(closeness * values[spots], closeness * values[others], groups[spots], 0 * spots, n_groups)
-        first, second = nesting.sum_halves(values) / roots
-        z = np.hstack([near, _z(first, second, cut_groups, nesting.bands, n_groups)])
-        columns.append(np.minimum(np.log(z.shape[1]) + log_ndtr(-z.max(axis=1)), 0))
-    return np.column_stack(columns)
+    halves = np.column_stack([nesting.starts, nesting.middles, nesting.stops])
+    cells = groups[nesting.order[nesting.middles]] * n_bands + nesting.bands
+
+    def test(values: Floats) -> Floats:
+        values = values - (np.bincount(geometry.sections, values) / sizes)[geometry.sections]
+        near, apart = np.zeros((n_groups, 5)), np.zeros((n_groups * n_bands, 5))
+        _add_neighbors(values, neighbors, closeness, groups, near)
+        _add_halves(values, nesting.order, halves, cells, np.zeros(len(values) + 1), apart)
+        z = np.hstack([_z(near[:, None]), _z(apart.reshape(n_groups, n_bands, 5))])
+        return np.minimum(np.log(z.shape[1]) + log_ndtr(-z.max(axis=1)), 0)
+
+    return np.column_stack(threads.map(test, maps.T))
 
 
-def _z(first: Floats, second: Floats, groups: Ints, bands: Ints, n_groups: int) -> Floats:
+@step
+def _add_pair(first: float, second: float, out: Floats) -> None:
+    product = first * second
+    for i, term in enumerate((1.0, product, product * product, first * first, second * second)):
+        out[i] += term
+
+
+@kernel
+def _add_neighbors(values: Floats, neighbors: Ints, closeness: Floats, groups: Ints, out: Floats) -> None:
+    for i in range(len(values)):
+        sums = out[groups[i]]
+        for slot in range(neighbors.shape[1]):
+            if neighbors[i, slot] >= 0:
+                _add_pair(
+                    closeness[i, slot] * values[i], closeness[i, slot] * values[neighbors[i, slot]], sums
+                )
+
+
+@kernel
+def _add_halves(values: Floats, order: Ints, halves: Ints, cells: Ints, running: Floats, out: Floats) -> None:
+    for place in range(len(order)):
+        running[place + 1] = running[place] + values[order[place]]
+    for cut in range(len(cells)):
+        start, middle, stop = halves[cut, 0], halves[cut, 1], halves[cut, 2]
+        first, second = running[middle] - running[start], running[stop] - running[middle]
+        _add_pair(first / math.sqrt(middle - start), second / math.sqrt(stop - middle), out[cells[cut]])
+
+
+def _z(sums: Floats) -> Floats:
     """Normalise the sum of products from each band up by its own scatter, which holds for any tails."""
-    n_bands = int(bands.max()) + 1
-    count, total, scatter, left, right = (
-        np.bincount(groups * n_bands + bands, x, n_groups * n_bands).reshape(n_groups, n_bands)[:, ::-1]
-        for x in (None, first * second, (first * second) ** 2, first**2, second**2)
-    )
+    count, total, scatter, left, right = np.moveaxis(sums[:, ::-1], 2, 0)
     variance = np.maximum(scatter, left * right / np.maximum(count, 1))
     return np.cumsum(total, axis=1) / np.sqrt(np.cumsum(variance, axis=1) + 1e-300)

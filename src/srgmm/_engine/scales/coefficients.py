@@ -3,45 +3,48 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from ..compute.cached import cached
+from ..compute.columns import Columns, partition, select
+from ..compute.threads import even_runs
 from . import loops
 
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from scipy.sparse import csc_array
-
     from ..compute.arrays import Bools, Floats, Ints
     from ..compute.threads import Threads
 
-_GENES_PER_TASK = 256
+_N_PARTS = 4  # of a sum over genes; fixed, so that its rounding does not depend on the threads
+_DENSE_AT_ONCE = 2**18
 # Fewer genes than these, or a smaller share of the votes, may be strays of one program and no background.
 _BACKGROUND_GENES, _BACKGROUND_VOTES = 20, 0.02
 
 
-def over_genes(loop: Callable[..., None], n_genes: int, threads: Threads, *args: Any) -> None:
-    """Run ``loop(genes, *args)`` on runs of the genes side by side."""
-    runs = np.array_split(np.arange(n_genes), 1 + n_genes // _GENES_PER_TASK)
-    threads.map(lambda genes: loop(genes, *args), runs)
+class Trend(NamedTuple):
+    """What numeric covariates explain. Taking it from the stored coefficients would make them dense."""
+
+    effects: np.ndarray  # (cuts, terms) float32
+    slopes: np.ndarray  # (genes, terms) float32
 
 
 @dataclass(frozen=True)
 class Coefficients:
     """A gene that shares nothing with the others is, here, independent noise of variance at most about 1."""
 
-    matrix: csc_array  # (cuts, genes) float32
-    bands: Ints  # (cuts,)
+    columns: Columns  # (cuts, genes) float32, with the `trend` still in them
+    trend: Trend | None
+    bands: np.ndarray  # (cuts,) uint8
     strata: Ints  # (cuts,)
     scales: Floats  # (genes, bands) what each gene was divided by
     damping: Floats  # (cuts,) what each cut was multiplied by
     shares: Floats  # (genes,) of all counts
     levels: Floats  # (strata, genes) see `Residuals`
     votes: Floats  # (genes,) the shares, capped so that no gene speaks for the background alone
-    total: Floats  # (cuts,) `shift_of` all genes, those left out of `matrix` too
+    outside: Floats  # (cuts,) `shift_of` the genes that were left out of `columns`; see `narrow`
     n_all: int  # the number of those that have a vote
     threads: Threads
     coarse_noise: float = 1.0  # see `halved`
@@ -49,34 +52,29 @@ class Coefficients:
     @property
     def n_genes(self) -> int:
         """The number of columns."""
-        return self.matrix.shape[1]
+        return len(self.shares)
 
-    @cached_property
-    def columns(self) -> loops.Columns:
-        """The matrix as the loops take it."""
-        return loops.Columns.of(self.matrix)
-
-    @cached_property
+    @cached
     def sizes(self) -> Ints:
         """The number of cuts in each band."""
         return np.maximum(np.bincount(self.bands, minlength=self.scales.shape[1]), 1)
 
-    @cached_property
+    @cached
     def energies(self) -> Floats:
         """Each gene's sum of squares in each band."""
         out = np.zeros(self.scales.shape)
-        over_genes(loops.add_energies, self.n_genes, self.threads, self.columns, self.bands, out)
+        self.over_genes(loops.add_energies, np.arange(self.n_genes), self.bands, out)
         return out
 
-    @cached_property
+    @cached
     def is_coarsest(self) -> Bools:
         """Mark the cuts of the coarsest band."""
         return self.bands == len(self.sizes) - 1
 
-    @cached_property
+    @cached
     def coarsest(self) -> tuple[Floats, Floats]:
         """Each gene in the coarsest band ``(genes, cuts)``, and the share of that beyond the next band."""
-        values = self.matrix[self.is_coarsest].T.toarray().astype(np.float64)
+        values = self._on(self.is_coarsest).to_dense().astype(np.float64)
         variances = self.energies / self.sizes * self.scales**2
         finer = self.coarse_noise * np.maximum(variances[:, -2:][:, 0], self.scales[:, 0] ** 2)
         return values, np.maximum(1 - finer / (variances[:, -1] + 1e-300), 0)
@@ -93,43 +91,90 @@ class Coefficients:
         """Copy some of the genes."""
         return replace(
             self,
-            matrix=self.matrix[:, genes],
+            columns=select(self.columns, genes, np.ones(len(self.bands), bool), self.threads),
+            trend=self.trend and self.trend._replace(slopes=self.trend.slopes[genes]),
             scales=self.scales[genes],
             shares=self.shares[genes],
             levels=self.levels[:, genes],
             votes=self.votes[genes],
         )
 
+    def narrow(self, genes: Ints) -> Coefficients:
+        """Do as `take`, and keep what the other genes say of the background."""
+        others = np.setdiff1d(np.arange(self.n_genes), genes)
+        return replace(self.take(genes), outside=self.outside + self.shift_of(others))
+
     def halved(self, cuts: Bools) -> Coefficients:
         """Keep half of the cuts. The coarsest are too few for that, and count as twice as noisy instead."""
-        return replace(self._on(cuts | self.is_coarsest, self.matrix), coarse_noise=2.0)
+        return replace(self._on(cuts | self.is_coarsest), coarse_noise=2.0)
 
     def split(self, groups: Ints, n_groups: int) -> list[Coefficients]:
         """Divide the cuts into groups."""
-        rows = self.matrix.tocsr()
-        return [self._on(groups == group, rows) for group in range(n_groups)]
+        parts = partition(self.columns, groups, n_groups, self.threads)
+        return [self._on(groups == group, columns) for group, columns in enumerate(parts)]
 
-    def _on(self, cuts: Bools, matrix: Any) -> Coefficients:
-        by_cut = {name: getattr(self, name)[cuts] for name in ("bands", "strata", "damping", "total")}
-        return replace(self, matrix=matrix[cuts].tocsc(), **by_cut)
+    def _on(self, cuts: Bools, columns: Columns | None = None) -> Coefficients:
+        return replace(
+            self,
+            columns=columns or select(self.columns, np.arange(self.n_genes), cuts, self.threads),
+            trend=self.trend and self.trend._replace(effects=self.trend.effects[cuts]),
+            **{name: getattr(self, name)[cuts] for name in ("bands", "strata", "damping", "outside")},
+        )
+
+    def _whitened_trend(self, trend: Trend, genes: Ints | slice) -> np.ndarray:
+        values = trend.slopes[genes] @ trend.effects.T
+        values *= (1 / self.scales[genes]).astype(np.float32).take(self.bands, axis=1)
+        values *= self.damping.astype(np.float32)
+        return values
+
+    def to_dense(self) -> np.ndarray:
+        """Return ``(genes, cuts)``, which is for a few of either."""
+        values = self.columns.to_scipy(len(self.bands)).T.toarray()
+        return values if self.trend is None else values - self._whitened_trend(self.trend, slice(None))
+
+    def times(self, weights: Floats) -> Floats:
+        """Return sums ``(cuts, sums)`` of a few genes. `weights` is ``(genes, sums)``."""
+        return (self.columns.to_scipy(len(self.bands)) if self.trend is None else self.to_dense().T) @ weights
+
+    def run(self, loop: Callable[..., None], genes: Ints, *args: Any) -> None:
+        """Call ``loop(genes, columns, *args)``. With a trend, a few genes at a time are made dense for it."""
+        if self.trend is None:
+            loop(genes, self.columns, *args)
+            return
+        n_cuts = len(self.bands)
+        size, genes = max(_DENSE_AT_ONCE // n_cuts, 1), np.sort(genes)
+        rows, starts = np.tile(np.arange(n_cuts, dtype=np.uint32), size), np.zeros(self.n_genes + 1, np.int64)
+        labels, minus_one = np.zeros(self.n_genes, np.int64), np.full(self.n_genes, -1.0)
+        for few in np.split(genes, range(size, len(genes), size)):
+            labels[few], values = np.arange(len(few)), self._whitened_trend(self.trend, few)
+            loops.add_members(few, self.columns, labels, minus_one, values)
+            starts[few], starts[few + 1] = labels[few] * n_cuts, (labels[few] + 1) * n_cuts
+            loop(few, Columns(starts, rows, np.negative(values, out=values).ravel()), *args)
+
+    def costs(self, genes: Ints) -> Ints:
+        """Count the entries that a loop meets in each gene."""
+        return self.columns.sizes[genes] if self.trend is None else np.full(len(genes), len(self.bands))
+
+    def over_genes(self, loop: Callable[..., None], genes: Ints, *args: Any) -> None:
+        """`run` a loop whose results are for each gene apart, on all threads."""
+        self.threads.map(lambda run: self.run(loop, genes[run], *args), self.threads.runs(self.costs(genes)))
 
     def without_votes(self, genes: Ints) -> Coefficients:
         """Keep some genes out of the background."""
         votes = self.votes.copy()
         votes[genes] = 0
         rest = votes.sum() or 1
-        total = (self.total - self.shift_of(genes)) / rest
-        return replace(self, votes=votes / rest, total=total, n_all=self.n_all - len(genes))
+        return replace(self, votes=votes / rest, outside=self.outside / rest, n_all=self.n_all - len(genes))
 
-    def sum(self, genes: Ints, weights: Floats) -> Floats:
-        """Add up some genes. `weights` is ``(all genes, bands)``."""
-        out = np.zeros(len(self.bands))
-        loops.add_genes(genes, self.columns, self.bands, weights, out)
-        return out
+    def sum(self, genes: Ints, weights: Floats, *, squared: bool = False) -> Floats:
+        """Add up some genes, or their squares. `weights` is ``(all genes, bands)``."""
 
-    def by_band(self, values: Floats) -> Floats:
-        """Add up ``(K, cuts)`` to ``(K, bands)``."""
-        return values @ (self.bands[:, None] == np.arange(len(self.sizes)))
+        def add_up(run: Ints) -> Floats:
+            out = np.zeros(len(self.bands))
+            self.run(loops.add_genes, genes[run], self.bands, weights, squared, out)
+            return out
+
+        return np.sum(self.threads.map(add_up, even_runs(self.costs(genes), _N_PARTS)), axis=0)
 
     def shift_of(self, genes: Ints) -> Floats:
         """Add up, by their votes, how much some genes rise relative to their level."""
@@ -139,4 +184,4 @@ class Coefficients:
         """Return by how much the genes other than `members` rise together, as far as that can be told."""
         votes = max(1 - self.votes[members].sum(), 1e-9)
         trust = min(1, (self.n_all - len(members)) / _BACKGROUND_GENES, votes / _BACKGROUND_VOTES) ** 2
-        return trust * (self.total - self.shift_of(members)) / votes
+        return trust * (self.outside + self.shift_of(np.setdiff1d(np.arange(self.n_genes), members))) / votes

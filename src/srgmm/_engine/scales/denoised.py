@@ -6,64 +6,83 @@ next coarser one, and only what it adds to that is shrunk.
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from ..counts.residuals import sum_by
-
 if TYPE_CHECKING:
     from ..compute.arrays import Floats, Ints
+    from ..compute.threads import Threads
     from ..tissue.geometry import Geometry
     from .nesting import Nesting
 
 _N_NEAREST = 6  # the bins that surround a point
+_BINS_AT_ONCE = 4096
 
 
 class _Level(NamedTuple):
-    """The bins that the cuts of one band and all coarser ones make."""
+    """The bins that the cuts of one band and all coarser ones make, in the order of the nesting."""
 
-    bins: Ints  # (spots,)
+    starts: Ints  # (bins,) places in that order
     centers: Floats  # (bins, dimensions)
     sections: Ints  # (bins,)
-    means: Floats  # (bins, K)
-    gains: Floats  # (bins, K)
+    depths: Floats  # (bins,)
 
 
-def denoise(maps: Floats, gains: Floats, depths: Floats, geometry: Geometry, nesting: Nesting) -> Floats:
-    """Return the maps ``(spots, K)`` per unit of depth. `gains` ``(K, bands)`` hold at the mean depth."""
-    points, places = geometry.points.copy(), np.argsort(nesting.order)
-    points[:, 0] += 10 * np.ptp(points) * geometry.sections  # so that a bin's nearest are of its section
+def denoise(
+    maps: Floats, gains: Floats, depths: Floats, geometry: Geometry, nesting: Nesting, threads: Threads
+) -> Floats:
+    """Overwrite sums of residuals ``(spots, K)`` with their denoised values per unit of depth.
 
-    gains = gains[:, np.minimum(np.arange(nesting.bands.max() + 1), gains.shape[1] - 1)]  # strata have fewer
+    `gains` ``(K, bands)`` hold at the mean depth.
+    """
+    order, n_bands = nesting.order, int(nesting.bands.max()) + 1
+    points, sections, depths = geometry.points[order], geometry.sections[order], depths[order]
+    points[:, 0] += 10 * np.ptp(points) * sections  # so that a bin's nearest are of its section
+    gains = gains[:, np.minimum(np.arange(n_bands), gains.shape[1] - 1)]  # strata have fewer bands
 
     def level(band: int) -> _Level:
-        bins = nesting.bins(nesting.bands >= band)[places]
-        sizes, weights = np.bincount(bins), np.bincount(bins, depths)[:, None]
-        signal = gains[:, band] * weights / weights.mean()
-        return _Level(
-            bins,
-            centers=sum_by(bins, points) / sizes[:, None],
-            sections=sum_by(bins, geometry.sections) // sizes,
-            means=sum_by(bins, maps) / weights,
-            gains=signal / (signal + 1 - gains[:, band]),
-        )
+        starts = np.flatnonzero(np.diff(nesting.bins(nesting.bands >= band), prepend=-1))
+        centers = np.add.reduceat(points, starts) / np.diff(starts, append=len(order))[:, None]
+        return _Level(starts, centers, sections[starts], np.add.reduceat(depths, starts))
 
-    coarse = level(gains.shape[1] - 1)
-    estimate = coarse.gains * coarse.means
-    for fine in map(level, range(gains.shape[1] - 2, -1, -1)):
-        spread = _interpolation(coarse, fine)
-        estimate, coarse = spread @ estimate + fine.gains * (fine.means - spread @ coarse.means), fine
-    return estimate[coarse.bins]
+    levels, roots = threads.map(level, range(n_bands)), np.sqrt(depths)
+    spreads = threads.map(lambda pair: _interpolation(pair[1], pair[0], threads), pairwise(levels))
+    children = [np.searchsorted(fine.starts, coarse.starts) for fine, coarse in pairwise(levels)]
+
+    def shrink(k: int) -> None:
+        sums = [maps[:, k][order] * roots]  # the finest bins are the spots
+        for starts in children:
+            sums.append(np.add.reduceat(sums[-1], starts))
+        estimate = coarser = np.zeros(len(sums[-1]))
+        for band in reversed(range(n_bands)):
+            if band < len(spreads):
+                estimate, coarser = spreads[band] @ estimate, spreads[band] @ coarser
+            weights, gain = levels[band].depths, gains[k, band]
+            means, signal = sums[band] / weights, weights * (gain / weights.mean())
+            estimate, coarser = estimate + signal / (signal + (1 - gain)) * (means - coarser), means
+        maps[:, k][order] = estimate
+
+    threads.map(shrink, range(len(gains)))
+    return maps
 
 
-def _interpolation(source: _Level, target: _Level) -> sparse.csr_array:
+def _interpolation(source: _Level, target: _Level, threads: Threads) -> sparse.csr_array:
     """Weigh the nearest bins. Weights fall to zero at the next one, so it is no matter how ties fall."""
-    shape, n_nearest = (len(target.centers), len(source.centers)), min(_N_NEAREST + 1, len(source.centers))
-    distances, nearest = KDTree(source.centers).query(target.centers, list(range(1, n_nearest + 1)))
-    weights = (1 - distances / (distances[:, -1:] + 1e-9)) ** 2
-    weights *= source.sections[nearest] == target.sections[:, None]
-    weights /= weights.sum(axis=1, keepdims=True) + 1e-6
-    return sparse.csr_array((weights.ravel(), nearest.ravel(), np.arange(shape[0] + 1) * n_nearest), shape)
+    tree, n_nearest = KDTree(source.centers), min(_N_NEAREST + 1, len(source.centers))
+    shape = len(target.centers), n_nearest
+    weights, nearest = np.empty(shape), np.empty(shape, np.int32)
+
+    def fill(start: int) -> None:
+        run = slice(start, start + _BINS_AT_ONCE)
+        distances, nearest[run] = tree.query(target.centers[run], list(range(1, n_nearest + 1)))
+        raw = (1 - distances / (distances[:, -1:] + 1e-9)) ** 2
+        raw *= source.sections[nearest[run]] == target.sections[run, None]
+        weights[run] = raw / (raw.sum(axis=1, keepdims=True) + 1e-6)
+
+    threads.map(fill, range(0, shape[0], _BINS_AT_ONCE))
+    starts = np.arange(shape[0] + 1, dtype=np.int32) * n_nearest
+    return sparse.csr_array((weights.ravel(), nearest.ravel(), starts), (shape[0], len(source.centers)))

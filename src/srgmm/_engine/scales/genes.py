@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .denoised import denoise
+from .gram import gram
 
 if TYPE_CHECKING:
     from ..compute.arrays import Floats
@@ -19,20 +20,23 @@ def gene_maps(reading: Reading, *, denoised: bool) -> Floats:
     """Return ``(spots, columns of the residuals)``: each gene per unit of depth, about its mean."""
     spectrum, depths = reading.spectrum, reading.residuals.depths[:, None]
     places = reading.places(np.arange(len(spectrum.genes)))
-    values = spectrum.dense(reading.residuals, places, standardized=True).to_dense() * np.sqrt(depths)
+    values = spectrum.dense(reading.residuals, places, standardized=True).to_dense()
     if not denoised:
-        return values / depths
+        return values / np.sqrt(depths)
     gains = 1 - 1 / np.maximum.accumulate(np.maximum(spectrum.variances[places], 1.001), axis=1)
-    return denoise(values, gains, depths[:, 0], reading.geometry, reading.nesting)
+    return denoise(
+        values, gains, depths[:, 0], reading.geometry, reading.nesting, spectrum.coefficients.threads
+    )
 
 
 def gene_correlations(reading: Reading) -> Floats:
     """Correlate the columns of the residuals, at the scales at which they share something."""
     data = reading.spectrum.coefficients.take(reading.places(np.arange(len(reading.spectrum.genes))))
-    rows, total = data.matrix.tocsr(), np.zeros((data.n_genes, data.n_genes))
-    for band, size in enumerate(data.sizes):
-        block = rows[data.bands == band].toarray()
-        products = block.T @ block
+    total = np.zeros((data.n_genes, data.n_genes))
+    for band, (part, size) in enumerate(
+        zip(data.split(data.bands, len(data.sizes)), data.sizes, strict=True)
+    ):
+        products = gram(part) + np.diag(data.energies[:, band])
         signal = np.sqrt(max(np.square(np.triu(products, 1) / size).mean() * 2 - 1 / size, 1e-9))
         total += products * signal / (1 + _TYPICAL_SIZE * signal)
     lengths = np.sqrt(total.diagonal()) + 1e-30

@@ -1,121 +1,135 @@
 """Compiled passes over genes, at a cost that follows their non-zero entries.
 
-A matrix comes as `Columns`, the three arrays of CSC. `genes` is the run of its columns to work on.
+`genes` is the run of the matrix's columns to work on. Arrays with a row for each gene have one for all.
 """
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..compute.columns import Columns, entries
 from ..compute.jit import kernel
+from ..compute.simd import SINGLE_LANES, load, store
 
 if TYPE_CHECKING:
-    from scipy.sparse import csc_array
-
     from ..compute.arrays import Floats, Ints
-    from .nesting import Basis
 
-
-class Columns(NamedTuple):
-    """A sparse matrix, gene by gene, with the same index types at any size."""
-
-    starts: Ints  # (genes + 1,)
-    rows: np.ndarray  # (entries,) uint32
-    values: np.ndarray  # (entries,)
-
-    @classmethod
-    def of(cls, matrix: csc_array) -> Columns:
-        """View a SciPy matrix."""
-        rows = matrix.indices.astype(np.int32, copy=False).view(np.uint32)
-        return cls(matrix.indptr.astype(np.int64), rows, matrix.data)
+_ROWS_IN_CACHE = 2048  # of a panel of maps
 
 
 @kernel
-def transform(genes: Ints, leaves: Columns, basis: Basis, waiting: Floats, out: Columns, sizes: Ints) -> None:
-    """Count each gene's Haar coefficients into `sizes`, and write them to `out` unless that is empty.
-
-    The rows of `leaves` are sorted. A sum climbs the tree until it meets a cut whose second half is still to
-    come, and stays in `waiting` ``(cuts,)``, which starts and ends as zeros.
-    """
-    write = len(out.rows) > 0
-    for g in genes:
-        size, last = 0, leaves.starts[g + 1] - 1
-        for entry in range(leaves.starts[g], last + 1):
-            leaf, total = leaves.rows[entry], leaves.values[entry]
-            following = leaves.rows[entry + 1] if entry < last else len(basis.lowest)
-            cut = basis.lowest[leaf]
-            while cut >= 0:
-                if leaf >= basis.middles[cut]:
-                    first, second, waiting[cut] = waiting[cut], total, 0.0
-                elif following < basis.stops[cut]:
-                    waiting[cut] = total
-                    break
-                else:
-                    first, second = total, 0.0
-                if write:
-                    out.rows[out.starts[g] + size] = cut
-                    out.values[out.starts[g] + size] = (
-                        first * basis.weights[cut, 0] + second * basis.weights[cut, 1]
-                    )
-                size, total, cut = size + 1, first + second, basis.parents[cut]
-        sizes[g] = size
-
-
-@kernel
-def add_energies(genes: Ints, matrix: Columns, bands: Ints, out: Floats) -> None:
+def add_energies(genes: Ints, matrix: Columns, bands: np.ndarray, out: Floats) -> None:
     """Add each gene's squares in each band to `out` ``(genes, bands)``."""
     for g in genes:
-        for entry in range(matrix.starts[g], matrix.starts[g + 1]):
-            out[g, bands[matrix.rows[entry]]] += np.float64(matrix.values[entry]) ** 2
+        own = out[g]
+        for entry in entries(matrix, g):
+            own[bands[matrix.rows[entry]]] += np.float64(matrix.values[entry]) ** 2
 
 
 @kernel
-def rescale(genes: Ints, matrix: Columns, bands: Ints, by_band: Floats, by_row: Floats) -> None:
+def rescale(genes: Ints, matrix: Columns, bands: np.ndarray, by_band: Floats, by_row: Floats) -> None:
     """Multiply in place by `by_band` ``(genes, bands)`` and by `by_row` ``(rows,)``."""
     for g in genes:
-        for entry in range(matrix.starts[g], matrix.starts[g + 1]):
+        own = by_band[g]
+        for entry in entries(matrix, g):
             row = matrix.rows[entry]
-            matrix.values[entry] *= by_band[g, bands[row]] * by_row[row]
+            matrix.values[entry] *= own[bands[row]] * by_row[row]
 
 
 @kernel
-def add_genes(genes: Ints, matrix: Columns, bands: Ints, weights: Floats, out: Floats) -> None:
-    """Add the genes, times `weights` ``(genes, bands)``, to `out` ``(rows,)``."""
-    for g in genes:
-        for entry in range(matrix.starts[g], matrix.starts[g + 1]):
-            row = matrix.rows[entry]
-            out[row] += weights[g, bands[row]] * matrix.values[entry]
-
-
-@kernel
-def add_products(genes: Ints, matrix: Columns, maps: np.ndarray, out: np.ndarray) -> None:
-    """Add ``Σ u`` and ``Σ u²`` to `out` ``(genes, 2, K)``, for ``u = gene · map``."""
-    for g in genes:
-        sums, squares = out[g, 0], out[g, 1]
-        for entry in range(matrix.starts[g], matrix.starts[g + 1]):
-            value, row = matrix.values[entry], maps[matrix.rows[entry]]
-            for k in range(len(row)):
-                product = value * row[k]
-                sums[k] += product
-                squares[k] += product * product
-
-
-@kernel
-def add_products_without(
-    genes: Ints, matrix: Columns, bands: Ints, own_map: Floats, parts: Floats, out: Floats
+def add_genes(
+    genes: Ints, matrix: Columns, bands: np.ndarray, weights: Floats, squared: bool, out: Floats
 ) -> None:
-    """Do as `add_products` for one map ``(rows,)``, less each gene's `parts` ``(genes, bands)`` in it.
-
-    `out` is ``(genes, 3)``, and its last column receives the change in the map's squared length.
-    """
+    """Add the genes times `weights` ``(genes, bands)``, or the squares of that, to `out` ``(rows,)``."""
     for g in genes:
-        total = squares = change = 0.0
-        for entry in range(matrix.starts[g], matrix.starts[g + 1]):
-            row, value = matrix.rows[entry], matrix.values[entry]
-            others = own_map[row] - parts[g, bands[row]] * value
-            total += value * others
-            squares += (value * others) ** 2
-            change += others**2 - own_map[row] ** 2
-        out[g, 0], out[g, 1], out[g, 2] = total, squares, change
+        own = weights[g]
+        for entry in entries(matrix, g):
+            row = matrix.rows[entry]
+            value = own[bands[row]] * matrix.values[entry]
+            out[row] += value * value if squared else value
+
+
+@kernel
+def add_members(genes: Ints, matrix: Columns, labels: Ints, weights: Floats, out: Floats) -> None:
+    """Add each gene, times its weight, to its label's row of `out` ``(K, rows)``."""
+    for g in genes:
+        total, weight = out[labels[g]], weights[g]
+        for entry in entries(matrix, g):
+            total[matrix.rows[entry]] += weight * matrix.values[entry]
+
+
+@kernel
+def add_products(
+    genes: Ints,
+    matrix: Columns,
+    bands: np.ndarray,
+    panels: np.ndarray,
+    labels: Ints,
+    parts: Floats,
+    out: np.ndarray,
+    own: Floats,
+) -> None:
+    """Add ``Σ u`` and ``Σ u²`` to `out` ``(genes, panels, 2, lanes)``, for ``u = gene · map``.
+
+    `panels` is ``(panels, rows, lanes)``, with a map in each lane. For the map of a gene's label, less the
+    gene's `parts` ``(genes, bands)`` in it, `own` ``(genes, 3)`` receives the same two sums, and the change
+    in the map's squared length. All genes go through one stretch of a panel while that is in the cache.
+    """
+    rows, values = matrix.rows, matrix.values
+    for p in range(len(panels)):
+        panel, cursors = panels[p], matrix.starts[genes]
+        for bound in range(_ROWS_IN_CACHE, len(panel) + _ROWS_IN_CACHE, _ROWS_IN_CACHE):
+            for i in range(len(genes)):
+                g, entry = np.uint64(genes[i]), cursors[i]
+                stop, at = matrix.starts[genes[i] + 1], 2 * (genes[i] * len(panels) + p)
+                is_own, lane = labels[g] // SINGLE_LANES == p, np.uint64(labels[g] % SINGLE_LANES)
+                sums, squares, own_sum, own_square, change = load(out, at), load(out, at + 1), 0.0, 0.0, 0.0
+                while entry < stop and rows[np.uint64(entry)] < bound:
+                    row, value, entry = rows[np.uint64(entry)], values[np.uint64(entry)], entry + 1
+                    products = load(panel, row) * value
+                    sums, squares = sums + products, squares + products * products
+                    if is_own:
+                        whole, part = np.float64(panel[row, lane]), parts[g, bands[row]] * value
+                        product = (whole - part) * value
+                        own_sum, own_square = own_sum + product, own_square + product * product
+                        change += part * (part - 2 * whole)
+                store(out, at, sums)
+                store(out, at + 1, squares)
+                own[g, 0], own[g, 1], own[g, 2] = (
+                    own[g, 0] + own_sum,
+                    own[g, 1] + own_square,
+                    own[g, 2] + change,
+                )
+                cursors[i] = entry
+
+
+@kernel
+def fill_panels(rows: Ints, bands: np.ndarray, sums: Floats, gains: Floats, panels: np.ndarray) -> None:
+    """Write some rows of ``gains · sums`` to the `panels` of `add_products`."""
+    for row in rows:
+        for k in range(len(sums)):
+            panels[k // SINGLE_LANES, row, k % SINGLE_LANES] = sums[k, row] * gains[k, bands[row]]
+
+
+@kernel
+def add_by_cell(maps: Ints, first: Floats, second: Floats, cells: np.ndarray, out: Floats) -> None:
+    """Add some rows of ``first · second`` to `out` ``(K, cells)``. `second` may be one row for all."""
+    for k in maps:
+        one, two, own = first[k], second[k % len(second)], out[k]
+        for row in range(len(cells)):
+            own[cells[row]] += one[row] * two[row]
+
+
+@kernel
+def find_loudest(maps: Ints, sums: Floats, damping: Floats, bands: np.ndarray, out: Floats) -> None:
+    """Fill `out` ``(K, bands, 4)`` with a band's three largest undamped squares, and the sum of all."""
+    for k in maps:
+        own = out[k]
+        for row in range(len(bands)):
+            band, square = bands[row], (sums[k, row] / damping[row]) ** 2
+            own[band, 3] += square
+            if square > own[band, 2]:
+                for place in range(3):
+                    own[band, place], square = max(own[band, place], square), min(own[band, place], square)

@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
+from ..compute.cached import cached
+from ..compute.simd import SINGLE_LANES, aligned_zeros
 from . import loops
-from .coefficients import over_genes
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from ..compute.arrays import Floats, Ints
     from .coefficients import Coefficients
 
 _LEAST_GAIN = 0.05  # over the root of a band's size, so that genes which share nothing still have a map
 _CAUTION = 0.5  # the weight of a gene's own scatter; Poisson tails need a third, and bursts need more
 _BROAD = 0.3  # of what the genes share, in the coarsest band; on tissue it is mostly under a tenth
-_LANES = 8
+_CUTS_AT_ONCE = 4096
 
 
 class Matches(NamedTuple):
@@ -39,31 +40,61 @@ class Maps:
     weights: Floats  # (genes,)
     n_maps: int
 
-    @cached_property
-    def members(self) -> list[Ints]:
-        """The genes of each map."""
-        return [np.flatnonzero(self.labels == k) for k in range(self.n_maps)]
+    @classmethod
+    def of(cls, data: Coefficients, genes: Ints, labels: Ints, weights: Floats, n_maps: int) -> Maps:
+        """Take the labels and weights of some `genes` only."""
+        all_labels, all_weights = np.full(data.n_genes, -1), np.zeros(data.n_genes)
+        all_labels[genes], all_weights[genes] = labels, weights
+        return cls(data, all_labels, all_weights, n_maps)
 
-    @cached_property
+    @cached
+    def members(self) -> Ints:
+        """The genes that are in a map."""
+        return np.flatnonzero(self.labels >= 0)
+
+    @cached
     def sums(self) -> Floats:
         """The coefficients ``(K, cuts)`` of each sum."""
-        data, weights = self.coefficients, np.outer(self.weights, np.ones(len(self.coefficients.sizes)))
-        sums = data.threads.map(lambda genes: data.sum(genes, weights), self.members)
-        return np.reshape(sums, (self.n_maps, len(data.bands)))
+        data, labels = self.coefficients, self.labels[self.members]
+        sums, by_map = np.zeros((self.n_maps, len(data.bands))), np.argsort(labels, kind="stable")
+        bounds = np.searchsorted(labels[by_map], np.arange(self.n_maps + 1))
 
-    @cached_property
+        def add_up(maps: Ints) -> None:
+            genes = self.members[by_map[bounds[maps[0]] : bounds[maps[-1] + 1]]]
+            data.run(loops.add_members, genes, self.labels, self.weights, sums)
+
+        data.threads.map(
+            add_up, data.threads.runs(np.bincount(labels, data.costs(self.members), self.n_maps))
+        )
+        return sums
+
+    @cached
     def powers(self) -> Floats:
         """The sums' energies ``(K, bands)``."""
-        return self.coefficients.by_band(self.sums**2)
+        data = self.coefficients
+        return self._over_maps(loops.add_by_cell, (len(data.sizes),), self.sums, data.bands)
 
-    @cached_property
+    @property
+    def loudest(self) -> Floats:
+        """The sums' three largest undamped squares in each band, and the total: ``(K, bands, 4)``."""
+        data = self.coefficients
+        return self._over_maps(loops.find_loudest, (len(data.sizes), 4), data.damping, data.bands)
+
+    def _over_maps(self, loop: Callable[..., None], shape: tuple[int, ...], *args: np.ndarray) -> Floats:
+        threads, sums, out = self.coefficients.threads, self.sums, np.zeros((self.n_maps, *shape))
+        threads.map(
+            lambda maps: loop(maps, sums, *args, out), threads.runs(np.full(len(sums), sums.shape[1]))
+        )
+        return out
+
+    @cached
     def own_energies(self) -> Floats:
         """What the sums' energies ``(K, bands)`` would be if their genes shared nothing."""
         return (
             (self.labels == np.arange(self.n_maps)[:, None]) * self.weights**2
         ) @ self.coefficients.energies
 
-    @cached_property
+    @cached
     def gains(self) -> Floats:
         """The share ``(K, bands)`` of each sum that is signal, less one standard error."""
         data = self.coefficients
@@ -71,17 +102,23 @@ class Maps:
         signal = 1 - noise / np.maximum(self.powers, 1e-30)
         return np.maximum(signal, _LEAST_GAIN / np.sqrt(data.sizes))
 
-    @cached_property
-    def means(self) -> Floats:
-        """The posterior means ``(K, cuts)``."""
-        return self.sums * self.gains[:, self.coefficients.bands]
-
-    @cached_property
+    @cached
     def similarities(self) -> Floats:
         """The correlations ``(K, K)`` between the posterior means."""
-        products = self.means @ self.means.T
+        products = self.products(self.gains**2)
         lengths = np.sqrt(products.diagonal()) + 1e-30
         return products / lengths / lengths[:, None]
+
+    def products(self, band_weights: Floats) -> Floats:
+        """Return the products ``(K, K)`` of the sums. `band_weights` are for all maps, or a row for each."""
+        data, sums, roots = self.coefficients, self.sums, np.sqrt(band_weights)
+
+        def over(start: int) -> Floats:
+            cuts = slice(start, start + _CUTS_AT_ONCE)
+            block = sums[:, cuts] * roots.take(data.bands[cuts], axis=-1)
+            return block @ block.T
+
+        return np.sum(data.threads.map(over, range(0, len(data.bands), _CUTS_AT_ONCE)), axis=0)
 
     def match(self) -> Matches:
         """Pass over the genes once.
@@ -90,9 +127,9 @@ class Maps:
         A gene therefore has to rise more than those in no map do.
         """
         data = self.coefficients
-        products, scatter, lengths = self._products()
+        sums, shift = data.threads.together(self._products, lambda: data.background_shift(self.members))
+        products, scatter, lengths = sums
         correlations = products / np.sqrt(lengths * data.energies.sum(axis=1, keepdims=True) + 1e-30)
-        shift = data.background_shift(np.flatnonzero(self.labels >= 0))
         products -= np.maximum(self.responses(shift), 0)
         cautious = lengths + _CAUTION * np.maximum(scatter - lengths, 0)
         z, robust_z = products / np.sqrt(lengths), products / np.sqrt(cautious)
@@ -126,38 +163,37 @@ class Maps:
 
     def responses(self, shift: Floats) -> Floats:
         """Return each gene's product ``(genes, K)`` with the maps, if its level were to follow `shift`."""
-        data, (n_strata, n_bands) = (
-            self.coefficients,
-            (len(self.coefficients.levels), len(self.coefficients.sizes)),
+        data = self.coefficients
+        n_strata, n_bands = len(data.levels), len(data.sizes)
+        cells = (data.bands.astype(np.int64) * n_strata + data.strata).astype(np.uint32)
+        slopes = self._over_maps(loops.add_by_cell, (n_bands * n_strata,), shift[None], cells)
+        slopes = slopes.reshape(self.n_maps, n_bands, n_strata) * self.gains[:, :, None]
+        if n_strata < self.n_maps:  # the same sum, by way of the smaller array
+            levels = data.levels.T[:, None] / data.scales[:, :, None]
+            return levels.reshape(data.n_genes, -1) @ slopes.reshape(self.n_maps, -1).T
+        return np.sum(
+            [data.levels.T @ slopes[:, b].T / data.scales[:, b, None] for b in range(n_bands)], axis=0
         )
-        cells = data.bands * n_strata + data.strata
-        slopes = (
-            sparse.csr_array((shift, (cells, np.arange(len(cells)))), (n_bands * n_strata, len(cells)))
-            @ self.means.T
-        )
-        parts = (
-            data.levels.T @ x / scales[:, None]
-            for x, scales in zip(np.split(slopes, n_bands), data.scales.T, strict=True)
-        )
-        return sum(parts, start=np.zeros((data.n_genes, self.n_maps)))
 
     def _products(self) -> tuple[Floats, Floats, Floats]:
         """Return ``Σ u``, ``Σ u²`` and ``Σ map²`` for ``u = gene · map``."""
-        data, width = self.coefficients, -(-self.n_maps // _LANES) * _LANES
-        padded, out = (
-            np.zeros((len(data.bands), width), np.float32),
-            np.zeros((data.n_genes, 2, width), np.float32),
+        data, sums, gains, members = self.coefficients, self.sums, self.gains, self.members
+        n_panels, n_cuts, own = -(-self.n_maps // SINGLE_LANES), len(data.bands), np.zeros((data.n_genes, 3))
+        panels, out = (
+            aligned_zeros(n_panels, n_cuts, single=True),
+            aligned_zeros(data.n_genes, n_panels, 2, single=True),
         )
-        padded[:, : self.n_maps] = self.means.T
-        over_genes(loops.add_products, data.n_genes, data.threads, data.columns, padded, out)
-        products, scatter = np.moveaxis(out[..., : self.n_maps].astype(np.float64), 1, 0)
-        whole = np.square(self.means).sum(axis=1)
-        lengths, own = np.tile(whole, (data.n_genes, 1)), np.zeros((data.n_genes, 3))
-
-        def leave_out(k: int) -> None:
-            genes, parts = self.members[k], np.outer(self.weights, self.gains[k])
-            loops.add_products_without(genes, data.columns, data.bands, self.means[k], parts, own)
-            products[genes, k], scatter[genes, k], lengths[genes, k] = (own[genes] + [0, 0, whole[k]]).T
-
-        data.threads.map(leave_out, range(self.n_maps))
-        return products, scatter, np.maximum(lengths, 1e-9 * whole + 1e-30)
+        runs = data.threads.runs(np.full(n_cuts, self.n_maps), 1)
+        data.threads.map(lambda cuts: loops.fill_panels(cuts, data.bands, sums, gains, panels), runs)
+        parts = self.weights[:, None] * gains[self.labels]
+        data.over_genes(
+            loops.add_products, np.arange(data.n_genes), data.bands, panels, self.labels, parts, out, own
+        )
+        products, scatter = (
+            out[:, :, i].reshape(data.n_genes, -1)[:, : self.n_maps].astype(np.float64) for i in range(2)
+        )
+        whole, places = (gains**2 * self.powers).sum(axis=1), (members, self.labels[members])
+        lengths = np.tile(whole, (data.n_genes, 1))
+        products[places], scatter[places] = own[members, 0], own[members, 1]
+        lengths[places] += own[members, 2]
+        return products, scatter, np.maximum(lengths, 1e-6 * whole + 1e-30)

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ..tissue.geometry import Geometry
 
 MAX_LEAVES = 2**17  # with more spots, the finest bands are known well enough from a part of the tissue
+PATH_BITS = 32
 _FEWEST_CUTS = 12  # in a band, or its variance would be mostly chance
 
 
@@ -21,8 +22,10 @@ class Basis(NamedTuple):
 
     lowest: Ints  # (leaves,) the smallest cut that holds each, or -1
     parents: Ints  # (cuts,) or -1
-    middles: Ints  # (cuts,) the first leaf of the second half
-    stops: Ints  # (cuts,) the first leaf after it
+    depths: Ints  # (leaves,) the number of cuts above each
+    paths: (
+        Ints  # (leaves,) a name of the section, then `PATH_BITS` bits: the half taken at each of those cuts
+    )
     weights: Floats  # (cuts, 2) of the two halves' sums in the coefficient
 
 
@@ -30,7 +33,7 @@ class Basis(NamedTuple):
 class Nesting:
     """Each *cut* halves a run of `order`. A *band* holds the cuts of two successive halvings.
 
-    Cuts are numbered along the order, so those with near numbers are near each other.
+    Cuts are numbered along the order, each after those within it, as the transform meets them.
     """
 
     order: Ints  # (spots,)
@@ -68,8 +71,21 @@ class Nesting:
             return cut_at[np.where(size_at[start] < size_at[stop], start, stop)]
 
         leaves = np.arange(leaf_at[-1] + 1)
-        basis = Basis(holder(leaves, leaves + 1), holder(starts, stops), middles, stops, weights)
+        lowest, parents = holder(leaves, leaves + 1), holder(starts, stops)
+        basis = Basis(lowest, parents, *_climb(lowest, parents, middles), weights)
         return basis, leaf_at[np.argsort(self.order)]
+
+
+def _climb(lowest: Ints, parents: Ints, middles: Ints) -> tuple[Ints, Ints]:
+    """Return the `depths` and `paths` of a `Basis`. A section is named by the middle of its first cut."""
+    leaves = np.arange(len(lowest))
+    depths, bits, names, cuts = 0 * leaves, 0 * leaves, leaves.copy(), lowest
+    while (is_inside := cuts >= 0).any():
+        leaves, cuts = leaves[is_inside], cuts[is_inside]
+        bits[leaves] = bits[leaves] >> 1 | (leaves >= middles[cuts]) << (PATH_BITS - 1)
+        depths[leaves] += 1
+        names[leaves], cuts = middles[cuts], parents[cuts]
+    return depths, names << PATH_BITS | bits
 
 
 def nest(geometry: Geometry) -> Nesting:
@@ -89,6 +105,8 @@ def nest(geometry: Geometry) -> Nesting:
         offset += n
     cuts = np.vstack(levels).astype(np.int64)
     cuts = cuts[(cuts[:, 0] < cuts[:, 1]) & (cuts[:, 1] < cuts[:, 2])]
-    starts, middles, stops, bands, read, sides = np.ascontiguousarray(cuts[np.argsort(cuts[:, 1])].T)
+    starts, middles, stops, bands, read, sides = np.ascontiguousarray(
+        cuts[np.lexsort((-cuts[:, 0], cuts[:, 2]))].T
+    )
     coarsest = np.sort(bands)[-min(_FEWEST_CUTS, len(bands))]
     return Nesting(geometry.nested, starts, middles, stops, np.minimum(bands, coarsest), read > 0, sides > 0)

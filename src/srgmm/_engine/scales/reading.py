@@ -7,10 +7,10 @@ from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
 
 from ..tissue.geometry import build_geometry
 from ..tissue.standardize import fingerprint_spots
+from .autocorrelation import N_NEIGHBORS
 from .denoised import denoise
 from .maps import Maps
 from .nesting import nest
@@ -40,27 +40,30 @@ class Reading:
 
     def maps(self, genes: Ints, labels: Ints, weights: Floats, n_clusters: int) -> Maps:
         """Estimate the clusters' maps. A label can be -1."""
-        all_labels, all_weights = np.full(len(self.spectrum.genes), -1), np.zeros(len(self.spectrum.genes))
-        all_labels[genes], all_weights[genes] = labels, weights
-        return Maps(self.spectrum.coefficients, all_labels, all_weights, n_clusters)
+        return Maps.of(self.spectrum.coefficients, genes, labels, weights, n_clusters)
 
     def sums(self, genes: Ints, labels: Ints, weightings: list[Floats], n_clusters: int) -> list[Floats]:
         """Add up each cluster's standardised residuals ``(spots, K)`` in several ways, in one pass."""
-        spectrum, shape = self.spectrum, (len(self.spectrum.genes), n_clusters)
-        matrices = [
-            sparse.csr_array((weights / spectrum.deviations[genes], (spectrum.genes[genes], labels)), shape)
-            for weights in weightings
-        ]
-        sums = self.residuals.combine(sparse.hstack(matrices, format="csr"))
-        sums /= np.sqrt(self.residuals.depths)[:, None]
-        return np.hsplit(sums, len(weightings))
+        spectrum, columns = self.spectrum, self.spectrum.genes[genes]
+        all_labels = np.full(len(spectrum.genes), n_clusters)
+        weights = np.zeros((len(all_labels), len(weightings)))
+        all_labels[columns], weights[columns] = (
+            labels,
+            np.transpose(weightings) / spectrum.deviations[genes, None],
+        )
+        return self.residuals.sum_clusters(all_labels, weights, n_clusters)
 
     def scores(self, sums: Floats, maps: Maps) -> Floats:
-        """Denoise and standardise the `sums` on the spots that `maps` are of."""
-        depths = self.residuals.depths
-        scores = denoise(sums * np.sqrt(depths)[:, None], maps.gains, depths, self.geometry, self.nesting)
-        scores -= scores.mean(axis=0)
-        return scores / (scores.std(axis=0) + 1e-300)
+        """Denoise and standardise the `sums` on the spots that `maps` are of. Overwrites them."""
+        threads = self.residuals.values.threads
+        denoise(sums, maps.gains, self.residuals.depths, self.geometry, self.nesting, threads)
+
+        def standardize(score: Floats) -> None:
+            score -= score.mean()
+            score /= score.std() + 1e-300
+
+        threads.map(standardize, sums.T)
+        return sums
 
 
 def order_spots(coordinates: Floats, sections: Ints, width: int, values: Chunks) -> Geometry:
@@ -79,3 +82,10 @@ def read_scales(residuals: Residuals, coordinates: Floats, geometry: Geometry) -
             build_geometry(coordinates, residuals.strata, 1, geometry.ranks.__getitem__, threads)
         )
     return Reading(residuals, geometry, nesting, read_spectrum(residuals, of_strata))
+
+
+def read_sample(residuals: Residuals, coordinates: Floats, sections: Ints) -> Reading:
+    """Order the spots and read them, where no covariance is to be fitted."""
+    return read_scales(
+        residuals, coordinates, order_spots(coordinates, sections, N_NEIGHBORS, residuals.values)
+    )

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from ..compute.memory import require_memory
+from ..compute.columns import Columns
+from ..counts.pooled import pool
 from ..counts.residuals import sum_by
-from . import loops
-from .coefficients import Coefficients, over_genes
+from . import haar, loops
+from .coefficients import Coefficients, Trend
 
 if TYPE_CHECKING:
     from ..compute.arrays import Bools, Floats, Ints
     from ..compute.chunks import Chunks
-    from ..compute.threads import Threads
     from ..counts.residuals import Residuals
     from .nesting import Basis, Nesting
 
@@ -36,7 +36,8 @@ class Spectrum:
     coefficients: Coefficients
     cut_spots: Ints  # (cuts,) a spot that each holds
     sides: Bools  # (cuts,) see `Nesting`
-    variances: Floats  # (genes, bands) of the residuals, in units of the gene's noise
+    noise: Floats  # (genes,) the variance that is taken for noise
+    variances: Floats  # (genes, bands) of the residuals, in units of that
     redundancies: Floats  # (genes, bands) how many coefficients are worth one independent one
     excesses: Floats  # (genes,) the evidence, in standard errors, that the gene is more than noise
     n_detected: Ints  # (genes,) leaves
@@ -57,24 +58,24 @@ class Spectrum:
 
 def read_spectrum(residuals: Residuals, nesting: Nesting) -> Spectrum:
     """Pass over the matrix once. Where it is on workers, only its sums over leaves come here."""
-    threads, bands = residuals.values.threads, nesting.bands[nesting.read]
+    threads, bands = residuals.values.threads, nesting.bands[nesting.read].astype(np.uint8)
     basis, leaf_of = nesting.basis(residuals.depths)
-    leaves = _pool(residuals, leaf_of)
-    genes = np.argsort(np.random.default_rng(0).standard_normal(leaves.shape[0]) @ leaves, kind="stable")
-    leaves, leaf_strata = leaves[:, genes], np.zeros(leaves.shape[0], np.int64)
+    leaves = Columns.of(pool(residuals.values, leaf_of, single=residuals.is_poisson))
+    leaf_strata = np.zeros(len(basis.lowest), np.int64)
     leaf_strata[leaf_of] = residuals.strata
-    sums = sum_by(leaf_strata, leaves).toarray()
-    n_detected, ones = np.diff(leaves.indptr), np.ones((len(genes), bands.max() + 1))
-    shares, matrix = residuals.shares[genes], _transform(leaves, basis, threads)
-    slopes = np.zeros((0, len(genes)))
-    if residuals.covariates.shape[1]:
-        effects = sparse.csc_array(sum_by(leaf_of, residuals.depths[:, None] * residuals.covariates))
-        matrix, slopes = _regress_out(matrix, _transform(effects, basis, threads).toarray())
+    probe = np.random.default_rng(0).standard_normal(len(leaf_strata))
+    fingerprints, sums = haar.weighted_sums(leaves, probe, leaf_strata, threads)
+    genes = np.argsort(fingerprints, kind="stable")
+    n_detected, columns = leaves.sizes[genes], haar.transform(leaves, genes, basis, threads)
+    del leaves
+    trend, slopes = _fit_trend(columns, residuals, basis, leaf_of)
+    shares, ones = residuals.shares[genes], np.ones((len(genes), bands.max() + 1))
     votes = np.minimum(shares, _MOST_VOTES / len(genes))
     votes /= votes.sum() or 1
     cut_spots = nesting.order[nesting.middles[nesting.read]]
     raw = Coefficients(
-        matrix=matrix,
+        columns=columns,
+        trend=trend,
         bands=bands,
         strata=residuals.strata[cut_spots],
         scales=ones,
@@ -82,7 +83,7 @@ def read_spectrum(residuals: Residuals, nesting: Nesting) -> Spectrum:
         shares=shares,
         levels=residuals.levels[:, genes],
         votes=votes,
-        total=np.zeros(len(bands)),
+        outside=np.zeros(len(bands)),
         n_all=len(genes),
         threads=threads,
     )
@@ -103,51 +104,34 @@ def read_spectrum(residuals: Residuals, nesting: Nesting) -> Spectrum:
         coefficients=coefficients,
         cut_spots=cut_spots,
         sides=nesting.sides[nesting.read],
+        noise=noise[:, 0],
         variances=variances,
         redundancies=redundancies,
         excesses=excesses,
         n_detected=n_detected,
-        means=sums / np.bincount(residuals.strata, residuals.depths)[:, None],
+        means=sums[:, genes] / np.bincount(residuals.strata, residuals.depths)[:, None],
         slopes=slopes,
         deviations=deviations,
     )
 
 
-def _pool(residuals: Residuals, leaf_of: Ints) -> sparse.csc_array:
-    leaves, parts = zip(*residuals.values.apply(_pool_chunk, leaf_of).compute(), strict=True)
-    return sum_by(np.concatenate(leaves), sparse.vstack(parts, format="csr")).tocsc()
-
-
-def _pool_chunk(values: sparse.csr_array, leaf_of: Ints) -> tuple[Ints, sparse.csr_array]:
-    leaves, groups = np.unique(leaf_of, return_inverse=True)
-    return (leaf_of, values) if len(leaves) == len(leaf_of) else (leaves, sum_by(groups, values))
-
-
-def _transform(leaves: sparse.csc_array, basis: Basis, threads: Threads) -> sparse.csc_array:
-    source, n_cuts, sizes = loops.Columns.of(leaves), len(basis.parents), np.zeros(leaves.shape[1], np.int64)
-
-    def run(genes: Ints, out: loops.Columns) -> None:
-        loops.transform(genes, source, basis, np.zeros(n_cuts), out, sizes)
-
-    for _ in ("count", "write"):
-        starts = np.concatenate([[0], np.cumsum(sizes)])
-        out = loops.Columns(starts, np.empty(starts[-1], np.uint32), np.empty(starts[-1], np.float32))
-        over_genes(run, len(sizes), threads, out)
-    starts = starts.astype(np.int32 if starts[-1] < 2**31 else np.int64)
-    return sparse.csc_array((out.values, out.rows.view(np.int32), starts), shape=(n_cuts, len(sizes)))
-
-
-def _regress_out(matrix: sparse.csc_array, effects: Floats) -> tuple[sparse.csc_array, Floats]:
-    """Return what `effects` leave of each gene, which is no longer sparse, and the genes' slopes."""
-    n_cuts, n_genes = matrix.shape
-    job = f"Removing numeric covariates from {n_genes:,} genes"
-    require_memory(16 * n_cuts * n_genes, job, "Cut them into categories, which cost nothing, or drop genes.")
-    slopes = np.linalg.pinv(effects.astype(np.float64)) @ matrix
-    left = slopes.T.astype(np.float32) @ -effects.T
-    left += matrix.T.toarray()
-    starts = (np.arange(n_genes + 1) * n_cuts).astype(np.int32 if left.size < 2**31 else np.int64)
-    rows = np.tile(np.arange(n_cuts, dtype=np.int32), n_genes)
-    return sparse.csc_array((left.ravel(), rows, starts), shape=matrix.shape), slopes
+def _fit_trend(
+    columns: Columns, residuals: Residuals, basis: Basis, leaf_of: Ints
+) -> tuple[Trend | None, Floats]:
+    """Regress the genes on the numeric covariates. Also returns the slopes ``(terms, genes)`` in float64."""
+    n_cuts, terms = len(basis.parents), np.arange(residuals.covariates.shape[1])
+    if not len(terms):
+        return None, np.zeros((0, len(columns.sizes)))
+    by_leaf = Columns.of(sparse.csc_array(sum_by(leaf_of, residuals.depths[:, None] * residuals.covariates)))
+    effects = haar.transform(by_leaf, terms, basis, residuals.values.threads).to_scipy(n_cuts).toarray()
+    weights = np.linalg.pinv(effects.astype(np.float64))
+    slopes = np.array(
+        [
+            haar.weighted_sums(columns, row, np.zeros(n_cuts, np.int64), residuals.values.threads)[0]
+            for row in weights
+        ]
+    )
+    return Trend(effects, slopes.T.astype(np.float32)), slopes
 
 
 def _steady(variances: Floats, sizes: Ints) -> Floats:
@@ -181,11 +165,8 @@ def _excesses(variances: Floats, sizes: Ints, n_detected: Ints) -> Floats:
 
 def _whiten(raw: Coefficients, scales: Floats, excesses: Floats) -> Coefficients:
     """Scale each gene in each band, then damp the cuts at which all genes jump. Overwrites `raw`."""
-    n_genes, n_cuts = raw.n_genes, len(raw.bands)
-    over_genes(loops.rescale, n_genes, raw.threads, raw.columns, raw.bands, 1 / scales, np.ones(n_cuts))
-    variable = raw.matrix[:, np.argsort(-excesses, kind="stable")[:N_VARIABLE]]
-    loudness = np.bincount(variable.indices, variable.data**2, n_cuts) / variable.shape[1]
-    damping = np.maximum(loudness, 1) ** -0.5
-    over_genes(loops.rescale, n_genes, raw.threads, raw.columns, raw.bands, np.ones_like(scales), damping)
-    white = replace(raw, scales=scales, damping=damping)
-    return replace(white, total=white.shift_of(np.arange(n_genes)))
+    variable, threads = np.argsort(-excesses, kind="stable")[:N_VARIABLE], raw.threads
+    damping = np.maximum(raw.sum(variable, 1 / scales, squared=True) / len(variable), 1) ** -0.5
+    rescaling = raw.columns, raw.bands, 1 / scales, damping
+    threads.map(lambda genes: loops.rescale(genes, *rescaling), threads.runs(raw.columns.sizes))
+    return replace(raw, scales=scales, damping=damping)

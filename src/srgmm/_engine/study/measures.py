@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
 from scipy.spatial import KDTree
 
 from ..counts.residuals import sum_by
@@ -35,20 +34,20 @@ def measure_samples(
         else mean_levels(sums / np.bincount(samples)[:, None], members)
     )
 
-    maps = residuals.combine(_weights(members, residuals.shares)) / np.sqrt(residuals.depths)[:, None]
+    maps = residuals.combine(_weights(members, residuals.shares))
     spacing = _spacing(points[pieces == np.bincount(pieces).argmax()])
     found = ranges(maps, residuals.depths, points, pieces, samples, spacing, residuals.values.threads)
     return {"level": levels, "range": np.log2(found)}
 
 
-def _weights(members: Members, shares: Floats) -> sparse.csr_array:
+def _weights(members: Members, shares: Floats) -> Floats:
     """Measure each program against the genes in none. Against the total, it would echo the other programs."""
     weights = np.zeros((len(shares), len(members.background)))
     weights[members.genes, members.labels] = members.weights
     free = members.outside_programs(len(shares))
     if shares[free].sum() >= _LEAST_FREE:
         weights -= np.outer(free * np.sqrt(shares), np.sqrt(shares) @ weights) / shares[free].sum()
-    return sparse.csr_array(weights[:, members.programs])
+    return np.ascontiguousarray(weights[:, members.programs])
 
 
 def _spacing(points: Floats) -> float:

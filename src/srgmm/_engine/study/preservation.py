@@ -35,7 +35,9 @@ def preservation_z(reading: Reading, members: Members, groups: Ints, rng: np.ran
     labels[places] = np.where(members.background[members.labels], -1, members.labels)
     genes, owners = np.concatenate(hubs), np.repeat(np.arange(len(hubs)), [len(genes) for genes in hubs])
     [sums] = reading.sums(genes, owners, [np.ones(len(genes))], len(hubs))
-    log_pvalues = spatial_log_pvalues(sums, reading.geometry, reading.nesting, groups)
+    log_pvalues = spatial_log_pvalues(
+        sums, reading.geometry, reading.nesting, groups, spectrum.coefficients.threads
+    )
     spatial = -ndtri_exp(np.minimum(log_pvalues, np.log(0.5)))
 
     residuals, seeds = reading.residuals, rng.integers(2**63, size=len(spatial))
@@ -63,12 +65,10 @@ def coherence(data: Coefficients, sets: Ints, signs: Floats) -> Floats:
     """
     (n_sets, size), band_weights = sets.shape, data.sizes**-0.5
     scales = signs / np.sqrt(data.energies[sets] @ band_weights)
-    weights = sparse.csc_array(
-        (scales.ravel(), (sets.ravel(), np.repeat(range(n_sets), size))), (data.n_genes, n_sets)
-    )
-    used = np.unique(sets)
-    sums = data.matrix[:, used] @ weights[used].toarray()
-    own = weights.power(2).T @ (data.energies @ band_weights)
+    used, places = np.unique(sets, return_inverse=True)
+    weights = np.zeros((len(used), n_sets))
+    np.add.at(weights, (places.ravel(), np.repeat(range(n_sets), size)), scales.ravel())
+    sums, own = data.take(used).times(weights), (data.energies[used] @ band_weights) @ weights**2
     return (band_weights[data.bands] @ sums**2 - own) / (size * (size - 1))
 
 

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ..mixture.interface import weightiest
+
 if TYPE_CHECKING:
     from ..compute.arrays import Bools, Floats, Ints
 
@@ -25,8 +27,7 @@ class Members(NamedTuple):
 
     def hubs(self, k: int, n: int) -> Ints:
         """Return the places in `genes` of a cluster's `n` weightiest."""
-        members = np.flatnonzero(self.labels == k)
-        return members[np.argsort(-self.weights[members], kind="stable")[:n]]
+        return weightiest(self.labels == k, self.weights, n)
 
     def outside_programs(self, n_genes: int) -> Bools:
         """Mark the columns that are in no program."""

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..compute.simd import LANES
+from ..compute.threads import Threads
 from .blocks import Plan
 from .spots import SAMPLE_SIZE, LocalSpots, Tissue, evenly_spaced
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
-    from ..compute.arrays import Ints
+    from ..compute.arrays import Floats, Ints
     from ..compute.chunks import Chunks
     from .geometry import Geometry
     from .spots import Spots
@@ -23,31 +24,51 @@ PILOT_SIZE = 512
 _LARGEST_SHARD = 4096
 
 
-def lay_out(
-    values: Chunks, geometry: Geometry, *, distances: bool, client: Any, pilot_size: int = PILOT_SIZE
-) -> Tissue:
+def lay_out(values: Chunks, geometry: Geometry, *, distances: bool, client: Any) -> Tissue:
     """Read the values, and lay out the spots in this process or on the workers of `client`."""
+    if client is None:
+        frame = Frame(geometry, PILOT_SIZE, values.threads, distances=distances)
+        return frame.fill(values.to_dense(spare_rows=1), values.threads)
+    from .remote import distribute
+
+    sets = distribute(values, _plans(geometry, PILOT_SIZE, distances=distances), client)
+    return _tissue(sets, values.n_columns, geometry, values.threads)
+
+
+class Frame:
+    """Spots laid out in this process without their values, so that several sets of genes can share it."""
+
+    def __init__(
+        self, geometry: Geometry, pilot_size: int, threads: Threads | None = None, *, distances: bool = True
+    ) -> None:
+        self._geometry, no_values = geometry, np.empty((len(geometry.path) + 1, 0))
+        plans, threads = _plans(geometry, pilot_size, distances=distances), threads or Threads()
+        self._sets = [threads.map(lambda plan: plan.lay_out(no_values), shards) for shards in plans]
+
+    def fill(self, values: Floats, threads: Threads) -> Tissue:
+        """Put in values ``(spots + 1, genes)``, whose last row is zero."""
+        sets = [
+            LocalSpots([shard._replace(values=values) for shard in shards], threads) for shards in self._sets
+        ]
+        return _tissue(sets, values.shape[1], self._geometry, threads)
+
+
+def _plans(geometry: Geometry, pilot_size: int, *, distances: bool) -> list[list[Plan]]:
+    """Plan the shards of the pilot spots, of the sample and of all spots, as far as those differ."""
     path, order = geometry.path, geometry.order
     sizes = sorted({min(size, len(path)) for size in (len(path), SAMPLE_SIZE, pilot_size)})
-    plans = [
+    return [
         [
             Plan.of(geometry, shard, distances=distances)
             for shard in ([spots] if len(spots) <= pilot_size else _shards(spots))
         ]
         for spots in (path[np.isin(path, evenly_spaced(order, size))] for size in sizes)
     ]
-    sets: Sequence[Spots]
-    if client is None:
-        dense, threads = values.to_dense(spare_rows=1), values.threads
-        sets = [
-            LocalSpots(threads.map(lambda plan: plan.lay_out(dense), shards), threads) for shards in plans
-        ]
-    else:
-        from .remote import distribute
 
-        sets = distribute(values, plans, client)
-    sample = sets[sizes.index(min(SAMPLE_SIZE, len(path)))]
-    return Tissue(sets[-1], sample, sets[0], values.n_columns, geometry.neighbors.shape[1], values.threads)
+
+def _tissue(sets: Sequence[Spots], n_genes: int, geometry: Geometry, threads: Threads) -> Tissue:
+    sample = [spots for spots in sets if spots.n_spots <= SAMPLE_SIZE][-1]
+    return Tissue(sets[-1], sample, sets[0], n_genes, geometry.neighbors.shape[1], threads)
 
 
 def _shards(spots: Ints) -> list[Ints]:

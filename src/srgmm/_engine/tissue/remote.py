@@ -7,17 +7,14 @@ part from the source or, where it cannot, the fit stops with an error.
 
 from __future__ import annotations
 
-from concurrent.futures import CancelledError
 from functools import partial
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from dask import annotate, delayed
-from distributed import KilledWorker, wait
 
-from srgmm._logging import notice
-
+from ..compute.cluster import await_workers, gather
 from ..compute.threads import Threads
 from .blocks import compact_plans
 from .spots import LocalSpots, Spots, add_up
@@ -85,39 +82,10 @@ class RemoteSpots(Spots):
             spots = {i: arg._parts for i, arg in enumerate(args) if isinstance(arg, RemoteSpots)}
             call = _Call(function, *(None if i in spots else arg for i, arg in enumerate(args)))
             futures.append(self._client.submit(call.locally, spots, pure=False))
-        return self._gather(futures)
+        return gather(self._client, futures)
 
     def _on_parts(self, function: Callable[[_Part], Any]) -> list[Any]:
-        return self._gather(self._client.map(function, self._parts, pure=False))
-
-    def _gather(self, futures: list[Any]) -> list[Any]:
-        try:
-            while _still_running(futures):
-                if not self._client.nthreads():
-                    raise CancelledError
-            return self._client.gather(futures)
-        except (CancelledError, KilledWorker) as error:
-            raise RuntimeError(
-                "A Dask worker was lost, and its spots could not be rebuilt. Nothing was written. Check the "
-                "workers' memory and logs, then run the fit again."
-            ) from error
-
-
-def _still_running(futures: list[Any]) -> bool:
-    """Return whether the futures are still running after some seconds."""
-    try:
-        wait(futures, timeout=20)
-    except TimeoutError:
-        return True
-    return False
-
-
-def await_workers(client: Any) -> dict[str, int]:
-    """Return the threads of each worker, once there is one. An adaptive cluster needs a task first."""
-    while not (threads := client.nthreads()):
-        notice("srgmm is waiting for the Dask cluster's first worker.")
-        client.submit(int, pure=False).result()
-    return threads
+        return gather(self._client, self._client.map(function, self._parts, pure=False))
 
 
 def distribute(values: Chunks, plans: list[list[Plan]], client: Any) -> list[RemoteSpots]:
@@ -140,9 +108,8 @@ def distribute(values: Chunks, plans: list[list[Plan]], client: Any) -> list[Rem
         for parts in runs
         for run, worker in zip(parts, workers, strict=False)
     ]
-    futures = iter(
-        client.compute(graphs, optimize_graph=False)
-    )  # as one graph, so that each chunk is read once
+    # As one graph, so that each chunk is read once.
+    futures = iter(client.compute(graphs, optimize_graph=False))
     return [
         RemoteSpots(
             client, [next(futures) for _ in parts], sum(len(plan.ranks) for plan in shards), len(shards)

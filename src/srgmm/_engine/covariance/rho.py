@@ -1,0 +1,134 @@
+"""ρ, each spot's median absolute correlation with the others of its section."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..compute.jit import kernel
+from ..compute.simd import LANES, SINGLE_LANES, aligned_zeros
+from ..tissue.spots import evenly_spaced
+from .correlation import Correlations, Section
+
+if TYPE_CHECKING:
+    from ..compute.arrays import Floats, Ints
+    from ..compute.threads import Threads
+    from ..tissue.pools import Pools
+    from .correlation import Covariance
+
+N_ANCHORS = 512
+_N_STRATA = 64
+_SPOTS_AT_ONCE = 512
+
+
+class Medians:
+    """What the clusters share: the sections, a path through each, and room to solve for the anchors."""
+
+    def __init__(self, pools: Pools, path: Ints) -> None:
+        geometry, self._n_spots = pools.geometry, len(path)
+        sections, ranks = geometry.sections[pools.of_spots], geometry.ranks[pools.of_spots]
+        paths = np.split(path, np.cumsum(np.bincount(sections))[:-1])
+        self._sections = [Section.of(spots, ranks, pools.of_spots) for spots in paths]
+        self._paths = [np.argsort(np.argsort(ranks[spots], kind="stable")) for spots in paths]
+        self.table_rows = max((len(x.order) for x in self._sections if x.is_estimated), default=0)
+        self._spare_tables: list[np.ndarray] = []
+
+    def of(self, covariance: Covariance, threads: Threads) -> Floats:
+        """Return one cluster's ρ."""
+        rho = np.full(self._n_spots, np.nan)
+        try:
+            table = self._spare_tables.pop()
+        except IndexError:
+            table = aligned_zeros(N_ANCHORS // SINGLE_LANES * self.table_rows, single=True)
+        for section, path in zip(self._sections, self._paths, strict=True):
+            if len(path) > 1:
+                found = Correlations(covariance, section, threads)
+                rho[section.spots] = (
+                    _estimate(found, path, table, threads) if section.is_estimated else _exact(found, threads)
+                )
+        self._spare_tables.append(table)
+        return np.minimum(rho, 1)
+
+
+def _exact(found: Correlations, threads: Threads) -> Floats:
+    n, inverses = len(found.shared), 1 / found.deviations
+    rho = np.empty(n)
+
+    def fill(panels: Ints) -> None:
+        x, rows = found.panel(), np.empty((LANES, n))
+        for start in (panels * LANES).tolist():
+            spots = np.arange(start, min(start + LANES, n))
+            deviations, own = found.covariances(spots, x), rows[: len(spots)]
+            _fill_rows(spots, x, found.shared, inverses, own)
+            rho[spots] = _median(own, n - 1) / deviations
+
+    threads.map(fill, threads.runs(np.full(-(-n // LANES), n), 2))
+    return rho
+
+
+@kernel
+def _fill_rows(spots: Ints, x: Floats, shared: Floats, inverses: Floats, out: Floats) -> None:
+    """Write the spots' absolute covariances with all, over the deviations of those. Their own come last."""
+    for start in range(0, len(x), 128):
+        for lane in range(len(spots)):
+            own, row = shared[spots[lane]], out[lane]
+            for i in range(np.uint64(start), np.uint64(min(start + 128, len(x)))):
+                row[i] = abs(x[i, lane] + own * shared[i]) * inverses[i]
+    for lane in range(len(spots)):
+        out[lane, spots[lane]] = np.inf
+
+
+def _estimate(found: Correlations, path: Ints, room: np.ndarray, threads: Threads) -> Floats:
+    """Take the median over anchors that are spread over the tissue, and over how much a spot is the map.
+
+    A shared map decides most of each correlation, so with one, half as many anchors are as good.
+    """
+    share, ranks = np.abs(found.shared / found.deviations)[path], found.section.ranks
+    strata = np.searchsorted(np.quantile(share, np.linspace(0, 1, _N_STRATA)), share).astype(np.uint8)
+    anchors = evenly_spaced(path[np.argsort(strata, kind="stable")], N_ANCHORS // (1 + bool(share.any())))
+    groups = np.split(anchors, range(SINGLE_LANES, len(anchors), SINGLE_LANES))
+    table = room[: len(groups) * len(found.section.order)].reshape(len(groups), -1, SINGLE_LANES)
+    deviations = np.concatenate(
+        threads.map(lambda i: found.covariances(groups[i], table[i]), range(len(groups)))
+    )
+    shared, inverses = found.shared.astype(np.float32), (1 / deviations).astype(np.float32)
+    rho = np.empty(len(path))
+
+    def fill(run: Ints) -> None:
+        rows = np.empty((_SPOTS_AT_ONCE, len(anchors)), np.float32)
+        for start in range(run[0], run[-1] + 1, _SPOTS_AT_ONCE):
+            spots = slice(start, min(start + _SPOTS_AT_ONCE, run[-1] + 1))
+            own = rows[: spots.stop - start]
+            _fill_anchors(ranks[spots], shared[spots], table, shared[anchors], inverses, own)
+            rho[spots] = _median(own, len(anchors))
+
+    threads.map(fill, threads.runs(np.full(len(path), len(anchors) // 16), 2))
+    return rho / found.deviations
+
+
+@kernel
+def _fill_anchors(
+    ranks: Ints,
+    shared: np.ndarray,
+    table: np.ndarray,
+    of_anchors: np.ndarray,
+    inverses: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Write some spots' absolute covariances with the anchors, over the deviations of those."""
+    for panel in range(len(table)):
+        first = np.uint64(panel * SINGLE_LANES)
+        n_lanes = np.uint64(min(SINGLE_LANES, out.shape[1] - panel * SINGLE_LANES))
+        for i in range(len(ranks)):
+            rank, own = np.uint64(ranks[i]), shared[i]
+            for lane in range(n_lanes):
+                anchor = first + lane
+                out[i, anchor] = abs(table[panel, rank, lane] + own * of_anchors[anchor]) * inverses[anchor]
+
+
+def _median(rows: np.ndarray, count: int) -> Floats:
+    """Return the median of the `count` smallest entries of each row, reordering the rows."""
+    rows.partition(count // 2, axis=1)
+    upper = rows[:, count // 2].astype(np.float64)
+    return upper if count % 2 else (upper + rows[:, : count // 2].max(axis=1)) / 2

@@ -1,0 +1,54 @@
+"""Small groups of adjacent spots, which stand in for them in the covariances of large samples."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..counts.residuals import sum_by
+from .geometry import build_geometry
+
+if TYPE_CHECKING:
+    from ..compute.arrays import Ints
+    from ..compute.threads import Threads
+    from .geometry import Geometry
+
+_FEWEST_POOLS = 64  # in a section
+
+
+class Pools(NamedTuple):
+    """Each pool is *held* by one of its spots, and they are numbered in the order of those."""
+
+    geometry: Geometry
+    of_spots: Ints  # (spots,)
+    holders: Ints  # (pools,)
+
+    @classmethod
+    def of_single_spots(cls, geometry: Geometry) -> Pools:
+        """Make each spot a pool."""
+        spots = np.arange(len(geometry.path))
+        return cls(geometry, spots, spots)
+
+    @property
+    def are_single(self) -> bool:
+        """Whether each spot is a pool."""
+        return len(self.holders) == len(self.of_spots)
+
+
+def pool_spots(geometry: Geometry, size: int, width: int, threads: Threads) -> Pools:
+    """Halve each section until no part has more than `size` spots. `width` is as for `build_geometry`."""
+    sizes = []
+    for n in np.bincount(geometry.sections).tolist():
+        n_pools = min(2 ** math.ceil(math.log2(max(n / size, _FEWEST_POOLS))), n)
+        sizes.append(np.diff(np.arange(n_pools + 1) * n // n_pools))
+    lengths = np.concatenate(sizes)
+    if len(lengths) == len(geometry.path):
+        return Pools.of_single_spots(geometry)
+    firsts = geometry.nested[np.cumsum(lengths) - lengths]
+    runs, of_spots = np.argsort(firsts), np.empty(len(geometry.path), np.int64)
+    of_spots[geometry.nested] = np.repeat(np.argsort(runs), lengths)
+    centers = sum_by(of_spots, geometry.points) / lengths[runs, None] * geometry.unit
+    pooled = build_geometry(centers, geometry.sections[firsts[runs]], width, runs.__getitem__, threads)
+    return Pools(pooled, of_spots, firsts[runs])
