@@ -6,7 +6,7 @@ import contextlib
 import io
 import tempfile
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import anndata as ad
 import numpy as np
@@ -77,8 +77,8 @@ def cnmf(adata: ad.AnnData) -> Labelings:
     }
 
 
-def smoothie(adata: ad.AnnData) -> Labelings:
-    """Smooth over the distance to the fourth neighbour, and cut the network at 0.3 to 0.7."""
+def smoothie(adata: ad.AnnData, cutoffs: tuple[float, ...] = (0.3, 0.4, 0.5, 0.6, 0.7)) -> Labelings:
+    """Smooth over the distance to the fourth neighbour, and cut the network at each correlation."""
     import smoothie
 
     logged = _log_normalized(adata)
@@ -88,7 +88,7 @@ def smoothie(adata: ad.AnnData) -> Labelings:
     smooth = smoothie.run_parallelized_smoothing(logged, False, sigma, 3, num_processes=1)
     correlations = np.nan_to_num(smoothie.compute_correlation_matrix(smooth.X)[0])
     found = {}
-    for cutoff in (0.3, 0.4, 0.5, 0.6, 0.7):
+    for cutoff in cutoffs:
         if 0 < ((correlations > cutoff).sum() - len(correlations)) / 2 < _MOST_EDGES:
             _, nodes = smoothie.make_spatial_network(correlations, smooth.var_names, cutoff, 4, trials=5)
             found[f"cut-off {cutoff}"] = _spread(nodes.set_index("name")["module_label"], adata.n_vars)
@@ -133,7 +133,7 @@ def ica(adata: ad.AnnData) -> Labelings:
     }
 
 
-PEERS: dict[str, Callable[[ad.AnnData], Labelings]] = {
+PEERS: dict[str, Callable[..., Labelings]] = {
     "cNMF": cnmf,
     "Smoothie": smoothie,
     "Hotspot": hotspot,
@@ -141,7 +141,7 @@ PEERS: dict[str, Callable[[ad.AnnData], Labelings]] = {
 }
 
 
-def run_peer(name: str, adata: ad.AnnData) -> Labelings:
+def run_peer(name: str, adata: ad.AnnData, **options: Any) -> Labelings:
     """Run a peer, without its chatter."""
     with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-        return PEERS[name](adata)
+        return PEERS[name](adata, **options)

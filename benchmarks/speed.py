@@ -35,7 +35,7 @@ def in_new_process(code: str, **environment: str) -> float:
     return float(subprocess.check_output([sys.executable, "-c", code], env=os.environ | environment))
 
 
-def paper_flavor() -> dict[str, float]:
+def paper_flavor() -> pd.Series:
     """Time the published model's iterations, and one sweep in which every gene is scored afresh."""
     adata, explore, seconds = read(FILES[0]), PaperFlavor.explore, {}
 
@@ -54,42 +54,43 @@ def paper_flavor() -> dict[str, float]:
         sg.tl.srgmm(adata, 3, flavor="paper")
     square = np.random.default_rng(0).random((2000, 2000))
     matmul = 2000**3 / min(timed(np.matmul, square, square) for _ in range(5))
-    return {
+    figures = {
         "whole call, s": whole,
         "iterations": (n := len(adata.uns["srgmm"]["trace"]) - 1),
         "wall time of the starts / iterations, s": seconds["starts"] / n,
         "scoring all genes, s": seconds["sweep"],
         "its multiply-adds / s, as a share of matmul": seconds["work"] / seconds["sweep"] / matmul,
     }
+    return pd.Series(figures)
 
 
-def default_flavor() -> dict[str, float]:
-    """Time the whole call, from the counts of all genes to every slot, beside cNMF."""
+def default_flavor() -> pd.DataFrame:
+    """Time the whole call, from the counts of all genes to every slot, before and after each peer."""
     from peers import run_peer
 
-    sg.tl.srgmm(sg.datasets.simulated_tissue())
+    small = sg.datasets.simulated_tissue()
+    sg.tl.srgmm(small.copy())
+    run_peer("ICA", small)
     figures = {}
     for name in FILES:
-        adata, peer = read(name), timed(run_peer, "cNMF", read(name))
-        two, one = (
-            np.median([timed(sg.tl.srgmm, adata, n_jobs=n) for _ in range(k)]) for n, k in ((2, 3), (1, 1))
-        )
-        figures |= {
-            f"{name}, s": two,
-            f"{name}: cNMF / this": peer / two,
-            f"{name}: one thread / two": one / two,
-        }
-    return figures
+        adata, row = read(name), {}
+        ours = [timed(sg.tl.srgmm, adata)]
+        for peer, options in (("Smoothie", {"cutoffs": (0.5,)}), ("ICA", {}), ("cNMF", {})):
+            row[f"{peer}, s"] = timed(run_peer, peer, read(name), **options)
+            ours += [timed(sg.tl.srgmm, adata) for _ in range(2)]
+        figures[name] = {"srgmm, s": np.median(ours), **row, "cNMF / srgmm": row["cNMF, s"] / np.median(ours)}
+    return pd.DataFrame(figures)
 
 
-def start_up() -> dict[str, float]:
+def start_up() -> pd.Series:
     """Time the import, and a first call with an empty and with a full cache."""
     with tempfile.TemporaryDirectory() as cache:
         cold, warm = (in_new_process(FIRST_CALL, NUMBA_CACHE_DIR=cache) for _ in range(2))
-    return {"compiling, s": cold - warm, "import, s": np.median([in_new_process(IMPORT) for _ in range(3)])}
+    imports = [in_new_process(IMPORT) for _ in range(3)]
+    return pd.Series({"compiling, s": cold - warm, "import, s": np.median(imports)})
 
 
 if __name__ == "__main__":
     for part in (paper_flavor, default_flavor, start_up):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            show(part.__name__, pd.Series(part()))
+            show(part.__name__, part())

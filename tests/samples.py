@@ -11,9 +11,8 @@ from srgmm._adata.covariates import read_design
 from srgmm._adata.expression import read_expression
 from srgmm._engine.compute.chunks import Chunks
 from srgmm._engine.compute.threads import Threads
-from srgmm._engine.scales.nesting import nest
-from srgmm._engine.scales.spectrum import read_spectrum
-from srgmm._engine.tissue.geometry import build_geometry
+from srgmm._engine.scales.reading import read_scales
+from srgmm._engine.tissue.geometry import Outline
 from srgmm._engine.tissue.layout import lay_out
 
 MODELS = {
@@ -63,12 +62,12 @@ def read(adata, sections=None, transform="auto"):
 
 def scales_of(adata, sections=None):
     residuals = read(adata, sections).residuals
-    geometry = build_geometry(adata.obsm["spatial"], residuals.strata, 6, None, Threads())
-    return residuals, geometry, (nesting := nest(geometry)), read_spectrum(residuals, nesting)
+    reading = read_scales(residuals, adata.obsm["spatial"], residuals.strata, 6)
+    return residuals, reading.geometry, reading.nesting, reading.spectrum
 
 
 def engine_input(values, points, m):
     threads = Threads()
-    geometry = build_geometry(points, np.zeros(len(points), int), m, None, threads)
+    geometry = Outline(points, np.zeros(len(points), int), None, threads).geometry(m)
     chunks = Chunks([lambda: values], np.array([0, len(values)]), values.shape[1], threads)
     return lay_out(chunks, geometry, distances=True, client=None), geometry

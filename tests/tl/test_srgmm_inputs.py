@@ -1,6 +1,6 @@
-import tracemalloc
-
 """The forms that coordinates and expression come in."""
+
+import tracemalloc
 
 import anndata as ad
 import dask.array as da

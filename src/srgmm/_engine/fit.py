@@ -13,13 +13,14 @@ from .covariance.correlation import Covariance
 from .covariance.description import n_neighbors_for
 from .covariance.rho import Medians
 from .covariance.summary import Sparsity, cluster_means, summarize
-from .hubs import Site, read_hubs
+from .hubs import Hubs, Site, read_hubs
 from .mixture.flavor import run_flavor
 from .paper.model import PaperFlavor
 from .pattern.model import cluster_by_pattern
 from .pattern.search import search
 from .profiles import match_all, profile
-from .scales.reading import Reading, order_spots, read_scales
+from .scales.nesting import run_length
+from .scales.reading import Reading, read_scales
 from .texture.model import TextureFlavor
 from .texture.spectra import SpectraFlavor
 from .tissue.layout import lay_out
@@ -76,21 +77,23 @@ class _Described(NamedTuple):
 
 def fit(sample: Sample, settings: Settings, rng: np.random.Generator, jobs: Jobs) -> Result:
     """Cluster the genes, and describe the clusters."""
-    jobs.progress.begin("Ordering the spots")
-    geometry = _geometry(sample, settings)
     jobs.progress.begin("Reading the scales")
-    reading = read_scales(sample.residuals, sample.coordinates, geometry)
+    reading = _read(sample, settings)
     jobs.progress.begin("Clustering genes")
     clustering, described = _cluster(sample, reading, settings, rng, jobs)
     jobs.progress.begin("Making the maps")
-    loadings, spectrum = match_all(clustering, reading), reading.spectrum
+    loadings, spectrum, geometry = match_all(clustering, reading), reading.spectrum, reading.geometry
     if described is None:
-        pools = _pools(geometry, settings, jobs)
+
+        def for_covariances() -> tuple[Pools, Site, list[Hubs]]:
+            pools = _pools(geometry, settings, jobs)
+            return pools, *read_hubs(clustering, loadings, reading, pools)
+
         profiles, read = jobs.threads.together(
-            lambda: profile(clustering, loadings, reading),
-            lambda: read_hubs(clustering, loadings, reading, pools),
+            lambda: profile(clustering, loadings, reading), for_covariances
         )
-        (site, hubs), at_once = read, limits.clusters_at_once(len(pools.holders))
+        pools, site, hubs = read
+        at_once = limits.clusters_at_once(len(pools.holders))
         described = _Described(
             jobs.each("Fitting covariances", Site.describe, site, hubs, at_once), profiles.means
         )
@@ -128,20 +131,20 @@ def fit(sample: Sample, settings: Settings, rng: np.random.Generator, jobs: Jobs
 
 
 def _pools(geometry: Geometry, settings: Settings, jobs: Jobs) -> Pools:
-    size = limits.pool_size(len(geometry.path), settings)
+    size = settings.pool_size or run_length(len(geometry.path))
     width = min(settings.max_neighbors, n_neighbors_for(-(-len(geometry.path) // size)))
     return pool_spots(geometry, size, width, jobs.threads)
 
 
-def _geometry(sample: Sample, settings: Settings) -> Geometry:
-    """Check the sizes, and order the spots."""
+def _read(sample: Sample, settings: Settings) -> Reading:
+    """Check the sizes, order the spots, and read all genes."""
     residuals, adaptive = sample.residuals, settings.flavor == "adaptive"
     n_spots, n_genes = len(sample.coordinates), residuals.values.n_columns
     width = min(settings.max_neighbors, n_neighbors_for(n_spots) if adaptive else n_spots - 1)
     limits.check_size(n_spots, n_genes if sample.tests_all else len(sample.chosen), settings)
     limits.check_memory(residuals, width, settings)
-    return order_spots(
-        sample.coordinates, sample.sections, width, residuals.values if adaptive else sample.values
+    return read_scales(
+        residuals, sample.coordinates, sample.sections, width, None if adaptive else sample.values
     )
 
 

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from .tissue.pools import Pools
 
 _FIRST_STRENGTH, _FIRST_MEAN_PRECISION = 5.0, 1.0  # their logarithms
+_TOLERANCE = 0.1  # in the log likelihood
 _LEAST_NOISE = 0.25  # of the hubs' usual noise variance
 
 
@@ -92,7 +93,7 @@ class Site:
         tissue = self._frame.fill(padded, threads)
         mixture = Mixture.of_labels(to_priors(start, tissue.n_neighbors), np.zeros(n_hubs, np.int64))
         description = describe_kernels(
-            tissue, mixture._replace(loadings=hubs.loadings[None]), start, self.geometry.unit
+            tissue, mixture._replace(loadings=hubs.loadings[None]), start, self.geometry.unit, _TOLERANCE
         )
         summary = summarize(tissue.all, self._sparsity, description, 0)
         if self.sizes.max() > 1:

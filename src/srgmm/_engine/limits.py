@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import TYPE_CHECKING
 
 from .compute.memory import require_memory
@@ -53,13 +52,6 @@ def check_size(n_spots: int, n_genes: int, settings: Settings) -> None:
             f"{settings.most_clusters} clusters of {settings.min_size} genes cannot be made of {n_genes} "
             "genes. Lower `min_cluster_size` or `n_clusters`."
         )
-
-
-def pool_size(n_spots: int, settings: Settings) -> int:
-    """Return the most spots in a pool. By default the factors grow no more past `MAX_LEAVES` spots."""
-    return settings.pool_size or (
-        1 if n_spots <= MAX_LEAVES else 2 ** math.ceil(math.log2(2 * n_spots / MAX_LEAVES))
-    )
 
 
 def clusters_at_once(n_pools: int) -> int:

@@ -55,7 +55,7 @@ def read_genes(
     data: Data, adata: AnnData, slots: Slots, genes: Ints, threads: Threads
 ) -> tuple[Reading, Ints, Ints]:
     """Read some genes as the fit did. Also returns the spots, and those of the genes that vary."""
-    from srgmm._engine.scales.reading import read_sample
+    from srgmm._engine.scales.reading import read_scales
 
     layout = fitted_layout(data, adata, slots)
     expression = fitted_expression(adata, slots, layout.sections, threads)
@@ -66,7 +66,7 @@ def read_genes(
             raise ValueError(f"{flat} are constant, or are not genes, so there is nothing to draw.")
         warn(f"{flat} are constant, or are not genes, and are left out.")
     residuals = expression.residuals.take(np.searchsorted(expression.readable, varying))
-    return read_sample(residuals, layout.coordinates[spots], layout.sections[spots]), spots, varying
+    return read_scales(residuals, layout.coordinates[spots], layout.sections[spots]), spots, varying
 
 
 def stored_maps(

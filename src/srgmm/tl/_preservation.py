@@ -79,7 +79,7 @@ def preservation(
     from scipy.special import ndtr
 
     from srgmm._engine.limits import check_spots
-    from srgmm._engine.scales.reading import read_sample
+    from srgmm._engine.scales.reading import read_scales
     from srgmm._engine.study.preservation import preservation_z
 
     table, slots = get_table(adata, table_key), Slots(key)
@@ -93,7 +93,7 @@ def preservation(
         expression = fitted_expression(table, slots, pieces, threads)
         spots, (members, programs) = expression.spots, read_programs(table, slots, expression)
         groups = groups[spots].remove_unused_categories()
-        reading = read_sample(expression.residuals, layout.coordinates[spots], pieces[spots])
+        reading = read_scales(expression.residuals, layout.coordinates[spots], pieces[spots])
         z = preservation_z(reading, members, groups.codes.astype(np.int64), np.random.default_rng(rng))
 
     summary = slots.summary(table)

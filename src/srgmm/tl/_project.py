@@ -137,7 +137,7 @@ def project(
         return np.where(partners >= 0, np.asarray(values)[partners], missing)
 
     from srgmm._engine.limits import check_spots
-    from srgmm._engine.scales.reading import read_sample
+    from srgmm._engine.scales.reading import read_scales
     from srgmm._engine.study.projection import project as project_members
 
     with use_threads(resolve_jobs(n_jobs)) as threads:
@@ -152,7 +152,7 @@ def project(
         )
         spots, residuals, background = expression.spots, expression.residuals, is_background(fitted, source)
         check_spots(len(spots))
-        reading = read_sample(residuals, layout.coordinates[spots], layout.sections[spots])
+        reading = read_scales(residuals, layout.coordinates[spots], layout.sections[spots])
         members = members_among(expression.readable, carried(labels, -1), carried(weights), background)
         means, scores, loadings = project_members(reading, members)
     expression.announce(table, layout, f"the {len(expression.choice.genes):,} genes that match the fit's")

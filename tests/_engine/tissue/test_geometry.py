@@ -4,7 +4,7 @@ import pytest
 from layouts import hexagonal, square
 
 from srgmm._engine.compute.threads import Threads
-from srgmm._engine.tissue.geometry import build_geometry
+from srgmm._engine.tissue.geometry import Outline
 
 RNG = np.random.default_rng(0)
 LAYOUTS = {
@@ -17,9 +17,8 @@ LAYOUTS = {
 
 
 def geometry(points, sections=None, tie_break=None):
-    return build_geometry(
-        points, np.zeros(len(points), int) if sections is None else sections, 7, tie_break, Threads()
-    )
+    sections = np.zeros(len(points), int) if sections is None else sections
+    return Outline(points, sections, tie_break, Threads()).geometry(7)
 
 
 @pytest.mark.parametrize("points", LAYOUTS.values(), ids=LAYOUTS)

@@ -12,7 +12,6 @@ from srgmm._logging import is_quiet
 
 Stage = Literal[
     "Reading the matrix",
-    "Ordering the spots",
     "Reading the scales",
     "Clustering genes",
     "Making the maps",

@@ -28,15 +28,18 @@ def n_neighbors_for(n_spots: int) -> int:
     return int(np.clip(round(450 / np.sqrt(n_spots)), 6, 20))
 
 
-def describe_kernels(tissue: Tissue, mixture: Mixture, start: Floats, unit: float) -> Description:
+def describe_kernels(
+    tissue: Tissue, mixture: Mixture, start: Floats, unit: float, tol: float = 1e-3
+) -> Description:
     """Fit each cluster from its row of `start`, and its mean map if that has one. `unit` is the spacing."""
     free = (*KERNEL, STRENGTH, *[MEAN_PRECISION] * bool(np.isfinite(start[:, MEAN_PRECISION]).all()))
-    parameters = fit_kernels(tissue, mixture, start, Refit(free, _MAX_STEPS, tol=1e-3))
-
     # Range and noise describe the genes as a whole, so they come from a kernel with nothing beside it.
-    alone = start.copy()
-    alone[:, [STRENGTH, MEAN_PRECISION]] = START[[STRENGTH, MEAN_PRECISION]]
-    alone = fit_kernels(tissue, mixture, alone, Refit(KERNEL, _MAX_STEPS))
+    bare = start.copy()
+    bare[:, [STRENGTH, MEAN_PRECISION]] = START[[STRENGTH, MEAN_PRECISION]]
+    parameters, alone = tissue.threads.together(
+        lambda: fit_kernels(tissue, mixture, start, Refit(free, _MAX_STEPS, tol)),
+        lambda: fit_kernels(tissue, mixture, bare, Refit(KERNEL, _MAX_STEPS)),
+    )
     sill, nugget, length, power = to_priors(alone, tissue.n_neighbors)["theta"].T
     columns = {
         "range": length * unit,

@@ -123,12 +123,12 @@ class Factors:
     def regressions(self, k: int) -> tuple[Floats, Floats]:
         """Return each spot's posterior mode of the coefficients ``(spots, 1 + m)``, and its ``2β̃``."""
         m = int(self.n_neighbors[k])
-        factor = from_lanes(self._factors[k, :, : _n_entries(m)], self.blocks.n_spots)
+        factor, n_spots = self._factors[k, :, : _n_entries(m)], self.blocks.n_spots
         coefficients = factor[:, -m - 2 : -1].copy()
         for a in range(m, 0, -1):
             start = a * (a + 1) // 2
             coefficients[:, :a] -= factor[:, start : start + a] * coefficients[:, a : a + 1]
-        return coefficients, 1 / factor[:, -1]
+        return from_lanes(coefficients, n_spots), 1 / from_lanes(factor[:, -1], n_spots)
 
 
 class Scores(NamedTuple):

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .correlation import Covariance
 
 N_ANCHORS = 512
+_N_WITH_MAP = 255  # anchors; a shared map decides most of each correlation, so fewer are as good
 _N_STRATA = 64
 _SPOTS_AT_ONCE = 512
 
@@ -80,13 +81,12 @@ def _fill_rows(spots: Ints, x: Floats, shared: Floats, inverses: Floats, out: Fl
 
 
 def _estimate(found: Correlations, path: Ints, room: np.ndarray, threads: Threads) -> Floats:
-    """Take the median over anchors that are spread over the tissue, and over how much a spot is the map.
-
-    A shared map decides most of each correlation, so with one, half as many anchors are as good.
-    """
+    """Take the median over anchors that are spread over the tissue, and over how much a spot is the map."""
     share, ranks = np.abs(found.shared / found.deviations)[path], found.section.ranks
     strata = np.searchsorted(np.quantile(share, np.linspace(0, 1, _N_STRATA)), share).astype(np.uint8)
-    anchors = evenly_spaced(path[np.argsort(strata, kind="stable")], N_ANCHORS // (1 + bool(share.any())))
+    anchors = evenly_spaced(
+        path[np.argsort(strata, kind="stable")], _N_WITH_MAP if share.any() else N_ANCHORS
+    )
     groups = np.split(anchors, range(SINGLE_LANES, len(anchors), SINGLE_LANES))
     table = room[: len(groups) * len(found.section.order)].reshape(len(groups), -1, SINGLE_LANES)
     deviations = np.concatenate(

@@ -10,7 +10,7 @@ import numpy as np
 
 if TYPE_CHECKING:
     from ..compute.arrays import Bools, Floats, Ints
-    from ..tissue.geometry import Geometry
+    from ..tissue.geometry import Outline
 
 MAX_LEAVES = 2**17  # with more spots, the finest bands are known well enough from a part of the tissue
 PATH_BITS = 32
@@ -88,12 +88,17 @@ def _climb(lowest: Ints, parents: Ints, middles: Ints) -> tuple[Ints, Ints]:
     return depths, names << PATH_BITS | bits
 
 
-def nest(geometry: Geometry) -> Nesting:
+def run_length(n_spots: int) -> int:
+    """Return how many adjacent spots to take as one, so that there are about half of `MAX_LEAVES`."""
+    return 1 if n_spots <= MAX_LEAVES else 2 ** math.ceil(math.log2(2 * n_spots / MAX_LEAVES))
+
+
+def nest(outline: Outline) -> Nesting:
     """Cut each section as its k-d tree does, down to single spots."""
-    n_spots, levels, offset = len(geometry.nested), [], 0
+    n_spots, levels, offset = len(outline.nested), [], 0
     # Runs of up to `pooled` spots are read as one, but for one run in every `pooled`.
-    pooled = 1 if n_spots <= MAX_LEAVES else 2 ** math.ceil(math.log2(2 * n_spots / MAX_LEAVES))
-    for n in np.bincount(geometry.sections).tolist():
+    pooled = run_length(n_spots)
+    for n in np.bincount(outline.sections).tolist():
         n_pooled_runs = 2 ** max(math.ceil(math.log2(n / pooled)), 0)
         for n_runs in 2 ** np.arange((n - 1).bit_length()):
             bounds, run = offset + np.arange(2 * n_runs + 1) * n // (2 * n_runs), np.arange(n_runs)
@@ -109,4 +114,4 @@ def nest(geometry: Geometry) -> Nesting:
         cuts[np.lexsort((-cuts[:, 0], cuts[:, 2]))].T
     )
     coarsest = np.sort(bands)[-min(_FEWEST_CUTS, len(bands))]
-    return Nesting(geometry.nested, starts, middles, stops, np.minimum(bands, coarsest), read > 0, sides > 0)
+    return Nesting(outline.nested, starts, middles, stops, np.minimum(bands, coarsest), read > 0, sides > 0)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..tissue.geometry import build_geometry
+from ..tissue.geometry import Outline
 from ..tissue.standardize import fingerprint_spots
 from .autocorrelation import N_NEIGHBORS
 from .denoised import denoise
@@ -66,26 +66,31 @@ class Reading:
         return sums
 
 
-def order_spots(coordinates: Floats, sections: Ints, width: int, values: Chunks) -> Geometry:
-    """Build the geometry. Spots at one position are told apart by their `values`."""
-    fingerprints = cache(lambda: np.concatenate(values.apply(fingerprint_spots).compute()))
-    sections = np.unique(sections, return_inverse=True)[1]
-    return build_geometry(coordinates, sections, width, lambda rows: fingerprints()[rows], values.threads)
+def read_scales(
+    residuals: Residuals,
+    coordinates: Floats,
+    sections: Ints,
+    width: int = N_NEIGHBORS,
+    values: Chunks | None = None,
+) -> Reading:
+    """Order the spots with `width` neighbours each, and read the spectrum.
 
-
-def read_scales(residuals: Residuals, coordinates: Floats, geometry: Geometry) -> Reading:
-    """Read the spectrum. No cut has spots of two strata, so whatever sets strata apart is not in it."""
-    nesting = of_strata = nest(geometry)
-    if not np.array_equal(residuals.strata, geometry.sections):
-        threads = residuals.values.threads
-        of_strata = nest(
-            build_geometry(coordinates, residuals.strata, 1, geometry.ranks.__getitem__, threads)
-        )
-    return Reading(residuals, geometry, nesting, read_spectrum(residuals, of_strata))
-
-
-def read_sample(residuals: Residuals, coordinates: Floats, sections: Ints) -> Reading:
-    """Order the spots and read them, where no covariance is to be fitted."""
-    return read_scales(
-        residuals, coordinates, order_spots(coordinates, sections, N_NEIGHBORS, residuals.values)
+    Spots at one position are told apart by their `values`, or else by their residuals. No cut has spots of
+    two strata, so whatever sets strata apart is not in the spectrum.
+    """
+    threads, sections = residuals.values.threads, np.unique(sections, return_inverse=True)[1]
+    fingerprints = cache(
+        lambda: np.concatenate((values or residuals.values).apply(fingerprint_spots).compute())
     )
+    outline = Outline(coordinates, sections, lambda rows: fingerprints()[rows], threads)
+
+    def read() -> tuple[Nesting, Spectrum]:
+        nesting = of_strata = nest(outline)
+        if not np.array_equal(residuals.strata, sections):
+            of_strata = nest(
+                Outline(coordinates, residuals.strata, np.argsort(outline.nested).__getitem__, threads)
+            )
+        return nesting, read_spectrum(residuals, of_strata)
+
+    scales, geometry = threads.together(read, lambda: outline.geometry(width))
+    return Reading(residuals, geometry, *scales)

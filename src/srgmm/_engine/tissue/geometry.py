@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
     from ..compute.arrays import Floats, Ints
     from ..compute.threads import Threads
+    from .tree import Tree
 
 
 @dataclass(frozen=True)
@@ -35,41 +36,52 @@ class Geometry:
         return np.lexsort((self.ranks, self.sections))
 
 
-def build_geometry(
-    coordinates: Floats, sections: Ints, width: int, tie_break: Callable[[Ints], Floats], threads: Threads
-) -> Geometry:
-    """Order each section by exact maximin, and find `width` earlier neighbours for each spot.
+class Outline:
+    """A k-d tree of each section. That is all it takes to halve the tissue, and the start of a `Geometry`.
 
     `tie_break` gives sort keys for the rows that share a position with another.
     """
-    n = len(coordinates)
-    ranks, neighbors, path = np.empty(n, np.int64), np.empty((n, width), np.int64), []
-    nested = []
-    points = np.empty((n, coordinates.shape[1]))
-    for rows in np.split(np.argsort(sections, kind="stable"), np.cumsum(np.bincount(sections))[:-1]):
-        tolerance = _tolerance(coordinates[rows])
-        points[rows] = coordinates[rows] - coordinates[rows].min(axis=0)
-        grid = np.column_stack([_rank_with_ties(axis, tolerance) for axis in points[rows].T])
-        by_position = _sort_by_position(grid, rows, tie_break)
-        rows = rows[by_position]
-        tree = build_tree(points[rows], grid[by_position], tolerance)
-        ranks[rows] = local_ranks = np.argsort(maximin_order(tree))
-        batches = np.array_split(tree.members, 1 + len(rows) // 1024)
-        found = np.vstack(threads.map(partial(earlier_neighbors, tree, local_ranks, width), batches))
-        neighbors[rows[tree.members]] = np.where(found < 0, -1, rows[found])
-        path.append(rows[tree.members])
-        nested.append(rows[nested_order(tree, grid[by_position])])
 
-    gaps = np.linalg.norm(points - points[neighbors[:, 0]], axis=1)[ranks > 0]
-    gaps = gaps[gaps > 1e-9 * gaps.max(initial=0)]
-    if not len(gaps):
-        raise ValueError(
-            "All spots of a section are at one position. Check the coordinates in `spatial_key`."
+    def __init__(
+        self, coordinates: Floats, sections: Ints, tie_break: Callable[[Ints], Floats], threads: Threads
+    ) -> None:
+        self.sections, self._threads, self._points = sections, threads, np.empty(coordinates.shape)
+
+        def plant(rows: Ints) -> tuple[Ints, Tree, Ints]:
+            tolerance = _tolerance(coordinates[rows])
+            self._points[rows] = points = coordinates[rows] - coordinates[rows].min(axis=0)
+            grid = np.column_stack(threads.map(partial(_rank_with_ties, tolerance=tolerance), points.T))
+            order = _sort_by_position(grid, rows, tie_break)
+            tree = build_tree(points[order], grid[order], tolerance)
+            return rows[order], tree, rows[order[nested_order(tree, grid[order])]]
+
+        groups = np.split(np.argsort(sections, kind="stable"), np.cumsum(np.bincount(sections))[:-1])
+        self._rows, self._trees, nested = zip(*threads.map(plant, groups), strict=True)
+        self.nested = np.concatenate(nested)  # as in `Geometry`
+
+    def geometry(self, width: int) -> Geometry:
+        """Order each section by exact maximin, and find `width` earlier neighbours for each spot."""
+        points, threads = self._points, self._threads
+        ranks, neighbors = np.empty(len(points), np.int64), np.empty((len(points), width), np.int64)
+
+        def order(rows: Ints, tree: Tree) -> Ints:
+            ranks[rows] = local_ranks = np.argsort(maximin_order(tree))
+            batches = np.array_split(tree.members, 1 + len(rows) // 2048)
+            found = np.vstack(threads.map(partial(earlier_neighbors, tree, local_ranks, width), batches))
+            neighbors[rows[tree.members]] = np.where(found < 0, -1, rows[found])
+            return rows[tree.members]
+
+        path = np.concatenate(
+            threads.map(lambda pair: order(*pair), zip(self._rows, self._trees, strict=True))
         )
-    unit = float(np.median(gaps))
-    return Geometry(
-        points / unit, unit, sections, ranks, neighbors, np.concatenate(path), np.concatenate(nested)
-    )
+        gaps = np.linalg.norm(points - points[neighbors[:, 0]], axis=1)[ranks > 0]
+        gaps = gaps[gaps > 1e-9 * gaps.max(initial=0)]
+        if not len(gaps):
+            raise ValueError(
+                "All spots of a section are at one position. Check the coordinates in `spatial_key`."
+            )
+        unit = float(np.median(gaps))
+        return Geometry(points / unit, unit, self.sections, ranks, neighbors, path, self.nested)
 
 
 def _tolerance(coordinates: Floats) -> float:

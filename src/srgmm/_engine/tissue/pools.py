@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..counts.residuals import sum_by
-from .geometry import build_geometry
+from .geometry import Outline
 
 if TYPE_CHECKING:
     from ..compute.arrays import Ints
@@ -38,7 +38,7 @@ class Pools(NamedTuple):
 
 
 def pool_spots(geometry: Geometry, size: int, width: int, threads: Threads) -> Pools:
-    """Halve each section until no part has more than `size` spots. `width` is as for `build_geometry`."""
+    """Halve each section until no part has more than `size` spots. `width` is as for `Outline.geometry`."""
     sizes = []
     for n in np.bincount(geometry.sections).tolist():
         n_pools = min(2 ** math.ceil(math.log2(max(n / size, _FEWEST_POOLS))), n)
@@ -50,5 +50,5 @@ def pool_spots(geometry: Geometry, size: int, width: int, threads: Threads) -> P
     runs, of_spots = np.argsort(firsts), np.empty(len(geometry.path), np.int64)
     of_spots[geometry.nested] = np.repeat(np.argsort(runs), lengths)
     centers = sum_by(of_spots, geometry.points) / lengths[runs, None] * geometry.unit
-    pooled = build_geometry(centers, geometry.sections[firsts[runs]], width, runs.__getitem__, threads)
+    pooled = Outline(centers, geometry.sections[firsts[runs]], runs.__getitem__, threads).geometry(width)
     return Pools(pooled, of_spots, firsts[runs])
