@@ -64,15 +64,20 @@ class Recovery:
         return float(best[best > -np.log10(0.05)].sum())
 
 
+def n_found(truth: np.ndarray, labels: np.ndarray) -> int:
+    """Count the planted programs that a cluster matches at a Jaccard index of 0.5."""
+    table = pd.crosstab(np.asarray(labels), np.asarray(truth))
+    jaccard = table / (table.sum(axis=1).to_numpy()[:, None] + table.sum(axis=0).to_numpy() - table)
+    return int((jaccard.drop(index=-1, columns=-1, errors="ignore").max() >= 0.5).sum())
+
+
 def planted_scores(truth: np.ndarray, labels: np.ndarray, confidence: np.ndarray) -> dict[str, float]:
     """Compare with planted programs. A member is right if its program is mostly made of its true one."""
-    table = pd.crosstab(labels, truth)
-    jaccard = table / (table.sum(axis=1).to_numpy()[:, None] + table.sum(axis=0).to_numpy() - table)
-    members, usual = labels >= 0, table.idxmax(axis=1)[labels].to_numpy()
+    members, usual = labels >= 0, pd.crosstab(labels, truth).idxmax(axis=1)[labels].to_numpy()
     right = (truth == usual) & (truth >= 0)
     return {
         "programs": len(set(labels) - {-1}),
-        "found": (jaccard.drop(index=-1, columns=-1, errors="ignore").max() >= 0.5).sum(),
+        "found": n_found(truth, labels),
         "flat members": (truth[members] < 0).mean(),
         "confident": (confidence[members] > 0.9).mean(),
         "confident and right": right[members & (confidence > 0.9)].mean(),

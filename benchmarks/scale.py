@@ -1,71 +1,121 @@
-"""Time and peak memory as the data grow. Each fit runs in a process of its own."""
+"""Time and memory of the default call as simulated data grow. Each fit runs in a process of its own."""
 
-import resource
 import sys
+import tempfile
 import threading
 from concurrent.futures import ProcessPoolExecutor
+from functools import cache
 from multiprocessing import get_context
+from pathlib import Path
+from unittest.mock import patch
 
 import anndata as ad
 import numpy as np
 import pandas as pd
 import psutil
-from common import show, timed
-from scipy import sparse
-from sklearn.metrics import adjusted_rand_score
+from common import read, show, timed
+from measures import n_found
+from synthetic import large
 
 import srgmm as sg
+from srgmm._engine import budget
 
-CASES = {
-    "3,000 × 300": (3_000, 300),
-    "30,000 × 300": (30_000, 300),
-    "4,000 × 500": (4_000, 500),
-    "4,000 × 5,000": (4_000, 5_000),
-    "1,000,000 × 300": (1_000_000, 300),
+# The spots of a section, the genes, the counts in a spot, and the sections.
+Case = tuple[int, int, int, int]
+LARGEST: dict[str, Case] = {
+    "A million bins": (1_000_000, 4_000, 40, 1),
+    "Beads in 8 sections": (15_000, 30_000, 500, 8),
+    "A million cells": (1_000_000, 300, 100, 1),
+}
+TENFOLD: dict[str, tuple[Case, Case]] = {
+    "spots, to 100,000": ((10_000, 4_000, 200, 1), (100_000, 4_000, 200, 1)),
+    "spots, to a million": ((100_000, 4_000, 40, 1), LARGEST["A million bins"]),
+    "cells of a panel": ((10_000, 300, 100, 1), (100_000, 300, 100, 1)),
+    "genes": ((15_000, 3_000, 200, 1), (15_000, 30_000, 2_000, 1)),
+    "sections": ((3_000, 4_000, 500, 2), (3_000, 4_000, 500, 20)),
 }
 
 
-def simulated_cells(n_cells: int, n_genes: int) -> ad.AnnData:
-    """Simulate sparse counts of scattered cells, whose genes follow five maps."""
-    rng = np.random.default_rng(0)
-    positions, labels = rng.random((n_cells, 2)) * np.sqrt(n_cells), np.arange(n_genes) % 5
-    waves = rng.normal(size=(5, 2, 12)) / np.array([2, 4, 8, 16, 32])[:, None, None]
-    levels, strengths = rng.lognormal(-1.3, 1, n_genes), rng.uniform(0.3, 1, n_genes)
-    rows = []
-    for run in np.array_split(positions, 1 + n_cells * n_genes // 2_000_000):
-        maps = np.cos(run @ waves + np.arange(12)).sum(axis=2).T / np.sqrt(6)
-        rows.append(
-            sparse.csr_matrix(rng.poisson(levels * np.exp(maps[:, labels] * strengths)), dtype=np.float32)
-        )
-    adata = ad.AnnData(sparse.vstack(rows), obsm={"spatial": positions})
-    adata.var["true_cluster"] = labels
-    return adata
-
-
-def run(n_cells: int, n_genes: int) -> dict[str, float]:
-    """Fit one case, while a thread watches the resident memory."""
-    sg.tl.srgmm(sg.datasets.simulated_tissue(n_spots=600, n_genes=100), 2)
-    adata = simulated_cells(n_cells, n_genes)
-    process, done = psutil.Process(), threading.Event()
+def fit(file: Path) -> dict[str, float]:
+    """Fit a file, while a thread watches the resident memory."""
+    sg.tl.srgmm(sg.datasets.simulated_tissue(n_spots=6400, n_genes=100))
+    adata, process, done = ad.read_h5ad(file), psutil.Process(), threading.Event()
     resident = [process.memory_info().rss]
 
     def watch() -> None:
-        while not done.wait(0.02):
+        while not done.wait(0.01):
             resident.append(process.memory_info().rss)
 
     threading.Thread(target=watch, daemon=True).start()
-    seconds = timed(sg.tl.srgmm, adata)
+    with patch.object(budget, "require_memory", wraps=budget.require_memory) as checks:
+        seconds = timed(sg.tl.srgmm, adata, library_key="section")
     done.set()
+    added = max(resident) - resident[0]
+    stored = sum(x.data.nbytes + x.indices.nbytes + x.indptr.nbytes for x in adata.obsp.values())
     return {
         "seconds": seconds,
-        "added GiB": (max(resident) - resident[0]) / 2**30,
-        "process peak GiB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20,
-        "ARI": adjusted_rand_score(adata.var["true_cluster"], adata.var["srgmm"].cat.codes),
+        "found of 20": n_found(adata.var["truth"], adata.var["srgmm"].cat.codes),
+        "added GiB": added / 2**30,
+        "peak GiB": max(resident) / 2**30,
+        "estimate / added": checks.call_args_list[0].args[0] / added,
+        "factors, GiB": stored / 2**30,
     }
 
 
+@cache
+def measure(case: Case) -> dict[str, float]:
+    """Simulate a case here, and fit it in a new process."""
+    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        large(*case, scattered=case[1] != 4_000).write_h5ad(file := Path(folder, "case.h5ad"))
+        return pool.submit(fit, file).result()
+
+
+def largest() -> pd.DataFrame:
+    """Fit the largest cases."""
+    return pd.DataFrame({name: measure(case) for name, case in LARGEST.items()}).T
+
+
+def tenfold() -> pd.DataFrame:
+    """Compare each case with one ten times its size."""
+    rows = {}
+    for name, cases in TENFOLD.items():
+        small, big = map(measure, cases)
+        rows[name] = {
+            **{f"× {figure}": big[figure] / small[figure] for figure in ("seconds", "added GiB")},
+            **{
+                f"{figure}, {size}": x[figure]
+                for figure in ("seconds", "estimate / added")
+                for size, x in (("small", small), ("large", big))
+            },
+        }
+    return pd.DataFrame(rows).T
+
+
+def pooling() -> pd.DataFrame:
+    """Compare covariances of pooled spots with those of single spots: the median over the programs."""
+    bins, rows = large(262_144, 4_000, 40), {}
+    for name, adata in (
+        ("ovary", read("slideseq_mouse_ovary")),
+        ("brain", read("xenium_mouse_brain")),
+        ("bins", bins),
+    ):
+        single = sg.tl.srgmm(adata, pool_size=1, copy=True)
+        for size in (4, 16):
+            pooled = sg.tl.srgmm(adata, pool_size=size, copy=True)
+            exact, close = (x.obs.filter(like="srgmm_correlation") for x in (single, pooled))
+            one, many = (x.uns["srgmm"]["clusters"] for x in (single, pooled))
+            rows[name, size] = {
+                "ρ": exact.mean().median(),
+                "its absolute error": (errors := (close - exact).abs().mean()).median(),
+                "the worst program's": errors.max(),
+                "rank correlation": close.corrwith(exact, method="spearman").median(),
+                "range, pooled / single": np.median(many["range"] / one["range"]),
+                "error of noise_fraction": (many["noise_fraction"] - one["noise_fraction"]).abs().median(),
+            }
+    return pd.DataFrame(rows).T
+
+
 if __name__ == "__main__":
-    for name, case in CASES.items():
-        if name in sys.argv[1:] or not sys.argv[1:]:
-            with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-                show(name, pd.DataFrame([pool.submit(run, *case).result()]))
+    for part in (largest, tenfold, pooling):
+        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            show(part.__name__, part())

@@ -49,10 +49,11 @@ def large(
 ) -> ad.AnnData:
     """Simulate the twenty programs of `planted` molecule by molecule, which is quick at any size.
 
-    `n_spots` are in each section: bins on a square lattice, or `scattered` beads.
+    `n_spots` are in each section: bins on a square lattice, or `scattered` beads. With few genes, the
+    programs are smaller.
     """
     rng, side = np.random.default_rng(seed), int(np.ceil(np.sqrt(n_spots)))
-    sizes = np.geomspace(8, 200, 20).round().astype(int)
+    sizes = np.geomspace(8, min(200, n_genes / 16), 20).round().astype(int)
     truth = np.repeat([*range(20), -1], [*sizes, n_genes - sizes.sum()])
     levels, folds = rng.lognormal(0, 1.2, n_genes), rng.uniform(2.5, 7, n_genes)
     widths, areas = np.exp(rng.uniform(np.log(0.015), np.log(0.1), 20)), rng.uniform(0.04, 0.35, 20)

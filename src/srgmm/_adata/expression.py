@@ -160,7 +160,7 @@ def _residuals(
         values = values.apply(partial(convert, shares=shares, overall=overall), depths, strata)
     covariates = orthogonalize(design.terms[facts.used], depths, strata)
     is_poisson = convert not in (None, deviance_values)
-    return Residuals(values, depths, strata, covariates, overall, levels, is_poisson, facts.n_entries)
+    return Residuals(values, depths, strata, covariates, overall, levels, is_poisson, facts.n_seen[genes])
 
 
 def select(

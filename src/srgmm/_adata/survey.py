@@ -24,7 +24,6 @@ _SMALL_COUNTS = 32  # whose terms are worked out once for each spot
 class _Part(NamedTuple):
     totals: Floats  # (spots,)
     used: Bools  # (spots,)
-    n_entries: int
     is_counts: bool
     sections: Ints  # those with spots in this chunk
     moments: Floats  # (sections, genes, 4) the count, sum, minimum and maximum of the entries
@@ -36,7 +35,7 @@ class Survey:
     """Facts about the spots that belong to a section and are not all zero."""
 
     used: Bools  # (spots,) which spots those are
-    n_entries: int  # that are not zero
+    n_seen: Floats  # (genes,) the spots at which each is not zero
     totals: Floats  # (spots,) over all genes
     is_counts: bool
     finite: Bools  # (genes,)
@@ -76,15 +75,15 @@ def survey(chunks: Chunks, sections: Ints, *, as_counts: bool) -> Survey:
             for i, combine in enumerate((np.add, np.add, np.minimum, np.maximum)):
                 combine(moments[section, :, i], own[:, i], out=moments[section, :, i])
         by_gene += part.by_gene
-        by_spot.append(part[:4])
-    totals, in_use, n_entries, are_counts = zip(*by_spot, strict=True)
+        by_spot.append(part[:3])
+    totals, in_use, are_counts = zip(*by_spot, strict=True)
     used, is_counts, (n_broken, squares, saturated) = np.concatenate(in_use), all(are_counts), by_gene
     n_seen, sums, lowest, highest = np.ascontiguousarray(np.moveaxis(moments, 2, 0))
     sizes = np.maximum(np.bincount(sections[used], minlength=len(sums)), 1)[:, None]
     counts = sums if is_counts else np.zeros_like(sums)
     return Survey(
         used=used,
-        n_entries=sum(n_entries),
+        n_seen=n_seen.sum(axis=0)[:-1],
         totals=np.concatenate(totals),
         is_counts=is_counts,
         finite=n_broken[:-1] == 0,
@@ -114,4 +113,4 @@ def _survey_chunk(rows: csr_array, sections: Ints, *, as_counts: bool) -> _Part:
     loops.add_moments(spots, groups, moments, by_gene[1])
     if is_counts := as_counts and bool((rows.data > 0).all()):
         loops.add_saturated(spots, totals[used], np.zeros(_SMALL_COUNTS), by_gene[2])
-    return _Part(totals, used, rows.nnz, is_counts, present, moments, by_gene)
+    return _Part(totals, used, is_counts, present, moments, by_gene)

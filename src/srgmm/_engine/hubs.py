@@ -15,7 +15,6 @@ from .covariance.description import describe_kernels
 from .covariance.likelihood import Mixture
 from .covariance.stationary import MEAN_PRECISION, START, STRENGTH, to_priors
 from .covariance.summary import Sparsity, summarize
-from .limits import N_HUBS
 from .mixture.interface import weightiest
 from .tissue.layout import PILOT_SIZE, Frame
 
@@ -28,6 +27,7 @@ if TYPE_CHECKING:
     from .tissue.geometry import Geometry
     from .tissue.pools import Pools
 
+_N_HUBS = 30  # a program's fainter genes would add mostly noise
 _FIRST_STRENGTH, _FIRST_MEAN_PRECISION = 5.0, 1.0  # their logarithms
 _TOLERANCE = 0.1  # in the log likelihood
 _LEAST_NOISE = 0.25  # of the hubs' usual noise variance
@@ -65,7 +65,7 @@ class Site:
 
     @cached
     def _dither(self) -> np.ndarray:
-        noise = np.random.default_rng(0).standard_normal((len(self.sizes), N_HUBS), np.float32)
+        noise = np.random.default_rng(0).standard_normal((len(self.sizes), _N_HUBS), np.float32)
         return noise[np.argsort(self.geometry.order)]
 
     def describe(self, hubs: Hubs, threads: Threads) -> Summary:
@@ -113,7 +113,7 @@ def read_hubs(
     has_map = by_pattern & ~clustering.background[labels]
     # Genes that share no map say most about their covariance where they are seen most.
     merits = np.where(has_map, loadings[genes, labels], spectrum.n_detected[genes])
-    chosen = [weightiest(labels == k, merits, N_HUBS) for k in range(len(clustering.sizes))]
+    chosen = [weightiest(labels == k, merits, _N_HUBS) for k in range(len(clustering.sizes))]
     roots, values = (
         np.sqrt(residuals.depths),
         residuals.take(spectrum.genes[genes[np.concatenate(chosen)]]).values,

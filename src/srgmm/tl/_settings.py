@@ -49,13 +49,16 @@ def check_settings(
         raise ValueError(
             "The published model has no mean maps. Use `flavor='adaptive'` to cluster by pattern."
         )
+    size = None if pool_size == "auto" else check_integer("pool_size", pool_size)
+    if flavor == "paper" and size not in (None, 1):
+        raise ValueError("The published model does not pool spots. Leave out `pool_size`.")
     return Settings(
         flavor=flavor,
         candidates=_candidates(n_clusters),
         cluster_by=cluster_by,
         min_size=None if min_cluster_size is None else check_integer("min_cluster_size", min_cluster_size),
         max_neighbors=check_integer("max_neighbors", max_neighbors, 2, MAX_NEIGHBORS),
-        pool_size=None if pool_size == "auto" else check_integer("pool_size", pool_size),
+        pool_size=size,
         hyperpriors=hyperpriors,
         n_init=check_integer("n_init", n_init),
         stopping=Stopping(

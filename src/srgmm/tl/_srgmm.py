@@ -230,7 +230,8 @@ def srgmm(
     ):
         mask_var = pd.notna(given)
 
-    from srgmm._engine.fit import Sample, fit
+    from srgmm._engine.fit import fit
+    from srgmm._engine.models import Sample
 
     if client is not None:
         from srgmm._engine.compute.cluster import await_workers

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import combinations
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -32,8 +33,9 @@ def maximize(
     """
     x = np.clip(x, lower, upper)
     for _ in range(max_steps):
-        value, gradient, hessian = _derivatives(objective, x)
-        direction = _direction(gradient, hessian, at_lower=x <= lower, at_upper=x >= upper)
+        at_lower, at_upper = x <= lower, x >= upper
+        value, gradient, hessian = _derivatives(objective, x, at_lower=at_lower, at_upper=at_upper)
+        direction = _direction(gradient, hessian, at_lower=at_lower, at_upper=at_upper)
         if not gradient @ direction > tol:
             break
         for lengths in _STEP_LENGTHS:
@@ -47,13 +49,19 @@ def maximize(
     return x, float(value)
 
 
-def _derivatives(objective: Callable[[Floats], Floats], x: Floats) -> tuple[float, Floats, Floats]:
-    steps, (a, b) = np.eye(len(x)) * _DIFFERENCE, np.triu_indices(len(x), 1)
-    values = objective(x + np.vstack([np.zeros_like(x), steps, -steps, steps[a] + steps[b]]))
-    up, down, both = np.split(values[1:] - values[0], [len(x), 2 * len(x)])
-    hessian = np.diag(up + down)
-    hessian[a, b] = hessian[b, a] = both - up[a] - up[b]
-    return values[0], (up - down) / (2 * _DIFFERENCE), np.nan_to_num(hessian) / _DIFFERENCE**2
+def _derivatives(
+    objective: Callable[[Floats], Floats], x: Floats, *, at_lower: Bools, at_upper: Bools
+) -> tuple[float, Floats, Floats]:
+    """Leave out the mixed derivatives of the parameters that are pressed against a bound."""
+    steps = np.eye(len(x)) * _DIFFERENCE
+    values = objective(x + np.vstack([np.zeros_like(x), steps, -steps]))
+    up, down = np.split(values[1:] - values[0], 2)
+    gradient, hessian = (up - down) / (2 * _DIFFERENCE), np.diag(up + down)
+    free = np.flatnonzero(~((at_lower & (gradient <= 0)) | (at_upper & (gradient >= 0))))
+    if len(free) > 1:
+        a, b = np.array(list(combinations(free, 2))).T
+        hessian[a, b] = hessian[b, a] = objective(x + (steps[a] + steps[b])) - values[0] - up[a] - up[b]
+    return values[0], gradient, np.nan_to_num(hessian) / _DIFFERENCE**2
 
 
 def _direction(gradient: Floats, hessian: Floats, *, at_lower: Bools, at_upper: Bools) -> Floats:

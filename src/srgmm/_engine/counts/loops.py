@@ -61,8 +61,11 @@ def add_saturated(spots: Columns, totals: Floats, known: Floats, out: Floats) ->
             known[count] = _saturated(count, totals[i])
         for entry in entries(spots, i):
             value = spots.values[entry]
-            is_known = value < n_known and value == int(value)
-            out[spots.rows[entry]] += known[int(value)] if is_known else _saturated(value, totals[i])
+            place = int(min(value, n_known - 1))
+            if place == value:
+                out[spots.rows[entry]] += known[np.uint64(place)]
+            else:
+                out[spots.rows[entry]] += _saturated(value, totals[i])
 
 
 @kernel

@@ -33,12 +33,18 @@ class Residuals:
     shares: Floats  # (genes,) of all counts; all 0 unless the values are counts
     levels: Floats  # (strata, genes) how much a residual rises with the share; about √share
     is_poisson: bool  # whether the residuals of a gene with no pattern are known to have variance 1
-    n_entries: int
+    n_seen: Floats  # (genes,) the spots at which `values` is not zero
 
     def take(self, genes: Ints) -> Residuals:
         """Keep some of the genes."""
         values = replace(self.values.apply(partial(take_genes, genes=genes)), n_columns=len(genes))
-        return replace(self, values=values, shares=self.shares[genes], levels=self.levels[:, genes])
+        return replace(
+            self,
+            values=values,
+            shares=self.shares[genes],
+            levels=self.levels[:, genes],
+            n_seen=self.n_seen[genes],
+        )
 
     def dense(self, genes: Ints, means: Floats, slopes: Floats, scales: Floats) -> Chunks:
         """Return a few genes' residuals over `scales`, given their means in the strata and their slopes."""

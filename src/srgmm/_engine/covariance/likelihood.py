@@ -100,7 +100,7 @@ class Factors:
         if self.n_neighbors.max() > self._width:
             self._width, clusters = int(self.n_neighbors.max()), range(len(priors))
             self._factors = aligned_zeros(len(priors), len(self.blocks.windows), _n_entries(self._width))
-            self._x = aligned_zeros(loops.TILE + 1, self._width + 2)
+            self._x = aligned_zeros(loops.TILE + 2, self._width + 2)
         for k in clusters:
             scatter = Scatter(self.blocks, mixture, k, int(self.n_neighbors[k]))
             logs = scatter.factorize(priors[k : k + 1], self._factors[k])

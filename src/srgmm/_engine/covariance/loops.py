@@ -60,31 +60,67 @@ def add_scatter(
                 root = math.sqrt(weights[start + g])
                 for a in range(g * size, (g + 1) * size):
                     store(x, a, load(x, a) * root)
-            for g in range(count * size, TILE * size):
-                store(x, g, 0.0)
-            for a in range(size):
-                for b in range(a + 1):
-                    entry = load(scatter, packed(a, b))
-                    for g in range(TILE):
-                        entry += load(x, g * size + a) * load(x, g * size + b)
-                    store(scatter, packed(a, b), entry)
+            _add_outer_products(x, count, scatter)
 
 
 @step
-def _decompose(matrix: Floats, size: int, row: Floats) -> None:
-    """Overwrite a packed matrix with its factor. An infinite first pivot drops that column."""
-    for a in range(size):
-        start = packed(a, 0)
-        pivot = diagonal = load(matrix, start + a)
+def _add_outer_products(x: Floats, count: int, scatter: Floats) -> None:
+    """Add ``x xᵀ`` for `count` genes. Entries go two by two, which share their reads; the last may repeat."""
+    size = x.shape[1]
+    for a in range(0, size, 2):
+        below = min(a + 1, size - 1)
+        for b in range(0, a + 1, 2):
+            right = min(b + 1, below)
+            places = packed(a, min(right, a)), packed(a, b), packed(below, right), packed(below, b)
+            one, two = load(scatter, places[0]), load(scatter, places[1])
+            three, four = load(scatter, places[2]), load(scatter, places[3])
+            for g in range(0, count * size, size):
+                upper, lower, first, second = (
+                    load(x, g + a),
+                    load(x, g + below),
+                    load(x, g + b),
+                    load(x, g + right),
+                )
+                one, two = one + upper * second, two + upper * first
+                three, four = three + lower * second, four + lower * first
+            # On the diagonal the first is not in the triangle, and the second overwrites it.
+            for place, entry in ((places[0], one), (places[1], two), (places[2], three), (places[3], four)):
+                store(scatter, place, entry)
+
+
+@step
+def _decompose(matrix: Floats, size: int, rows: Floats) -> None:
+    """Overwrite a packed matrix with its factor. An infinite first pivot drops that column.
+
+    Rows go in pairs, which share their reads and hide each other's latency. `rows` is room for two.
+    """
+    if size % 2:
+        store(matrix, 0, 1.0 / load(matrix, 0))
+    for a in range(size % 2, size, 2):
+        upper, lower = packed(a, 0), packed(a + 1, 0)
+        first = first_diagonal = load(matrix, upper + a)
+        second = second_diagonal = load(matrix, lower + a + 1)
+        between = load(matrix, lower + a)
         for b in range(a):
-            entry, other = load(matrix, start + b), packed(b, 0)
+            one, two, other = load(matrix, upper + b), load(matrix, lower + b), packed(b, 0)
             for c in range(b):
-                entry -= load(row, c) * load(matrix, other + c)
-            store(row, b, entry)
-            scaled = entry * load(matrix, other + b)
-            store(matrix, start + b, scaled)
-            pivot -= entry * scaled
-        store(matrix, start + a, 1.0 / maximum(pivot, diagonal * _SMALLEST_PIVOT))
+                entry = load(matrix, other + c)
+                one, two = one - load(rows, 2 * c) * entry, two - load(rows, 2 * c + 1) * entry
+            store(rows, 2 * b, one)
+            store(rows, 2 * b + 1, two)
+            scaled_one, scaled_two = one * load(matrix, other + b), two * load(matrix, other + b)
+            store(matrix, upper + b, scaled_one)
+            store(matrix, lower + b, scaled_two)
+            first, second, between = (
+                first - one * scaled_one,
+                second - two * scaled_two,
+                between - two * scaled_one,
+            )
+        inverse = 1.0 / maximum(first, first_diagonal * _SMALLEST_PIVOT)
+        second -= between * (between * inverse)
+        store(matrix, upper + a, inverse)
+        store(matrix, lower + a, between * inverse)
+        store(matrix, lower + a + 1, 1.0 / maximum(second, second_diagonal * _SMALLEST_PIVOT))
 
 
 @step
@@ -123,7 +159,7 @@ def factorize(
     `factors` ``(blocks, entries, LANES)``, unless empty, receives those of the last prior. `work` is
     ``(4, entries, LANES)``, and zero. Priors that share a range and power are cheapest side by side.
     """
-    correlation, pseudo, factor, row = work[0], work[1], work[2], work[3]
+    correlation, pseudo, factor, rows = work[0], work[1], work[2], work[3]
     for block in range(len(scatter)):
         present = blocks.present[block]
         for p in range(len(priors)):
@@ -136,9 +172,9 @@ def factorize(
             for entry in range(packed(m + 2, 0)):
                 store(factor, entry, load(pseudo, entry))
             _add_centered(scatter[block], scatter_m, present, prior, factor)
-            _decompose(factor, m + 2, row)
+            _decompose(factor, m + 2, rows)
             if prior.centered_on_kernel:
-                _decompose(pseudo, m + 2, row)
+                _decompose(pseudo, m + 2, rows)
             for a in range(0 if prior.mean_precision < np.inf else 1, m + 2):
                 pivot = load(pseudo, packed(a, a))
                 if prior.centered_on_kernel:
@@ -157,32 +193,52 @@ def factorize(
 
 
 @step
-def _leverages(factor: Floats, m: int, x: Floats, loading: float, z: Floats) -> tuple[Vector, Vector]:
-    """Solve ``L z = x``, and return ``Σ z² / D`` without and with the last column.
+def _leverages(
+    factor: Floats, m: int, x: Floats, genes: tuple[int, int], loadings: tuple[float, float], z: Floats
+) -> tuple[Vector, ...]:
+    """Solve ``L z = x`` for two genes, and return ``Σ z² / D`` of each without and with the last column.
 
-    `x` may hold more than `m` neighbours. Rows go in pairs, which share their reads of `z`.
+    `x` may hold more than `m` neighbours. Rows go in pairs too, so that each read serves two products.
     """
-    store(z, 0, loading)
-    leverage = load(factor, 0) * (loading * loading)
-    last = splat(0.0)
+    size = x.shape[1]
+    p, q = genes[0] * size, genes[1] * size
+    store(z, 0, loadings[0])
+    store(z, 1, loadings[1])
+    sum_p, sum_q = load(factor, 0) * loadings[0] ** 2, load(factor, 0) * loadings[1] ** 2
+    last_p = last_q = splat(0.0)
     first = 1 + (m + 1) % 2
     if first == 2:
-        value = load(x, 1) - load(factor, 1) * loading
-        store(z, 1, value)
-        last = value * value * load(factor, 2)
+        one_p, one_q = (
+            load(x, p + 1) - load(factor, 1) * loadings[0],
+            load(x, q + 1) - load(factor, 1) * loadings[1],
+        )
+        store(z, 2, one_p)
+        store(z, 3, one_q)
+        last_p, last_q = one_p * one_p * load(factor, 2), one_q * one_q * load(factor, 2)
     for a in range(first, m + 1, 2):
-        upper, lower = packed(a, 0), packed(a + 1, 0)
-        one, two = load(x, a), load(x, a + 1 if a < m else len(x) - 1)
+        upper, lower, below = packed(a, 0), packed(a + 1, 0), a + 1 if a < m else size - 1
+        one_p, two_p, one_q, two_q = load(x, p + a), load(x, p + below), load(x, q + a), load(x, q + below)
         for b in range(a):
-            solved = load(z, b)
-            one -= load(factor, upper + b) * solved
-            two -= load(factor, lower + b) * solved
-        two -= load(factor, lower + a) * one
-        store(z, a, one)
-        store(z, a + 1, two)
-        leverage += last + one * one * load(factor, upper + a)
-        last = two * two * load(factor, lower + a + 1)
-    return leverage, leverage + last
+            solved_p, solved_q = load(z, 2 * b), load(z, 2 * b + 1)
+            one, two = load(factor, upper + b), load(factor, lower + b)
+            one_p, one_q = one_p - one * solved_p, one_q - one * solved_q
+            two_p, two_q = two_p - two * solved_p, two_q - two * solved_q
+        two_p, two_q = two_p - load(factor, lower + a) * one_p, two_q - load(factor, lower + a) * one_q
+        for i, value in enumerate((one_p, one_q, two_p, two_q)):
+            store(z, 2 * a + i, value)
+        one, two = load(factor, upper + a), load(factor, lower + a + 1)
+        sum_p, sum_q = sum_p + (last_p + one_p * one_p * one), sum_q + (last_q + one_q * one_q * one)
+        last_p, last_q = two_p * two_p * two, two_q * two_q * two
+    return sum_p, sum_p + last_p, sum_q, sum_q + last_q
+
+
+@step
+def _add_logs(partial: Vector, full: Vector, real: Vector, changes: Floats, out: Floats) -> None:
+    for side in range(2):
+        if changes[side] != 0:
+            change = real * changes[side]
+            out[side, 0] += total_log(partial * change + 1.0)
+            out[side, 1] += total_log(full * change + 1.0)
 
 
 @kernel
@@ -201,9 +257,9 @@ def add_log_leverages(
 
     For each of `clusters`, each of `genes` and both σ in `changes` ``(clusters, genes, 2)``, `out`
     ``(clusters, genes, 2, 2)`` receives the changes of ``Σ log |A|`` and of ``Σ log |A| β̃``. A negative σ
-    takes the gene out. `factors` is ``(K, blocks, entries, LANES)``; `x` is ``(TILE + 1, m + 2, LANES)``.
+    takes the gene out. `factors` is ``(K, blocks, entries, LANES)``; `x` is ``(TILE + 2, m + 2, LANES)``.
     """
-    z = x[TILE]
+    z = x[TILE:]
     for block in range(len(blocks.windows)):
         for start in range(0, len(genes), TILE):
             count = min(TILE, len(genes) - start)
@@ -211,13 +267,14 @@ def add_log_leverages(
             for k in range(len(clusters)):
                 factor, m = factors[clusters[k], block], n_neighbors[clusters[k]]
                 real = load(blocks.present[block], blocks.present.shape[1] - 1)
-                for g in range(start, start + count):
-                    partial, full = _leverages(factor, m, x[g - start], loadings[k, g], z)
-                    for side in range(2):
-                        if changes[k, g, side] != 0:
-                            change = real * changes[k, g, side]
-                            out[k, g, side, 0] += total_log(partial * change + 1.0)
-                            out[k, g, side, 1] += total_log(full * change + 1.0)
+                for p in range(start, start + count, 2):
+                    q = min(p + 1, start + count - 1)
+                    sums = _leverages(
+                        factor, m, x, (p - start, q - start), (loadings[k, p], loadings[k, q]), z
+                    )
+                    _add_logs(sums[0], sums[1], real, changes[k, p], out[k, p])
+                    if q > p:
+                        _add_logs(sums[2], sums[3], real, changes[k, q], out[k, q])
 
 
 @kernel

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ..covariance.priors import Priors
     from ..tissue.spots import LocalSpots
 
-_BATCH_COST = 8
+_BATCH_COST = 6
 _LARGEST_BATCH = 128
 _MEMORY = 100  # genes over which the rate of moves is averaged
 
@@ -73,7 +73,8 @@ class Sampler:
         start = 0
         while start < len(self.labels):
             # A move wastes the rest of its batch, and a batch costs a few genes' work to set up.
-            size = min(math.ceil(math.sqrt(_BATCH_COST / (self._move_rate + 1e-9))), _LARGEST_BATCH)
+            # Genes are scored in pairs.
+            size = min(2 * math.ceil(math.sqrt(_BATCH_COST / (self._move_rate + 1e-9)) / 2), _LARGEST_BATCH)
             genes = np.arange(start, min(start + size, len(self.labels)))
             draws = (self.log_densities(genes) + noise[:, genes]).argmax(axis=0)
             movers = np.flatnonzero(draws != self.labels[genes])[:1]

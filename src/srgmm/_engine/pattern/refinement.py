@@ -20,7 +20,7 @@ _JOINING_Z = (2.5, 3.5)  # of a seed, whose map is still rough, and of a program
 _SAME_MAP = 0.75  # the correlation, freed of noise, above which two programs do not come apart reliably
 _GRACE = 2  # passes in which a seed can grow before it is judged
 _MAX_PASSES = 8
-_FEW = 0.01
+_FEW = 0.02  # of the genes; about half as many lie at the threshold, and go in and out for ever
 _FULL_WEIGHT = 3  # genes; no fewer can outweigh the others in a map
 
 
@@ -29,8 +29,8 @@ def maps_of(core: Core, programs: Programs) -> Maps:
     return Maps(core.coefficients, *programs, programs.number)
 
 
-def refine(core: Core, programs: Programs, min_size: int) -> Programs:
-    """Alternate between maps and members, until few genes move."""
+def refine(core: Core, programs: Programs, min_size: int, n_known: int) -> Programs:
+    """Alternate between maps and members, until few genes move or only `n_known` programs are left."""
     maps = maps_of(core, programs)
     for n_passes in range(_MAX_PASSES):
         if not programs.number:
@@ -49,7 +49,7 @@ def refine(core: Core, programs: Programs, min_size: int) -> Programs:
         matches.robust_z[:, ~holds] = -np.inf
         programs, maps = merge_copies(core, assign(matches, threshold).keep(holds))
         settled = programs.number == before.number and np.mean(programs.labels != before.labels) < _FEW
-        if settled and n_passes >= _GRACE:
+        if (settled or programs.number <= n_known) and n_passes >= _GRACE:
             break
     return programs
 

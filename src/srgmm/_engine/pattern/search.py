@@ -65,13 +65,14 @@ def search(spectrum: Spectrum, tested: Ints, settings: Settings, n_spots: int) -
 
 def _from_seeds(core: Core, min_size: int) -> Iterator[Programs]:
     """Seed what is still unexplained and refine it all, for as long as that leaves more programs."""
-    programs = Programs(np.full(len(core.genes), -1), np.zeros(len(core.genes)))
-    while True:
-        before, programs = programs, refine(core, add_seeds(core, programs), min_size)
-        if programs.number >= before.number:
-            yield programs
-        if programs.number <= before.number:
+    nothing = Programs(np.full(len(core.genes), -1), np.zeros(len(core.genes)))
+    programs = refine(core, add_seeds(core, nothing), min_size, 0)
+    yield programs
+    while n_known := programs.number:
+        programs = refine(core, add_seeds(core, programs), min_size, n_known)
+        if programs.number <= n_known:
             return
+        yield programs
 
 
 def _from_labels(core: Core, labels: Ints, min_size: int) -> Iterator[Programs]:

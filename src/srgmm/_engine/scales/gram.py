@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _DENSE = 0.5  # the share of non-zero entries above which BLAS is faster
 _VECTORS = 4  # in a row of a panel; they stay in registers
 _WIDTH = _VECTORS * SINGLE_LANES
-_ROWS_IN_CACHE = 512  # of a panel
+_ENTRIES_IN_PANEL = 24  # of a typical gene; enough to pay for its turn, and few enough for the nearest cache
 
 
 def gram(data: Coefficients) -> np.ndarray:
@@ -29,11 +29,12 @@ def gram(data: Coefficients) -> np.ndarray:
         total = values.T @ values
     else:
         total = np.empty((n_genes, n_genes), np.float32)
+        height = int(np.clip(_ENTRIES_IN_PANEL * n_genes * n_cuts / (stored.nnz + 1), 64, 1024))
 
         def fill(first: int) -> None:
             stop = min(first + _WIDTH, n_genes)
             out = aligned_zeros(stop, _VECTORS, single=True).reshape(stop, _WIDTH)
-            panel = aligned_zeros(_ROWS_IN_CACHE, _VECTORS, single=True).reshape(-1, _WIDTH)
+            panel = aligned_zeros(height, _VECTORS, single=True).reshape(-1, _WIDTH)
             _multiply(data.columns, n_cuts, first, data.columns.starts[:stop].copy(), panel, out)
             total[:stop, first:stop], total[first:stop, :first] = (
                 out[:, : stop - first],
@@ -58,9 +59,9 @@ def _multiply(
 ) -> None:
     """Multiply the genes before ``len(out)`` by those from `first`, which are dense a few rows at a time."""
     rows, values = matrix.rows, matrix.values
-    for start in range(0, n_rows, _ROWS_IN_CACHE):
-        bound = start + _ROWS_IN_CACHE
-        for at in range(_ROWS_IN_CACHE * _VECTORS):
+    for start in range(0, n_rows, len(panel)):
+        bound = start + len(panel)
+        for at in range(len(panel) * _VECTORS):
             store(panel, at, 0.0)
         for g in range(first, len(out)):
             for entry in range(np.uint64(cursors[g]), np.uint64(matrix.starts[g + 1])):

@@ -1,0 +1,92 @@
+"""Pick the model for a sample, and run it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from . import budget, limits
+from .choice import prefers_texture
+from .covariance.summary import Sparsity, cluster_means, summarize
+from .mixture.flavor import run_flavor
+from .paper.model import PaperFlavor
+from .pattern.model import cluster_by_pattern
+from .pattern.search import search
+from .scales.reading import Reading
+from .texture.model import TextureFlavor
+from .texture.spectra import SpectraFlavor
+from .tissue.layout import lay_out
+from .tissue.standardize import standardize
+
+if TYPE_CHECKING:
+    from .compute.arrays import Floats, Ints
+    from .compute.chunks import Chunks
+    from .compute.jobs import Jobs
+    from .counts.residuals import Residuals
+    from .covariance.summary import Summary
+    from .mixture.interface import Clustering, Settings
+
+
+@dataclass(frozen=True)
+class Sample:
+    """What is fitted."""
+
+    coordinates: Floats  # (spots, dimensions)
+    sections: Ints  # (spots,)
+    residuals: Residuals  # of all genes
+    chosen: Ints  # the genes that must get a label
+    values: Chunks  # dense, (spots, chosen genes)
+    tests_all: bool  # whether, by pattern, all genes are tested instead, and only members get a label
+
+
+class Described(NamedTuple):
+    """What a model that fits covariances says of its clusters."""
+
+    summaries: list[Summary]
+    means: Floats  # (spots, K)
+
+
+def cluster(
+    sample: Sample, reading: Reading, settings: Settings, rng: np.random.Generator, jobs: Jobs
+) -> tuple[Clustering, Described | None]:
+    """Pick the model, and run it. The covariances come too where it has fitted them."""
+    if settings.flavor == "paper" or settings.cluster_by == "texture":
+        return _by_texture(sample, reading, settings, rng, jobs)
+    places = reading.places(sample.chosen)
+    tested = np.arange(len(reading.spectrum.genes)) if sample.tests_all else np.sort(places)
+    spectrum = reading.spectrum.testing(tested)
+    found = search(spectrum, tested, settings.for_genes(np.argsort(places)), len(sample.coordinates))
+    if settings.cluster_by == "auto" and prefers_texture(found, spectrum, np.sort(places), settings):
+        limits.check_size(len(sample.coordinates), len(places), settings)
+        clustering, described = _by_texture(sample, reading, settings, rng, jobs)
+        # Counts with no program and one texture hold nothing to report but a background.
+        if found.programs.number or len(clustering.sizes) > 1 or not sample.residuals.is_poisson:
+            return clustering, described
+    labels_all = not sample.tests_all
+    return cluster_by_pattern(spectrum, tested, found, settings.candidates, labels_all=labels_all), None
+
+
+def _by_texture(
+    sample: Sample, reading: Reading, settings: Settings, rng: np.random.Generator, jobs: Jobs
+) -> tuple[Clustering, Described | None]:
+    spectrum, geometry, residuals = reading.spectrum, reading.geometry, reading.residuals
+    places, adaptive = reading.places(sample.chosen), settings.flavor == "adaptive"
+    if adaptive and residuals.is_poisson:
+        genes, in_order = np.sort(places), settings.for_genes(np.argsort(places))
+        spectra = SpectraFlavor(spectrum, genes, len(geometry.path), in_order, rng)
+        return run_flavor(spectra, settings, genes)[0], None
+
+    values, client = sample.values, jobs.client
+    budget.check_dense(values, geometry.neighbors.shape[1], settings, local=client is None)
+    if residuals.covariates.shape[1] or residuals.strata.max() > geometry.sections.max():
+        values = spectrum.dense(residuals, places, standardized=False)
+    values, order = standardize(values, geometry, center=adaptive)
+    tissue = lay_out(values, geometry, distances=adaptive, client=client)
+    flavor = (TextureFlavor if adaptive else PaperFlavor)(tissue, settings.for_genes(order), rng)
+    clustering, state, kept = run_flavor(flavor, settings, places[order])
+    description = flavor.describe(state, geometry.unit)
+    widths = description.mixture.priors["n_neighbors"]
+    summaries = [summarize(tissue.all, Sparsity(geometry, widths[k]), description, k) for k in kept]
+    return clustering, Described(summaries, cluster_means(tissue.all, geometry, description.mixture, kept))
