@@ -38,7 +38,8 @@ TENFOLD: dict[str, tuple[Case, Case]] = {
 
 def fit(file: Path) -> dict[str, float]:
     """Fit a file, while a thread watches the resident memory."""
-    sg.tl.srgmm(sg.datasets.simulated_tissue(n_spots=6400, n_genes=100))
+    for pool_size in (1, 4):  # to load all kernels
+        sg.tl.srgmm(sg.datasets.simulated_tissue(n_spots=400, n_genes=100), pool_size=pool_size)
     adata, process, done = ad.read_h5ad(file), psutil.Process(), threading.Event()
     resident = [process.memory_info().rss]
 

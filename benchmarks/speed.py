@@ -4,13 +4,16 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 from common import read, show, timed
+from synthetic import large
 
 import srgmm as sg
+from srgmm._engine.compute.threads import use_threads
 from srgmm._engine.paper.model import PaperFlavor
 from srgmm._engine.paper.sweep import Sampler
 
@@ -82,6 +85,36 @@ def default_flavor() -> pd.DataFrame:
     return pd.DataFrame(figures)
 
 
+def two_threads() -> pd.DataFrame:
+    """Alternate between one thread and two. The yardstick is a job with no serial part."""
+    square = np.random.default_rng(0).random((600, 600))
+
+    def yardstick(n_jobs: int) -> None:
+        with use_threads(n_jobs) as threads:
+            threads.map(lambda _: square @ square, range(60))
+
+    sg.tl.srgmm(sg.datasets.simulated_tissue())
+    cases = {name: (partial(read, name), 9) for name in FILES} | {
+        "100,000 bins": (partial(large, 100_000, 4_000, 40), 3),
+        "Beads in 8 sections": (partial(large, 15_000, 30_000, 500, 8, scattered=True), 3),
+        "A million bins": (partial(large, 1_000_000, 4_000, 40), 3),
+    }
+    rows = {}
+    for name, (load, n_pairs) in cases.items():
+        adata = load()
+        call = partial(sg.tl.srgmm, adata, library_key="section" if "section" in adata.obs else None)
+        times = np.array(
+            [[timed(job, n_jobs=n) for job in (call, yardstick) for n in (1, 2)] for _ in range(n_pairs)]
+        )
+        ratios = np.median(times[:, ::2] / times[:, 1::2], axis=0)
+        rows[name] = {
+            "two threads, s": np.median(times[:, 1]),
+            "one / two": ratios[0],
+            "yardstick": ratios[1],
+        }
+    return pd.DataFrame(rows).T
+
+
 def start_up() -> pd.Series:
     """Time the import, and a first call with an empty and with a full cache."""
     with tempfile.TemporaryDirectory() as cache:
@@ -91,6 +124,6 @@ def start_up() -> pd.Series:
 
 
 if __name__ == "__main__":
-    for part in (paper_flavor, default_flavor, start_up):
+    for part in (paper_flavor, default_flavor, two_threads, start_up):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             show(part.__name__, part())

@@ -60,6 +60,8 @@ class Form:
 
 def recognize(rows: csr_array) -> Form:
     """Judge a sample of the spots."""
+    if np.array_equal(np.rint(rows.data), rows.data) and rows.data.min(initial=0) == 0:
+        return Form("counts")
     rows = rows[np.diff(rows.indptr) > 0]
     rows.data[~np.isfinite(rows.data)] = 0
     rows.eliminate_zeros()

@@ -86,7 +86,7 @@ def _entries(n_seen: Floats, n_spots: int) -> tuple[Floats, Floats]:
     def runs_hit(length: int) -> Floats:
         return n_spots / length * (1 - missed**length)
 
-    lengths = 2 ** np.arange(1, n_spots.bit_length())
+    lengths = [2**level for level in range(1, n_spots.bit_length())]
     cuts = np.sum([runs_hit(length) / (pooled if length <= pooled else 1) for length in lengths], axis=0)
     return runs_hit(pooled) + (pooled > 1) * n_seen / pooled, cuts
 

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import log_expit, logsumexp
+from scipy.special import log_expit
 
 from ..covariance.likelihood import one_hot
 from ..mixture.chain import History
@@ -21,7 +21,7 @@ from .stability import stability
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from ..compute.arrays import Floats, Ints
+    from ..compute.arrays import Bools, Floats, Ints
     from ..scales.spectrum import Spectrum
     from .core import Programs
     from .membership import Membership
@@ -49,13 +49,12 @@ class _Partition:
             return labels
         return np.where(self.placed.is_member, labels, self.n_groups if self.has_background else -1)
 
-    def log_probabilities(self) -> Floats:
+    def log_probabilities(self, genes: Bools) -> Floats:
         """Without a cluster of their own, the genes of the background are as likely in one as in another."""
-        shares = [
-            logsumexp(self.placed.log_shares[:, self.groups == k], axis=1) for k in range(self.n_groups)
-        ]
-        inside = np.column_stack(shares) + log_expit(self.placed.log_odds)[:, None]
-        outside = log_expit(-self.placed.log_odds)[:, None]
+        order, log_odds = np.argsort(self.groups, kind="stable"), self.placed.log_odds[genes, None]
+        firsts = np.searchsorted(self.groups[order], np.arange(self.n_groups))
+        shares = np.logaddexp.reduceat(self.placed.log_shares[genes][:, order], firsts, axis=1)
+        inside, outside = shares + log_expit(log_odds), log_expit(-log_odds)
         if self.has_background:
             return np.hstack([inside, outside])
         return np.logaddexp(inside, outside - np.log(self.n_groups))
@@ -70,7 +69,10 @@ def cluster_by_pattern(
     def place(programs: Programs) -> Membership:
         return place_genes(spectrum, tested, core, programs, min_size)
 
-    placed = place(found.programs) if found.programs.number else None
+    placed = stabilities = None
+    if found.programs.number:
+        together = core.coefficients.threads.together
+        placed, stabilities = together(lambda: place(found.programs), lambda: stability(core, found.programs))
     natural = 1 if placed is None else found.programs.number + int(labels_all and not placed.is_member.all())
     numbers = candidates or tuple(range(1, min(natural, MAX_CLUSTERS) + 1))
     n_clusters = max((k for k in numbers if k <= natural), default=numbers[0])
@@ -96,7 +98,10 @@ def cluster_by_pattern(
     course = Course(values.get(n_clusters, 0.0), found.converged, histories, len(histories) - 1, table)
     if n_clusters not in partitions:
         return _all_background(tested, min_size, course)
-    return _report(partitions[n_clusters], tested, found, course)
+    chosen = partitions[n_clusters]
+    if stabilities is None or chosen.programs is not found.programs:
+        stabilities = stability(core, chosen.programs)
+    return _report(chosen, stabilities, tested, found, course)
 
 
 def _resize(
@@ -140,10 +145,12 @@ def _selection(
     ]
 
 
-def _report(partition: _Partition, tested: Ints, found: Search, course: Course) -> Clustering:
+def _report(
+    partition: _Partition, of_programs: Floats, tested: Ints, found: Search, course: Course
+) -> Clustering:
     placed, labelled = partition.placed, partition.labels >= 0
     order, labels = by_falling_size(partition.labels[labelled])
-    log_probabilities = partition.log_probabilities()[labelled][:, order]
+    log_probabilities = partition.log_probabilities(labelled)[:, order]
     own = labels[:, None] == np.arange(len(order))
     if len(order) > 1:
         log_confidence = log_probabilities[own]
@@ -153,7 +160,7 @@ def _report(partition: _Partition, tested: Ints, found: Search, course: Course) 
 
     sizes, confidence = np.bincount(placed.best[placed.is_member]), np.exp(log_confidence)
     in_group = one_hot(partition.groups, partition.n_groups) * sizes
-    stabilities = in_group @ stability(found.core, partition.programs) / in_group.sum(axis=1)
+    stabilities = in_group @ of_programs / in_group.sum(axis=1)
     background = order == partition.n_groups
     if partition.has_background:
         stabilities = np.append(stabilities, confidence[background[labels]].mean())

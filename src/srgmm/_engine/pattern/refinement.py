@@ -63,17 +63,17 @@ def _is_one_spot(maps: Maps) -> Bools:
 def assign(matches: Matches, threshold: float = _JOINING_Z[1]) -> Programs:
     """Put each gene in the best of the programs that it matches robustly. Some may be left empty."""
     z = np.where(matches.robust_z > threshold, matches.z, 0)
-    return weigh(np.where(z.any(axis=1), z.argmax(axis=1), -1), z.max(axis=1))
+    best = z.argmax(axis=1)
+    own = z[np.arange(len(z)), best]
+    return weigh(np.where(own > 0, best, -1), own)
 
 
 def weigh(labels: Ints, z: Floats) -> Programs:
     """Weigh each member by its match with its program."""
-    weights = np.zeros(len(labels))
-    for k in np.unique(labels[labels >= 0]):
-        strengths = np.maximum(z[labels == k], 1e-3)
-        full = np.sort(strengths)[-min(_FULL_WEIGHT, len(strengths))]
-        weights[labels == k] = np.minimum(strengths / full, 1)
-    return Programs(labels, weights)
+    strengths, sizes = np.maximum(z, 1e-3), np.bincount(labels + 1)
+    ranked = strengths[np.lexsort((strengths, labels))]
+    full = ranked[np.cumsum(sizes) - np.clip(sizes, 1, _FULL_WEIGHT)]
+    return Programs(labels, np.minimum(strengths / full[labels + 1], 1) * (labels >= 0))
 
 
 def evidence(core: Core, matches: Matches, labels: Ints) -> Floats:

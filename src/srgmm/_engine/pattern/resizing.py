@@ -20,7 +20,10 @@ def join(similarities: Floats, count: int) -> Ints:
     if count == len(similarities):
         return np.arange(count)
     distances = np.maximum(1 - similarities[np.triu_indices(len(similarities), 1)], 0)
-    return hierarchy.cut_tree(hierarchy.linkage(distances, "average"), count).ravel()
+    groups = np.arange(n := len(similarities))
+    for step, (one, other) in enumerate(hierarchy.linkage(distances, "average")[: n - count, :2].tolist()):
+        groups[(groups == one) | (groups == other)] = n + step
+    return np.unique(groups, return_inverse=True)[1]
 
 
 def grow(core: Core, programs: Programs, min_size: int) -> Programs:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 def transform(leaves: Columns, genes: Ints, basis: Basis, threads: Threads) -> Columns:
     """Transform the columns `genes` of `leaves`, whose rows are sorted."""
-    runs, sizes = threads.runs(leaves.sizes[genes]), np.zeros(len(genes), np.int64)
+    runs, sizes = threads.runs(leaves.sizes[genes] + 1, 16), np.zeros(len(genes), np.int64)
     threads.map(lambda run: _count(run, leaves, genes, basis, sizes), runs)
     out = Columns.empty(sizes, np.float32)
     threads.map(lambda run: _write(run, leaves, genes, basis, np.zeros(PATH_BITS), out), runs)

@@ -133,8 +133,8 @@ class Maps:
         products -= np.maximum(self.responses(shift), 0)
         cautious = lengths + _CAUTION * np.maximum(scatter - lengths, 0)
         z, robust_z = products / np.sqrt(lengths), products / np.sqrt(cautious)
-        for k in self._broad_maps():
-            broad_z = self._broad_z(k, shift)
+        broad = self._broad_maps()
+        for k, broad_z in zip(broad, data.threads.map(lambda k: self._broad_z(k, shift), broad), strict=True):
             z[:, k], robust_z[:, k] = (
                 np.where(x[:, k] > 0, np.maximum(x[:, k], broad_z), x[:, k]) for x in (z, robust_z)
             )

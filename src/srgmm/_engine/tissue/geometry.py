@@ -52,8 +52,8 @@ class Outline:
             self._points[rows] = points = coordinates[rows] - coordinates[rows].min(axis=0)
             grid = np.column_stack(threads.map(partial(_rank_with_ties, tolerance=tolerance), points.T))
             order = _sort_by_position(grid, rows, tie_break)
-            tree = build_tree(points[order], grid[order], tolerance)
-            return rows[order], tree, rows[order[nested_order(tree, grid[order])]]
+            tree = build_tree(points[order], grid[order], tolerance, threads)
+            return rows[order], tree, rows[order[nested_order(tree, grid[order], threads)]]
 
         groups = np.split(np.argsort(sections, kind="stable"), np.cumsum(np.bincount(sections))[:-1])
         self._rows, self._trees, nested = zip(*threads.map(plant, groups), strict=True)

@@ -14,6 +14,7 @@ from ..compute.jit import kernel, step
 
 if TYPE_CHECKING:
     from ..compute.arrays import Floats, Ints
+    from ..compute.threads import Threads
 
 _LEAF_SIZE = 16
 
@@ -29,7 +30,7 @@ class Tree(NamedTuple):
     tolerance: float
 
 
-def build_tree(points: Floats, grid: Ints, tolerance: float) -> Tree:
+def build_tree(points: Floats, grid: Ints, tolerance: float, threads: Threads) -> Tree:
     """Halve the points along their widest axis until the leaves are small.
 
     `grid` holds the rank of each coordinate along its axis, with ties equal. Sorting by it keeps rounding
@@ -41,35 +42,43 @@ def build_tree(points: Floats, grid: Ints, tolerance: float) -> Tree:
     n_nodes = 1
     while True:
         bounds = np.arange(n_nodes + 1) * n // n_nodes
-        low, high = _boxes(points[members], bounds)
+        is_last = n <= n_nodes * _LEAF_SIZE
+        low, high = _halve(points, members, bounds, None if is_last else grid, tolerance, threads)
         lower.append(low)
         upper.append(high)
-        if n <= n_nodes * _LEAF_SIZE:
+        if is_last:
             return Tree(points, members, bounds, np.vstack(lower), np.vstack(upper), tolerance)
-        members = _halve(members, bounds, high - low, grid, tolerance)
         n_nodes *= 2
 
 
-def nested_order(tree: Tree, grid: Ints) -> Ints:
+def nested_order(tree: Tree, grid: Ints, threads: Threads) -> Ints:
     """Go on halving the leaves, so that each half of a run of the order is compact, down to single points."""
-    members, n_nodes, n = tree.members, len(tree.bounds) - 1, len(tree.points)
+    members, n_nodes, n = tree.members.copy(), len(tree.bounds) - 1, len(tree.points)
     while n_nodes < n:
-        bounds = np.arange(n_nodes + 1) * n // n_nodes
-        low, high = _boxes(tree.points[members], bounds)
-        members = _halve(members, bounds, high - low, grid, tree.tolerance)
+        _halve(tree.points, members, np.arange(n_nodes + 1) * n // n_nodes, grid, tree.tolerance, threads)
         n_nodes *= 2
     return members
 
 
-def _boxes(points: Floats, bounds: Ints) -> tuple[Floats, Floats]:
-    return np.minimum.reduceat(points, bounds[:-1]), np.maximum.reduceat(points, bounds[:-1])
+def _halve(
+    points: Floats, members: Ints, bounds: Ints, grid: Ints | None, tolerance: float, threads: Threads
+) -> tuple[Floats, Floats]:
+    """Return the corners of each node's box. With a `grid`, also sort its members along its widest axis."""
 
+    def halve(nodes: Ints) -> tuple[Floats, Floats]:
+        starts = bounds[nodes[0] : nodes[-1] + 2] - bounds[nodes[0]]
+        own = members[bounds[nodes[0]] : bounds[nodes[-1] + 1]]
+        low, high = (
+            extreme.reduceat(points.take(own, axis=0), starts[:-1]) for extreme in (np.minimum, np.maximum)
+        )
+        if grid is not None:
+            axes = np.argmax(high - low >= (high - low).max(axis=1, keepdims=True) - tolerance, axis=1)
+            node = np.repeat(np.arange(len(nodes)), np.diff(starts))
+            own[:] = own[np.argsort(node * len(members) + grid[own, axes[node]], kind="stable")]
+        return low, high
 
-def _halve(members: Ints, bounds: Ints, widths: Floats, grid: Ints, tolerance: float) -> Ints:
-    """Sort each node's members along its widest axis."""
-    axes = np.argmax(widths >= widths.max(axis=1, keepdims=True) - tolerance, axis=1)
-    node = np.repeat(np.arange(len(axes)), np.diff(bounds))
-    return members[np.argsort(node * len(members) + grid[members, axes[node]], kind="stable")]
+    lows, highs = zip(*threads.map(halve, threads.runs(8 * np.diff(bounds), 1)), strict=True)
+    return np.vstack(lows), np.vstack(highs)
 
 
 @step
