@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import combinations
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -49,18 +49,24 @@ def maximize(
     return x, float(value)
 
 
+@cache
+def _pairs(n: int) -> tuple[np.ndarray, ...]:
+    return np.triu_indices(n, 1)
+
+
 def _derivatives(
     objective: Callable[[Floats], Floats], x: Floats, *, at_lower: Bools, at_upper: Bools
 ) -> tuple[float, Floats, Floats]:
     """Leave out the mixed derivatives of the parameters that are pressed against a bound."""
-    steps = np.eye(len(x)) * _DIFFERENCE
-    values = objective(x + np.vstack([np.zeros_like(x), steps, -steps]))
-    up, down = np.split(values[1:] - values[0], 2)
-    gradient, hessian = (up - down) / (2 * _DIFFERENCE), np.diag(up + down)
-    free = np.flatnonzero(~((at_lower & (gradient <= 0)) | (at_upper & (gradient >= 0))))
-    if len(free) > 1:
-        a, b = np.array(list(combinations(free, 2))).T
-        hessian[a, b] = hessian[b, a] = objective(x + (steps[a] + steps[b])) - values[0] - up[a] - up[b]
+    steps, (a, b), is_inside = np.eye(len(x)) * _DIFFERENCE, _pairs(len(x)), ~(at_lower | at_upper)
+    inner, corners = is_inside[a] & is_inside[b], x + (steps[a] + steps[b])
+    values = objective(np.vstack([x, x + steps, x - steps, corners[inner]]))
+    up, down, both = np.split(values[1:] - values[0], [len(x), 2 * len(x)])
+    gradient, hessian, mixed = (up - down) / (2 * _DIFFERENCE), np.diag(up + down), np.full(len(a), np.nan)
+    mixed[inner], is_free = both, is_inside | np.where(at_lower, gradient > 0, gradient < 0)
+    if (leaving := is_free[a] & is_free[b] & ~inner).any():
+        mixed[leaving] = objective(corners[leaving]) - values[0]
+    hessian[a, b] = hessian[b, a] = mixed - up[a] - up[b]
     return values[0], gradient, np.nan_to_num(hessian) / _DIFFERENCE**2
 
 

@@ -168,6 +168,11 @@ _define_operator("fdiv", operator.truediv)
 
 minimum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 maximum = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+at_most = _lanewise(  # 1 or 0
+    lambda builder, a, b: builder.select(
+        builder.fcmp_ordered("<=", a, b), a.type([1.0] * LANES), a.type(None)
+    )
+)
 total = _across_lanes("fadd")
 product = _across_lanes("fmul")
 

@@ -100,17 +100,11 @@ class Correlations:
         n, lanes = len(self.section.order), SINGLE_LANES if self._single else LANES
         n_exact = min(_N_COARSE, n) if self._single else n
         starts = np.arange(0, n_exact + _N_PROBES * (n_exact < n), lanes)
+        signs = self.section.signs if n_exact < n else np.empty((0, 0, 0), np.int8)
 
         def add_up(part: int) -> Floats:
-            x, squares = self.panel(), self.panel()
-            for start in starts[part::_N_PARTS].tolist():
-                if start < n_exact:
-                    x.fill(0)
-                    np.fill_diagonal(x[start : min(start + lanes, n_exact)], 1)
-                else:
-                    x[:n_exact], x[n_exact:] = 0, self.section.signs[(start - n_exact) // lanes]
-                solve(self.factor, x, min(start, n_exact))
-                add_squares(x, min(start, n_exact), 1.0 if start < n_exact else 1 / _N_PROBES, squares)
+            squares = self.panel()
+            add_squares(self.factor, starts[part::_N_PARTS].copy(), n_exact, signs, self.panel(), squares)
             return squares @ np.ones(lanes, squares.dtype)
 
         return np.sum(threads.map(add_up, range(_N_PARTS)), axis=0, dtype=np.float64)

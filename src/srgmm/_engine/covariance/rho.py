@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..compute.jit import kernel
-from ..compute.simd import LANES, SINGLE_LANES, aligned_zeros
+from ..compute.median import Room, medians
+from ..compute.simd import LANES, SINGLE_LANES, aligned_zeros, load, maximum, store
 from ..tissue.spots import evenly_spaced
 from .correlation import Correlations, Section
+from .solves import Triangular, solve, solve_for_units
 
 if TYPE_CHECKING:
-    from ..compute.arrays import Floats, Ints
+    from ..compute.arrays import Bools, Floats, Ints
     from ..compute.threads import Threads
     from ..tissue.pools import Pools
     from .correlation import Covariance
@@ -53,31 +55,44 @@ class Medians:
 
 
 def _exact(found: Correlations, threads: Threads) -> Floats:
-    n, inverses = len(found.shared), 1 / found.deviations
-    rho = np.empty(n)
+    n, rho = len(found.shared), np.empty(len(found.shared))
 
     def fill(panels: Ints) -> None:
-        x, rows = found.panel(), np.empty((LANES, n))
-        for start in (panels * LANES).tolist():
-            spots = np.arange(start, min(start + LANES, n))
-            deviations, own = found.covariances(spots, x), rows[: len(spots)]
-            _fill_rows(spots, x, found.shared, inverses, own)
-            rho[spots] = _median(own, n - 1) / deviations
+        room = found.panel(), np.empty(n, bool), np.zeros(LANES), Room.for_rows(n)
+        _fill_medians(
+            panels * LANES, found.factor, np.arange(n), found.shared, 1 / found.deviations, *room, rho
+        )
 
-    threads.map(fill, threads.runs(np.full(-(-n // LANES), n), 2))
-    return rho
+    threads.map(fill, threads.runs(np.full(-(-n // LANES), n // 2), 1))
+    return rho / found.deviations
 
 
 @kernel
-def _fill_rows(spots: Ints, x: Floats, shared: Floats, inverses: Floats, out: Floats) -> None:
-    """Write the spots' absolute covariances with all, over the deviations of those. Their own come last."""
-    for start in range(0, len(x), 128):
-        for lane in range(len(spots)):
-            own, row = shared[spots[lane]], out[lane]
-            for i in range(np.uint64(start), np.uint64(min(start + 128, len(x)))):
-                row[i] = abs(x[i, lane] + own * shared[i]) * inverses[i]
-    for lane in range(len(spots)):
-        out[lane, spots[lane]] = np.inf
+def _fill_medians(
+    starts: Ints,
+    factor: Triangular,
+    spots: Ints,
+    shared: Floats,
+    inverses: Floats,
+    x: Floats,
+    reached: Bools,
+    lanes: Floats,
+    room: Room,
+    out: Floats,
+) -> None:
+    """For the spots from each start, take the median of ``|covariance| / the other's deviation``."""
+    for start in starts:
+        own = spots[start : start + LANES]
+        solve_for_units(factor, own, x, reached, lanes)
+        solve(factor, x, 0)
+        for lane in range(LANES):
+            lanes[lane] = shared[own[lane]] if lane < len(own) else 0
+        of_lanes = load(lanes, 0)
+        for i in range(len(x)):
+            value = (load(x, i) + of_lanes * shared[i]) * inverses[i]
+            store(x, i, maximum(value, 0.0 - value))
+        # A spot's correlation with itself is the largest, so the others are the first n - 1.
+        medians(x, len(x) - 1, room, out[start : start + LANES])
 
 
 def _estimate(found: Correlations, path: Ints, room: np.ndarray, threads: Threads) -> Floats:
@@ -101,7 +116,7 @@ def _estimate(found: Correlations, path: Ints, room: np.ndarray, threads: Thread
             spots = slice(start, min(start + _SPOTS_AT_ONCE, run[-1] + 1))
             own = rows[: spots.stop - start]
             _fill_anchors(ranks[spots], shared[spots], table, shared[anchors], inverses, own)
-            rho[spots] = _median(own, len(anchors))
+            rho[spots] = _median(own)
 
     threads.map(fill, threads.runs(np.full(len(path), len(anchors) // 16), 2))
     return rho / found.deviations
@@ -127,8 +142,8 @@ def _fill_anchors(
                 out[i, anchor] = abs(table[panel, rank, lane] + own * of_anchors[anchor]) * inverses[anchor]
 
 
-def _median(rows: np.ndarray, count: int) -> Floats:
-    """Return the median of the `count` smallest entries of each row, reordering the rows."""
-    rows.partition(count // 2, axis=1)
-    upper = rows[:, count // 2].astype(np.float64)
-    return upper if count % 2 else (upper + rows[:, : count // 2].max(axis=1)) / 2
+def _median(rows: np.ndarray) -> Floats:
+    """Do as `numpy.median` along the rows, which is several times slower. Reorders them."""
+    half = rows.shape[1] // 2
+    rows.partition(half, axis=1)
+    return rows[:, half] if rows.shape[1] % 2 else (rows[:, half] + rows[:, :half].max(axis=1)) / 2

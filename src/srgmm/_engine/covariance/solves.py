@@ -69,10 +69,27 @@ def solve(factor: Triangular, x: np.ndarray, first: int) -> None:
 
 
 @kernel
-def add_squares(x: np.ndarray, first: int, weight: float, out: np.ndarray) -> None:
-    """Add the weighted squares of `x` to `out`, from the row `first` on."""
-    for i in range(first, len(x)):
-        store(out, i, load(out, i) + load(x, i) * load(x, i) * weight)
+def add_squares(
+    factor: Triangular, starts: Ints, n_exact: int, signs: np.ndarray, x: np.ndarray, out: np.ndarray
+) -> None:
+    """Add the squares of some vectors of columns of ``W⁻¹ / unit`` to `out`.
+
+    Those that `starts` has from `n_exact` on are not columns, but sums of all later columns by `signs`.
+    """
+    lanes = x.shape[1]
+    for start in starts:
+        for i in range(len(x)):
+            store(x, i, 0.0)
+        for i in range(start, min(start + lanes, n_exact)):
+            x[i, i - start] = 1
+        if start >= n_exact:
+            own, later = signs[(start - n_exact) // lanes].ravel(), x[n_exact:].ravel()
+            for i in range(len(own)):
+                later[i] = own[i]
+        first, weight = min(start, n_exact), 1.0 if start < n_exact else 1 / (len(signs) * lanes)
+        solve(factor, x, first)
+        for i in range(first, len(x)):
+            store(out, i, load(out, i) + load(x, i) * load(x, i) * weight)
 
 
 @kernel

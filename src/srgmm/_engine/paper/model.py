@@ -63,7 +63,8 @@ class PaperFlavor:
             2**63, size=self._settings.n_init if labels is None and n_clusters > 1 else 1
         )
         jobs = [
-            (self._tissue.pilot, self._problem, labels, start, np.random.default_rng(seed)) for seed in seeds
+            (self._tissue.pilot, self._problem, labels, start, np.random.default_rng(seed), len(seeds) == 1)
+            for seed in seeds
         ]
         chains = self._tissue.all.with_all(_run, jobs)
         self.chains += chains
@@ -102,6 +103,7 @@ def _run(
     labels: Ints | None,
     start: Floats,
     rng: np.random.Generator,
+    is_alone: bool,
 ) -> Chain[VecchiaState]:
     """Run stochastic EM from the hyperparameters `start`, and from `labels` or else random ones."""
     weight, everyone = spots.n_spots / pilot.n_spots, range(len(start))
@@ -109,7 +111,7 @@ def _run(
     def states() -> Iterator[VecchiaState]:
         first = _random_labels(pilot, problem, start, rng) if labels is None else labels
         parameters = _maximize(pilot, weight, problem, first, start, everyone, _ROUGH)
-        sampler = Sampler(spots, problem.space.priors(parameters), first)
+        sampler = Sampler(spots if is_alone else spots.joined(), problem.space.priors(parameters), first)
         state = _evaluate(sampler, problem, parameters)
         while True:
             sampler.sweep(state.log_prior[:, 0], rng)

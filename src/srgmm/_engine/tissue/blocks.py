@@ -45,6 +45,12 @@ class Blocks(NamedTuple):
         bounds = np.unique(np.arange(n_parts + 1) * len(self.windows) // n_parts).tolist()
         return [self.cut(start, stop) for start, stop in pairwise(bounds)]
 
+    @classmethod
+    def join(cls, parts: list[Blocks]) -> Blocks:
+        """Undo `split`."""
+        arrays = (np.concatenate([part[i] for part in parts]) for i in range(1, 5))
+        return cls._make((parts[0].values, *arrays, sum(part.n_spots for part in parts)))
+
 
 class Plan(NamedTuple):
     """What it takes to lay out a set of spots, other than their values."""

@@ -26,24 +26,27 @@ _LARGEST_SHARD = 4096
 
 def lay_out(values: Chunks, geometry: Geometry, *, distances: bool, client: Any) -> Tissue:
     """Read the values, and lay out the spots in this process or on the workers of `client`."""
+    plans = _plans(geometry, PILOT_SIZE, distances=distances)
+    sets: Sequence[Spots]
     if client is None:
-        frame = Frame(geometry, PILOT_SIZE, values.threads, distances=distances)
-        return frame.fill(values.to_dense(spare_rows=1), values.threads)
-    from .remote import distribute
+        dense, threads = values.to_dense(spare_rows=1), values.threads
+        sets = [LocalSpots(threads.map(lambda plan: plan.lay_out(dense), x), threads) for x in plans]
+    else:
+        from .remote import distribute
 
-    sets = distribute(values, _plans(geometry, PILOT_SIZE, distances=distances), client)
+        sets = distribute(values, plans, client)
     return _tissue(sets, values.n_columns, geometry, values.threads)
 
 
 class Frame:
     """Spots laid out in this process without their values, so that several sets of genes can share it."""
 
-    def __init__(
-        self, geometry: Geometry, pilot_size: int, threads: Threads | None = None, *, distances: bool = True
-    ) -> None:
+    def __init__(self, geometry: Geometry, pilot_size: int) -> None:
         self._geometry, no_values = geometry, np.empty((len(geometry.path) + 1, 0))
-        plans, threads = _plans(geometry, pilot_size, distances=distances), threads or Threads()
-        self._sets = [threads.map(lambda plan: plan.lay_out(no_values), shards) for shards in plans]
+        self._sets = [
+            LocalSpots([plan.lay_out(no_values) for plan in plans], Threads()).joined().shards
+            for plans in _plans(geometry, pilot_size, distances=True)
+        ]
 
     def fill(self, values: Floats, threads: Threads) -> Tissue:
         """Put in values ``(spots + 1, genes)``, whose last row is zero."""

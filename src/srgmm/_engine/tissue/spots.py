@@ -8,16 +8,18 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from .blocks import Blocks
+
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable, Sequence
 
     from ..compute.arrays import Ints
     from ..compute.threads import Threads
-    from .blocks import Blocks
 
 R = TypeVar("R")
 
 SAMPLE_SIZE = 6000
+_JOINED_SIZE = 1500
 
 
 def add_up(results: Iterable[Any]) -> Any:
@@ -51,6 +53,20 @@ class LocalSpots(Spots):
     def __init__(self, shards: list[Blocks], threads: Threads) -> None:
         self.shards, self.threads = shards, threads
         self.n_spots, self.n_shards = sum(shard.n_spots for shard in shards), len(shards)
+
+    def joined(self) -> LocalSpots:
+        """Join small shards, for one of many jobs that keep the threads busy. Each call has its price."""
+        runs: list[list[Blocks]] = []
+        for shard in self.shards:
+            if (
+                runs
+                and runs[-1][0].values is shard.values
+                and sum(x.n_spots for x in runs[-1]) < _JOINED_SIZE
+            ):
+                runs[-1].append(shard)
+            else:
+                runs.append([shard])
+        return LocalSpots([run[0] if len(run) == 1 else Blocks.join(run) for run in runs], self.threads)
 
     def each(self, function: Callable[..., R], *args: Any) -> list[R]:
         """Spread the shards over the threads."""
