@@ -53,16 +53,22 @@ def assert_same_fit(actual, expected, atol=1e-6):
         np.testing.assert_allclose(getattr(same, slot)[name], getattr(expected, slot)[name], atol=100 * atol)
 
 
-def read(adata, sections=None, transform="auto"):
+def read(adata, sections=None, transform="auto", covariates=None):
     sections = np.zeros(adata.n_obs, int) if sections is None else sections
     return read_expression(
-        adata, read_design(adata, sections), layer=None, transform=transform, mask_var=None, n_top_genes=None
+        adata,
+        read_design(adata, sections, covariates),
+        layer=None,
+        transform=transform,
+        mask_var=None,
+        n_top_genes=None,
     )
 
 
-def scales_of(adata, sections=None):
-    residuals = read(adata, sections).residuals
-    reading = read_scales(residuals, adata.obsm["spatial"], residuals.strata, 6)
+def scales_of(adata, sections=None, covariates=None):
+    expression = read(adata, sections, covariates=covariates)
+    residuals, points = expression.residuals, adata.obsm["spatial"][expression.spots]
+    reading = read_scales(residuals, points, residuals.strata, 6)
     return residuals, reading.geometry, reading.nesting, reading.spectrum
 
 

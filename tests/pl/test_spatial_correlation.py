@@ -27,13 +27,3 @@ def test_unplaced_spot(adata):
     adata.obsm["spatial"][200] = np.nan
     with pytest.raises(ValueError, match="Choose another `spot`"):
         sg.pl.spatial_correlation(adata, spot=200)
-
-
-@pytest.mark.parametrize(
-    ("tops", "high"), [((0.95, 0.1, 0.2), 0.2), ((0.3, 0, 0), 0.3), ((0.9, 0.8, 0.1), 0.9)]
-)
-def test_one_saturated_map_does_not_set_the_scale(adata, tops, high):
-    for cluster, top in enumerate(tops):
-        adata.obs[f"srgmm_correlation_{cluster}"] = top * (np.arange(adata.n_obs) % 2.0)
-    axes = sg.pl.spatial_correlation(adata, show=False)
-    assert axes[0].collections[0].get_clim() == pytest.approx((0, high))

@@ -9,8 +9,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from samples import assert_same_fit, counts, fit
+from synthetic import planted
 
 import srgmm as sg
+from srgmm._engine.compute import threads
 from srgmm._engine.scales.maps import Maps
 
 FIT = "import srgmm as sg; sg.tl.srgmm(sg.datasets.simulate((9, 9), n_spots=60), 2, max_neighbors=6)"
@@ -20,6 +22,16 @@ def python(code, **environment):
     return subprocess.run(
         [sys.executable, "-c", code], env=os.environ | environment, capture_output=True, text=True, check=True
     )
+
+
+@pytest.mark.parametrize("pool_size", [1, 4])
+def test_the_number_of_threads_changes_no_bit(monkeypatch, pool_size):
+    monkeypatch.setattr(threads, "_LEAST_WORK", 500)
+    adata = planted(30, 300, 0, n_programs=3, n_flat=300)
+    one, five = (fit(adata, "auto", n_jobs=n_jobs, pool_size=pool_size) for n_jobs in (1, 5))
+    assert_same_fit(one, five, atol=0)
+    assert one.obs.equals(five.obs)
+    assert one.var.equals(five.var)
 
 
 def test_several_threads_at_once(reference):

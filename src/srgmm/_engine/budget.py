@@ -83,11 +83,14 @@ def _entries(n_seen: Floats, n_spots: int) -> tuple[Floats, Floats]:
     """Count each gene's leaves and coefficients, if the spots that it is seen in lie at random."""
     missed, pooled = 1 - n_seen / n_spots, run_length(n_spots)
 
-    def runs_hit(length: int) -> Floats:
+    def runs_hit(length: float) -> Floats:
         return n_spots / length * (1 - missed**length)
 
-    lengths = [2**level for level in range(1, n_spots.bit_length())]
-    cuts = np.sum([runs_hit(length) / (pooled if length <= pooled else 1) for length in lengths], axis=0)
+    lengths = [n_spots / 2**level for level in range(n_spots.bit_length())]
+    cuts = np.sum(
+        [runs_hit(length) * min(length - 1, 1) / (pooled if length <= pooled else 1) for length in lengths],
+        axis=0,
+    )
     return runs_hit(pooled) + (pooled > 1) * n_seen / pooled, cuts
 
 

@@ -13,7 +13,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from srgmm._genesets._gmt import parse_gmt
-from srgmm._genesets._identifiers import ORGANISMS, fold, nomenclature
+from srgmm._genesets._identifiers import fold, is_bundled
 from srgmm._genesets._library import download_library
 from srgmm._genesets._table import HALLMARK_VERSION, hallmark
 from srgmm._logging import examples
@@ -53,7 +53,7 @@ def load_collection(gene_sets: GeneSets | None, own_names: Iterable[str] = ()) -
         own = set(map(fold, own_names))
 
         def is_gene(name: str) -> bool:
-            return fold(name) in own or any(nomenclature(organism).find(name) for organism in ORGANISMS)
+            return fold(name) in own or is_bundled(name)
 
         return _collection(path.name, parse_gmt(path.read_bytes(), str(path), is_gene))
     if gene_sets != path.name or path.suffix.lower() in _FILE_SUFFIXES:

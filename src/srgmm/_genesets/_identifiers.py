@@ -89,3 +89,8 @@ def detect_organism(names: Iterable[str]) -> Organism:
         return len(folded & known.current.keys()) + 1.5 * usual_case
 
     return max(ORGANISMS, key=votes)
+
+
+def is_bundled(name: str) -> bool:
+    """Tell whether the bundled table has a gene, in any organism."""
+    return any(nomenclature(organism).find(name) for organism in ORGANISMS)

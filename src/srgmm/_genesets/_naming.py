@@ -7,7 +7,15 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from srgmm._genesets._identifiers import ORGANISMS, Organism, detect_organism, fold, nomenclature, orthologs
+from srgmm._genesets._identifiers import (
+    ORGANISMS,
+    Organism,
+    detect_organism,
+    fold,
+    is_bundled,
+    nomenclature,
+    orthologs,
+)
 
 if TYPE_CHECKING:
     from collections.abc import Collection, Iterable
@@ -47,7 +55,7 @@ class Naming:
 
     def is_known(self, name: str) -> bool:
         """Tell whether the bundled table has the gene."""
-        return _is_known(self.split(name)[0])
+        return is_bundled(self.split(name)[0])
 
 
 def read_naming(names: Collection[str], organism: str = "auto") -> Naming:
@@ -71,12 +79,8 @@ def are_row_numbers(names: Collection[str]) -> bool:
     return is_a_run or (numbers[-1] < 100_000 and _share_known(names) < 0.8)
 
 
-def _is_known(name: str) -> bool:
-    return any(nomenclature(organism).find(name) for organism in ORGANISMS)
-
-
 def _share_known(names: Iterable[str]) -> float:
-    marks = [_is_known(name) for name in names]
+    marks = [is_bundled(name) for name in names]
     return sum(marks) / max(len(marks), 1)
 
 
@@ -92,7 +96,7 @@ def _is_other_organism(names: list[str], spellings: dict[str, list[str]]) -> boo
 
 def _genome_prefixes(names: Collection[str]) -> dict[str, Organism]:
     """Find the beginnings that many unknown names share, and without which they are known."""
-    unknown = [name for name in names if not _is_known(name)]
+    unknown = [name for name in names if not is_bundled(name)]
     counts = Counter(name[: end.end()] for name in unknown for end in _PREFIX_ENDS.finditer(name))
     prefixes: dict[str, Organism] = {}
     for prefix in sorted((p for p, count in counts.items() if count >= max(5, len(names) / 100)), key=len):

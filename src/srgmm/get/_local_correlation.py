@@ -76,7 +76,9 @@ def local_correlation(
     with use_threads(available_cores()) as threads:
         totals = fitted_totals(table, slots, threads) if adjust and has_depth else None
         for section in map(stored.section, range(stored.sections.max() + 1)):
-            spots, pools = section.spots, section.ranks
+            # Within a pool the spots go by position, so that its centre is rounded alike in any row order.
+            pools = section.ranks
+            spots = section.spots[np.lexsort((*coordinates[section.spots].T, pools))]
             near = Neighborhoods(sum_by(pools, coordinates[spots]) / np.bincount(pools)[:, None], n_neighbors)
             found = np.column_stack([near.correlation(factor, section.order, threads) for factor in factors])
             if adjust:

@@ -114,9 +114,11 @@ def _programs(
     names, titles, ranked = shown_names(adata), short_names(adata, slots), ranked_genes(adata, slots)
     maps, lines, programs = program_maps(adata, slots), describe_programs(adata, slots), []
     hits = get.enrichment(adata, key=slots.key, n_top=_N_SETS) if slots.enrichment in adata.uns else None
+    members = get.genes(adata, key=slots.key)
     for label, facts in slots.summary(adata)["clusters"].rename(index=str).to_dict("index").items():
-        genes = get.genes(adata, label, key=slots.key).assign(name=names[ranked[label]]).to_dict("records")
-        limits = None if local is None else bulk_limits(local[label].to_numpy())
+        genes = members[members["cluster"] == label].assign(name=names[ranked[label]]).to_dict("records")
+        values = None if local is None else local[label].to_numpy()
+        limits = (0.0, 1.0) if values is None else bulk_limits(values)
         programs.append(
             {
                 "label": label,
@@ -125,9 +127,7 @@ def _programs(
                 "lines": lines[label],
                 "facts": facts,
                 "map": mapper(maps[label], _SCORE_COLORS, 0, 1),
-                "local": local is not None
-                and limits
-                and mapper(local[label].to_numpy(), _LOCAL_COLORS, *limits),
+                "local": values is not None and mapper(values, _LOCAL_COLORS, *limits),
                 "limits": limits,
                 "hubs": genes[:_N_HUBS],
                 "others": [gene["name"] for gene in genes[_N_HUBS:]],

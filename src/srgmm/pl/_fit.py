@@ -8,7 +8,7 @@ import numpy as np
 
 from srgmm._adata.display import short_names
 from srgmm._adata.results import read_map
-from srgmm._adata.stored import fitted_expression, fitted_layout, is_background
+from srgmm._adata.stored import fitted_expression, is_background
 from srgmm._logging import examples, warn
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from anndata import AnnData
     from numpy.typing import NDArray
 
-    from srgmm._adata.container import Data
+    from srgmm._adata.layout import Layout
     from srgmm._adata.slots import Slots
     from srgmm._engine.compute.arrays import Ints
     from srgmm._engine.compute.threads import Threads
@@ -52,12 +52,11 @@ def low_to_high(values: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def read_genes(
-    data: Data, adata: AnnData, slots: Slots, genes: Ints, threads: Threads
+    adata: AnnData, slots: Slots, layout: Layout, genes: Ints, threads: Threads
 ) -> tuple[Reading, Ints, Ints]:
     """Read some genes as the fit did. Also returns the spots, and those of the genes that vary."""
     from srgmm._engine.scales.reading import read_scales
 
-    layout = fitted_layout(data, adata, slots)
     expression = fitted_expression(adata, slots, layout.sections, threads)
     spots, varying = expression.spots, genes[np.isin(genes, expression.readable)]
     if len(varying) < len(genes):

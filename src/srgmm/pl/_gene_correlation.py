@@ -9,6 +9,7 @@ import numpy as np
 from srgmm._adata.container import get_table
 from srgmm._adata.display import ranked_genes, short_names, shown_names
 from srgmm._adata.slots import Slots
+from srgmm._adata.stored import fitted_layout
 from srgmm._engine.compute.threads import available_cores, use_threads
 from srgmm._options import check_integer
 from srgmm.pl._figure import finish, plain
@@ -85,7 +86,9 @@ def gene_correlation(
     labels, ranked = slots.clusters(table, clusters), ranked_genes(table, slots)
     top = {label: ranked[label][: check_integer("n_top", n_top)] for label in labels}
     with use_threads(available_cores()) as threads:
-        reading, _, genes = read_genes(adata, table, slots, np.concatenate(list(top.values())), threads)
+        reading, _, genes = read_genes(
+            table, slots, fitted_layout(adata, table, slots), np.concatenate(list(top.values())), threads
+        )
         correlations = gene_correlations(reading)
     blocks = {label: block for label in labels if len(block := np.flatnonzero(np.isin(genes, top[label])))}
     links, leaves = _tree(correlations, list(blocks.values()))

@@ -101,8 +101,9 @@ def genes(
         positions = np.array([_position(table, names, name) for name in wanted], dtype=np.int64)
     if not len(positions):
         raise ValueError("There is no gene to draw. Name some in `genes`.")
+    layout = fitted_layout(adata, table, slots)
     with use_threads(available_cores()) as threads:
-        reading, spots, positions = read_genes(adata, table, slots, positions, threads)
+        reading, spots, positions = read_genes(table, slots, layout, positions, threads)
         values = spread(gene_maps(reading, denoised=denoise), spots, table.n_obs)
     labels, in_none = labels_and_weights(table, slots)[0], np.append(is_background(table, slots), True)
     for gene, column in zip(positions, values.T, strict=True):
@@ -111,7 +112,7 @@ def genes(
     return draw_maps(
         adata,
         table,
-        fitted_layout(adata, table, slots),
+        layout,
         maps,
         label=None,
         limits=(0, 1),

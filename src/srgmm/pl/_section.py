@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from srgmm.pl._spatialdata_image import transform
 from srgmm.pl._tiles import tile
 from srgmm.pl._tissue import find_tissue
 
@@ -115,16 +116,9 @@ def read_section(
         depth = max(np.flatnonzero(np.ptp(points, axis=0) == 0), default=2)
         order = np.argsort(points[:, depth], kind="stable")
         spots, points = spots[order], np.delete(points[order], depth, axis=1)
-    tissue = (
-        find_tissue(data, adata, layout, spots, points, img if isinstance(img, str) else None)
-        if img
-        else None
-    )
-    xy, image = (
-        (points @ tissue.to_pixels[:2, :2].T + tissue.to_pixels[:2, 2], tissue.image)
-        if tissue
-        else (points, None)
-    )
+    name = img if isinstance(img, str) else None
+    tissue = find_tissue(data, adata, layout, spots, points, name) if img else None
+    xy, image = (transform(tissue.to_pixels, points), tissue.image) if tissue else (points, None)
     extent = np.array([(0, 0), (0, 0) if image is None else image.shape[1::-1]]) - 0.5
     size = size or (_SIZE_OVER_IMAGE if tissue else 1)
     return Section(layout.section_names[code], spots, xy, size * tile(xy), image, extent)

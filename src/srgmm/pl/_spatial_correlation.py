@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.colors import Colormap
     from matplotlib.figure import Figure
-    from numpy.typing import NDArray
 
     from srgmm._adata.container import Data
 
@@ -75,9 +74,8 @@ def spatial_correlation(
     cmap
         The colour map. Spots without a value are grey.
     vmin, vmax
-        The ends of the colour scale. By default it spans the 1st to 99th percentile, leaving out maps
-        that near 1 and would make the rest one colour. With `spot`, it is centred on 0 and reaches the
-        strongest correlation with another spot.
+        The ends of the colour scale. By default it spans the 1st to 99th percentile. With `spot`, it is
+        centred on 0 and reaches the strongest correlation with another spot.
     ncols
         The number of panels in a row. By default, several sections get a row each.
     show
@@ -108,10 +106,10 @@ def spatial_correlation(
             raise ValueError("`spot` draws one spot's correlation with all others. Leave out it or `scope`.")
         local = get.local_correlation(adata, list(titles), key=key, table_key=table_key)
         maps = {title: local[cluster].to_numpy() for cluster, title in titles.items()}
-        marked, label, limits = None, "Correlation with neighbours", _shared_limits(maps.values())
+        marked, label, limits = None, "Correlation with neighbours", bulk_limits(*maps.values())
     elif spot is None:
         maps = stored_maps(table, titles, slots.correlation)
-        marked, label, limits = None, "Median absolute correlation, ρ", _shared_limits(maps.values())
+        marked, label, limits = None, "Median absolute correlation, ρ", bulk_limits(*maps.values())
     else:
         maps = {
             title: get.correlation(table, cluster, spot, key=key).to_numpy()
@@ -141,10 +139,3 @@ def spatial_correlation(
         ax=ax,
         return_fig=return_fig,
     )
-
-
-def _shared_limits(maps: Iterable[NDArray[np.float64]]) -> tuple[float, float]:
-    """Return one scale. A rare program nears 1 where all its genes are zero, so it has no say."""
-    tops = [(bulk_limits(values)[1], values) for values in maps]
-    ceiling = max(0.5, 2 * float(np.median([top for top, _ in tops])))
-    return bulk_limits(*(values for top, values in tops if top <= ceiling))

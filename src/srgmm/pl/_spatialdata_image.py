@@ -48,7 +48,7 @@ def find_image(
             )
         return None
 
-    levels, pixels = resolutions(best.element), _transform(best.to_pixels, points)
+    levels, pixels = resolutions(best.element), transform(best.to_pixels, points)
     margin, full = 0.08 * np.ptp(pixels, axis=0).max() + 2, _shape(levels[0])
     box = np.clip([pixels.min(axis=0) - margin, pixels.max(axis=0) + margin], 0, full)
     sharp = [level for level in levels if (np.ptp(box, axis=0) * _shape(level) / full).max() >= _PIXELS]
@@ -63,11 +63,7 @@ def find_image(
         y=slice(low[1], high[1], step),
     )
     # In a SpatialData a pixel starts at a whole number, and in matplotlib it is centred on one.
-    to_crop = np.vstack([np.column_stack([np.diag(scale), -low]) / step, [0, 0, 1]]) - [
-        [0, 0, 0.5],
-        [0, 0, 0.5],
-        [0, 0, 0],
-    ]
+    to_crop = np.vstack([np.column_stack([np.diag(scale / step), -low / step - 0.5]), [0, 0, 1]])
     return np.asarray(crop.transpose("y", "x", "c")), to_crop @ best.to_pixels
 
 
@@ -98,7 +94,7 @@ def _place(
                 to_pixels = np.linalg.solve(affine(level, system), affine(element, system)) @ np.vstack(
                     [solution.T, [0, 0, 1]]
                 )
-                pixels = _transform(to_pixels, points[:: 1 + len(points) // _N_ANCHORS])
+                pixels = transform(to_pixels, points[:: 1 + len(points) // _N_ANCHORS])
                 covered = ((pixels >= 0) & (pixels <= _shape(level))).all(axis=1).mean()
                 sharpness = -abs(np.log(np.ptp(pixels, axis=0).max() / _PIXELS + 1e-9))
                 yield _Placed((round(covered, 1), _is_color(level), sharpness), image, to_pixels)
@@ -113,5 +109,6 @@ def _shape(level: Any) -> NDArray[np.int64]:
     return np.array([level.sizes["x"], level.sizes["y"]])
 
 
-def _transform(matrix: NDArray[np.float64], points: NDArray[np.float64]) -> NDArray[np.float64]:
+def transform(matrix: NDArray[np.float64], points: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Apply a 3 × 3 affine matrix to points in the plane."""
     return points @ matrix[:2, :2].T + matrix[:2, 2]

@@ -42,6 +42,26 @@ def test_coefficients_equal_the_dense_transform(monkeypatch, most_leaves):
         np.testing.assert_allclose(spectrum.deviations, np.sqrt(np.square(dense).mean(axis=0)), rtol=1e-4)
 
 
+def test_a_numeric_covariate_is_regressed_out_of_coefficients_that_stay_sparse():
+    adata = sample()
+    adata.obs["height"] = adata.obsm["spatial"][:, 0] + np.log1p(np.ravel(adata.X[:, -1].toarray()))
+    residuals, _, nesting, spectrum = scales_of(adata, covariates="height")
+    data, (_, _, _, plain) = spectrum.coefficients, scales_of(adata)
+    roots, values = np.sqrt(residuals.depths)[:, None], sparse.vstack(residuals.values.compute()).toarray()
+    design, values = (
+        roots * np.column_stack([np.ones(256), residuals.covariates]),
+        values[:, spectrum.genes] / roots,
+    )
+    formula = naive.haar(nesting, residuals.depths) @ (
+        values - design @ np.linalg.lstsq(design, values, rcond=None)[0]
+    )
+    np.testing.assert_allclose(
+        data.to_dense().T * data.scales.T[data.bands] / data.damping[:, None], formula, atol=1e-4
+    )
+    np.testing.assert_allclose(data.energies.sum(axis=1), np.square(data.to_dense()).sum(axis=1), rtol=1e-4)
+    assert len(data.columns.values) == len(plain.coefficients.columns.values)
+
+
 def test_the_halves_of_a_cut_are_compact():
     _, geometry, nesting, _ = scales_of(sample())
     pairs = nesting.order[
