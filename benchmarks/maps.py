@@ -36,10 +36,8 @@ def two_ranges(layout: str, flavor: str, seed: int) -> dict[str, Any]:
 def on_tissue() -> pd.DataFrame:
     """Correlate each program's local map on the breast slide with other maps."""
     adata = sg.tl.srgmm(read("visium_breast_cancer"), copy=True)
-    local, depth = (
-        sg.get.local_correlation(adata),
-        pd.Series(np.log(np.ravel(adata.X.sum(axis=1))), adata.obs_names),
-    )
+    local = sg.get.local_correlation(adata)
+    depth = pd.Series(np.log(np.ravel(adata.X.sum(axis=1))), adata.obs_names)
     means, rho = (
         adata.obs.filter(like=x).set_axis(local.columns, axis=1) for x in ("_mean_", "_correlation_")
     )
@@ -67,10 +65,8 @@ def costs() -> dict[str, float]:
         points = np.tile(np.indices((side, side)).reshape(2, -1).T * 1.0, (n_sections, 1))
         maps = {f"srgmm_mean_{k}": np.sin(points @ [k + 1, 5] / side) for k in range(40)}
         obs = pd.DataFrame(maps | {"section": np.repeat(range(n_sections), side**2)}).rename(index=str)
-        params, clusters = (
-            {"spatial_key": "spatial", "library_key": "section"},
-            pd.DataFrame({"n_genes": [9] * 40}),
-        )
+        params = {"spatial_key": "spatial", "library_key": "section"}
+        clusters = pd.DataFrame({"n_genes": [9] * 40})
         large = ad.AnnData(obs=obs, obsm={"spatial": points})
         large.uns["srgmm"] = {"format_version": 1, "params": params, "clusters": clusters}
         figures[f"overview of {name}, s"] = timed(

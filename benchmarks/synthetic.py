@@ -82,10 +82,8 @@ def large(
 def gradient(side: int, level: float, n_genes: int, n_flat: int, seed: int = 0) -> ad.AnnData:
     """Simulate one program that rises evenly across the tissue, about sevenfold from end to end."""
     rng, points = np.random.default_rng(seed), np.indices((side, side)).reshape(2, -1).T * 1.0
-    truth, height = (
-        np.repeat([0, -1], [n_genes, n_flat]),
-        (points - points.mean()) @ [0.4, 0.9] / points.std(),
-    )
+    truth = np.repeat([0, -1], [n_genes, n_flat])
+    height = (points - points.mean()) @ [0.4, 0.9] / points.std()
     rates = (
         level
         * rng.lognormal(0, 0.5, len(truth))

@@ -51,10 +51,8 @@ def test_docstring(name, fitted):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page, fitted):
-    blocks, names = (
-        re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL),
-        {"sg": sg, "adata": fitted.copy()},
-    )
+    blocks = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+    names = {"sg": sg, "adata": fitted.copy()}
     for block in blocks:
         exec(block, names)
     assert "srgmm" in names["adata"].uns

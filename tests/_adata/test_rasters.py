@@ -11,10 +11,8 @@ from srgmm._adata import rasters
 @pytest.mark.parametrize("shape", [(50, 70), (4, 30, 20)])
 def test_centroids_equal_the_centres_of_mass(monkeypatch, shape):
     monkeypatch.setattr(rasters, "_TILE", 8)
-    labels, dims = (
-        np.random.default_rng(0).choice([0, 3, 7, 4_000_000_000], shape).astype(np.uint32),
-        "zyx"[-len(shape) :],
-    )
+    labels = np.random.default_rng(0).choice([0, 3, 7, 4_000_000_000], shape).astype(np.uint32)
+    dims = "zyx"[-len(shape) :]
     raster = (Labels2DModel if len(shape) == 2 else Labels3DModel).parse(labels, dims=tuple(dims)).chunk(19)
     expected = [ndimage.center_of_mass(labels == label) for label in (3, 7, 4_000_000_000)]
     np.testing.assert_allclose(rasters.label_centroids(raster)[list(dims)], np.add(expected, 0.5))

@@ -49,10 +49,8 @@ def test_the_options_of_the_fit_carry_over(options):
 
 @pytest.mark.parametrize("kind", ["ensembl", "mouse", "column", "prefix"])
 def test_other_names(fitted, kind):
-    other, known = (
-        fresh(fitted),
-        read_table().query("organism == 'human'").set_index("symbol").loc[fitted.var_names],
-    )
+    other = fresh(fitted)
+    known = read_table().query("organism == 'human'").set_index("symbol").loc[fitted.var_names]
     other.var["symbol"] = other.var_names
     other.var_names = {
         "ensembl": known["ids"].str.extract(r"(ENSG\d+)")[0].fillna("none") + ".4",

@@ -24,11 +24,12 @@ def python(code, **environment):
     )
 
 
-@pytest.mark.parametrize("pool_size", [1, 4])
-def test_the_number_of_threads_changes_no_bit(monkeypatch, pool_size):
+@pytest.mark.parametrize("options", [{}, {"pool_size": 4, "covariates": "x"}])
+def test_the_number_of_threads_changes_no_bit(monkeypatch, options):
     monkeypatch.setattr(threads, "_LEAST_WORK", 500)
     adata = planted(30, 300, 0, n_programs=3, n_flat=300)
-    one, five = (fit(adata, "auto", n_jobs=n_jobs, pool_size=pool_size) for n_jobs in (1, 5))
+    adata.obs["x"] = adata.obsm["spatial"][:, 0]
+    one, five = (fit(adata, "auto", n_jobs=n_jobs, **options) for n_jobs in (1, 5))
     assert_same_fit(one, five, atol=0)
     assert one.obs.equals(five.obs)
     assert one.var.equals(five.var)

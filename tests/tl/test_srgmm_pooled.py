@@ -44,15 +44,11 @@ def test_the_getters_agree_with_one_dense_covariance(pooled):
     spots = np.flatnonzero(pooled.obsm["srgmm_order"][:, 0] == 0)
     factor, pools = pooled.obsp["srgmm_factor_0"][spots][:, spots], pooled.obsm["srgmm_order"][spots, 1]
     holds, sizes = factor.diagonal() > 0, np.bincount(pools)[pools]
-    holders, noise = (
-        np.flatnonzero(holds)[np.argsort(pools[holds])],
-        pooled.uns["srgmm"]["clusters"]["pool_noise"].iloc[0],
-    )
+    holders = np.flatnonzero(holds)[np.argsort(pools[holds])]
+    noise = pooled.uns["srgmm"]["clusters"]["pool_noise"].iloc[0]
     of_pools = np.linalg.inv((factor.T @ factor)[holders][:, holders].toarray())[pools][:, pools]
-    variances, mean = (
-        of_pools.diagonal() * (1 + noise * (sizes - 1)),
-        pooled.obs["srgmm_mean_0"].to_numpy()[spots],
-    )
+    variances = of_pools.diagonal() * (1 + noise * (sizes - 1))
+    mean = pooled.obs["srgmm_mean_0"].to_numpy()[spots]
     assert 0 < noise <= 1
 
     inverse = np.linalg.inv(sg.get.precision(pooled, 0)[spots][:, spots].toarray())

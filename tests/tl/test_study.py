@@ -31,10 +31,8 @@ def label_of(adata, program):
 def test_kept_and_destroyed_programs(fitted, way):
     other = sg.datasets.simulated_study(n_samples=2, n_spots=450, n_genes=300)
     other.X, gone = other.X.toarray(), label_of(fitted, "2")
-    spots, genes = (
-        np.flatnonzero(other.obs["sample"] == "treated 1"),
-        np.flatnonzero(other.var["true_cluster"] == "2"),
-    )
+    spots = np.flatnonzero(other.obs["sample"] == "treated 1")
+    genes = np.flatnonzero(other.var["true_cluster"] == "2")
     destroy(other, spots, genes, way, np.random.default_rng(0))
     sg.tl.project(other, fitted)
     sg.tl.preservation(other)

@@ -58,10 +58,8 @@ def fitted_expression(
 
 def fitted_totals(adata: AnnData, slots: Slots, threads: Threads) -> Floats:
     """Return each spot's total, of the counts that the fit read."""
-    layer, mask = (
-        slots.summary(adata)["params"].get("layer"),
-        gene_labels(adata, slots.key).notna().to_numpy(),
-    )
+    layer = slots.summary(adata)["params"].get("layer")
+    mask = gene_labels(adata, slots.key).notna().to_numpy()
     matrix = choose_matrix(adata, layer=layer, transform="auto", mask=mask, undo=True)
     chunks = matrix.source.read(threads, None, as_counts=matrix.as_counts)
     return np.concatenate(chunks.apply(lambda rows: rows.sum(axis=1)).compute())

@@ -65,10 +65,8 @@ class Survey:
 
 def survey(chunks: Chunks, sections: Ints, *, as_counts: bool) -> Survey:
     """Survey the matrix. Its last column counts only in the totals. A spot of section -1 is ignored."""
-    moments, by_gene = (
-        _no_moments(max(sections.max() + 1, 1), chunks.n_columns),
-        np.zeros((3, chunks.n_columns)),
-    )
+    moments = _no_moments(max(sections.max() + 1, 1), chunks.n_columns)
+    by_gene = np.zeros((3, chunks.n_columns))
     by_spot = []
     for part in chunks.apply(partial(_survey_chunk, as_counts=as_counts), sections).stream():
         for section, own in zip(part.sections, part.moments, strict=True):

@@ -34,11 +34,9 @@ def clusters_at_once(n_pools: int) -> int:
 
 def check_fit(residuals: Residuals, width: int, settings: Settings) -> None:
     """Refuse a fit that would not fit in memory, if it finds a typical number of programs."""
-    n_spots, n_genes, is_paper = (
-        residuals.values.n_rows,
-        residuals.values.n_columns,
-        settings.flavor == "paper",
-    )
+    n_spots = residuals.values.n_rows
+    n_genes = residuals.values.n_columns
+    is_paper = settings.flavor == "paper"
     n_clusters = max(settings.candidates or [1 if is_paper else _TYPICAL_PROGRAMS])
     (leaves, cuts), n_core = _entries(residuals.n_seen, n_spots), 0 if is_paper else min(n_genes, N_VARIABLE)
     reading = 2 * _ENTRY * leaves.sum()

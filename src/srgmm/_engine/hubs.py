@@ -49,9 +49,7 @@ class Site:
 
     geometry: Geometry  # of the pools
     sizes: Ints  # (pools,)
-    design: (
-        sparse.csr_array
-    )  # (pools, strata and terms) times `Hubs.effects`, what the sums are expected to be
+    design: sparse.csr_array  # (pools, strata and terms) times `Hubs.effects` is the expected sums
     by_pattern: bool
 
     @cached
@@ -71,25 +69,10 @@ class Site:
     def describe(self, hubs: Hubs, threads: Threads) -> Summary:
         """Fit one cluster's kernel, and regress each pool on its neighbours."""
         n_hubs, start = len(hubs.scales), START[None].copy()
-        start[0, [STRENGTH, MEAN_PRECISION]] = (
-            _FIRST_STRENGTH,
-            _FIRST_MEAN_PRECISION if self.by_pattern else np.inf,
-        )
+        start[0, STRENGTH] = _FIRST_STRENGTH
+        start[0, MEAN_PRECISION] = _FIRST_MEAN_PRECISION if self.by_pattern else np.inf
         padded = np.zeros((len(self.sizes) + 1, n_hubs))
-        values = hubs.sums.toarray(out=padded[:-1])
-        values -= self.design @ hubs.effects
-        values /= hubs.scales
-        values /= self.sizes[:, None]
-        variances = about_map = np.einsum("ij,ij->i", values, values) / n_hubs
-        if self.by_pattern and n_hubs > 1:
-            about_map = (
-                variances * n_hubs - (values @ hubs.loadings) ** 2 / (hubs.loadings @ hubs.loadings)
-            ) / (n_hubs - 1)
-        # Where no hub is seen, their residuals follow from the depth alone, and would seem perfectly
-        # correlated.
-        lacking = np.maximum(_LEAST_NOISE * hubs.noise / self.sizes - about_map, 0)
-        values += self._dither[:, :n_hubs] * np.sqrt(lacking, dtype=np.float32)[:, None]
-
+        variances, about_map = self._fill(hubs, padded[:-1])
         tissue = self._frame.fill(padded, threads)
         mixture = Mixture.of_labels(to_priors(start, tissue.n_neighbors), np.zeros(n_hubs, np.int64))
         description = describe_kernels(
@@ -98,10 +81,29 @@ class Site:
         summary = summarize(tissue.all, self._sparsity, description, 0)
         if self.sizes.max() > 1:
             between = min(np.average(variances, weights=self.sizes), 1)  # of the genes' variance, which is 1
-            if_all_noise = np.average((about_map + lacking) * (self.sizes - 1), weights=self.sizes)
+            if_all_noise = np.average(about_map * (self.sizes - 1), weights=self.sizes)
             summary.columns["noise_fraction"] = 1 - between * (1 - summary.columns["noise_fraction"])
             summary.columns["pool_noise"] = min((1 - between) / if_all_noise, 1)
         return summary
+
+    def _fill(self, hubs: Hubs, values: Floats) -> tuple[Floats, Floats]:
+        """Write the pools' means, and return their mean square over the hubs: in all, and about the map.
+
+        Where no hub is seen, their residuals follow from the depth alone, and would seem perfectly
+        correlated. So noise is added wherever there is far less than usual.
+        """
+        hubs.sums.toarray(out=values)
+        values -= self.design @ hubs.effects
+        values /= hubs.scales
+        values /= self.sizes[:, None]
+        n_hubs, squares = values.shape[1], np.einsum("ij,ij->i", values, values)
+        about_map = squares / n_hubs
+        if self.by_pattern and n_hubs > 1:
+            of_map = (values @ hubs.loadings) ** 2 / (hubs.loadings @ hubs.loadings)
+            about_map = (squares - of_map) / (n_hubs - 1)
+        lacking = np.maximum(_LEAST_NOISE * hubs.noise / self.sizes - about_map, 0)
+        values += self._dither[:, :n_hubs] * np.sqrt(lacking, dtype=np.float32)[:, None]
+        return squares / n_hubs, about_map + lacking
 
 
 def read_hubs(
@@ -114,20 +116,16 @@ def read_hubs(
     # Genes that share no map say most about their covariance where they are seen most.
     merits = np.where(has_map, loadings[genes, labels], spectrum.n_detected[genes])
     chosen = [weightiest(labels == k, merits, _N_HUBS) for k in range(len(clustering.sizes))]
-    roots, values = (
-        np.sqrt(residuals.depths),
-        residuals.take(spectrum.genes[genes[np.concatenate(chosen)]]).values,
-    )
+    roots = np.sqrt(residuals.depths)
+    values = residuals.take(spectrum.genes[genes[np.concatenate(chosen)]]).values
     sums = pool(values.apply(_divide_rows, roots), pools.of_spots)
 
     in_strata = sparse.csr_array((roots, (pools.of_spots, residuals.strata)))
     design = sparse.hstack(
         [in_strata, sum_by(pools.of_spots, roots[:, None] * residuals.covariates)], format="csr"
     )
-    effects, weights = (
-        np.vstack([spectrum.means, spectrum.slopes]),
-        np.where(has_map, np.maximum(merits, 1e-3), 1),
-    )
+    effects = np.vstack([spectrum.means, spectrum.slopes])
+    weights = np.where(has_map, np.maximum(merits, 1e-3), 1)
     hubs = []
     for members, stop in zip(chosen, np.cumsum([len(members) for members in chosen]), strict=True):
         places, own = genes[members], sums[:, stop - len(members) : stop]

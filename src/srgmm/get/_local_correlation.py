@@ -69,10 +69,8 @@ def local_correlation(
     labels = slots.clusters(table, cluster)
     stored = read_factors(table, slots, labels[0])
     factors, values = [stored.factor(k) for k in labels], np.full((table.n_obs, len(labels)), np.nan)
-    coordinates, has_depth = (
-        fitted_layout(adata, table, slots).coordinates,
-        slots.summary(table)["params"]["transform"] != "none",
-    )
+    coordinates = fitted_layout(adata, table, slots).coordinates
+    has_depth = slots.summary(table)["params"]["transform"] != "none"
     with use_threads(available_cores()) as threads:
         totals = fitted_totals(table, slots, threads) if adjust and has_depth else None
         for section in map(stored.section, range(stored.sections.max() + 1)):

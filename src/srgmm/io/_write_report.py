@@ -139,10 +139,8 @@ def _programs(
 
 def _index(adata: AnnData, slots: Slots) -> list[tuple[str, str, int, float]]:
     """List every gene for the search: name, name in the data if that differs, cluster and confidence."""
-    labels, confidence = (
-        labels_and_weights(adata, slots)[0].tolist(),
-        adata.var[slots.confidence].fillna(0).round(2),
-    )
+    labels = labels_and_weights(adata, slots)[0].tolist()
+    confidence = adata.var[slots.confidence].fillna(0).round(2)
     rows = zip(map(str, shown_names(adata)), map(str, adata.var_names), labels, confidence, strict=True)
     return [(name, "" if own == name else own, label, sure) for name, own, label, sure in rows]
 

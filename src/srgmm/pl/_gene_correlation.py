@@ -93,10 +93,8 @@ def gene_correlation(
     blocks = {label: block for label in labels if len(block := np.flatnonzero(np.isin(genes, top[label])))}
     links, leaves = _tree(correlations, list(blocks.values()))
     labels = [list(blocks)[leaf] for leaf in leaves]
-    order, bounds = (
-        np.concatenate([blocks[k] for k in labels]),
-        np.cumsum([0, *(len(blocks[k]) for k in labels)]) - 0.5,
-    )
+    order = np.concatenate([blocks[k] for k in labels])
+    bounds = np.cumsum([0, *(len(blocks[k]) for k in labels)]) - 0.5
     within = np.concatenate([correlations[np.ix_(x, x)][np.triu_indices(len(x), 1)] for x in blocks.values()])
     vmax = vmax or (max(float(np.quantile(within, 0.9)), 0.01) if len(within) else 1)
 

@@ -71,10 +71,8 @@ def preservation(
     """
     import matplotlib.pyplot as plt
 
-    table, tests = (
-        get_table(adata, table_key),
-        get.preservation(adata, clusters, key=key, table_key=table_key),
-    )
+    table = get_table(adata, table_key)
+    tests = get.preservation(adata, clusters, key=key, table_key=table_key)
     if tests.empty:
         raise ValueError("The background is not tested. Choose programs in `clusters`.")
     labels, groups = list(tests["cluster"].unique()), list(tests["group"].unique())

@@ -9,11 +9,9 @@ from scipy.special import softmax
 from srgmm._engine.covariance.priors import paper_priors
 from srgmm._engine.paper.sweep import Sampler
 
-MU, THETA, M = (
-    np.array([0.2, -0.1, 0]),
-    np.array([[1, 3, 0.7], [1.5, 5, 1.2], [0.7, 9, 2]]),
-    np.array([4, 3, 2]),
-)
+MU = np.array([0.2, -0.1, 0])
+THETA = np.array([[1, 3, 0.7], [1.5, 5, 1.2], [0.7, 9, 2]])
+M = np.array([4, 3, 2])
 
 
 def problem(n_spots, n_genes, n_clusters):
@@ -58,11 +56,9 @@ def test_new_priors_replace_the_kept_scores():
 
 def test_long_run_frequencies_equal_enumeration():
     sampler, log_likelihoods = problem(5, 3, 2)
-    states, log_pi, rng = (
-        np.array(list(product(range(2), repeat=3))),
-        np.log([0.6, 0.4]),
-        np.random.default_rng(0),
-    )
+    states = np.array(list(product(range(2), repeat=3)))
+    log_pi = np.log([0.6, 0.4])
+    rng = np.random.default_rng(0)
     exact = softmax([log_likelihoods(labels).sum() + log_pi[labels].sum() for labels in states])
     visits = np.zeros(8)
     for _ in range(6000):

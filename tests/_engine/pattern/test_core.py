@@ -31,10 +31,8 @@ def test_the_log_posterior_is_that_of_a_spiked_covariance(core_and_truth):
     formula = 0
     for k in range(3):
         genes = np.flatnonzero(programs.labels == k)
-        sample, spike = (
-            core.correlations[np.ix_(genes, genes)] + np.eye(len(genes)),
-            np.full((len(genes),) * 2, 1 / len(genes)),
-        )
+        sample = core.correlations[np.ix_(genes, genes)] + np.eye(len(genes))
+        spike = np.full((len(genes),) * 2, 1 / len(genes))
         fits = [
             np.trace(sample)
             - np.trace(np.linalg.solve(covariance, sample))

@@ -46,5 +46,5 @@ def tiled(data, copies):
     by_cut = {
         name: np.tile(getattr(data, name), copies) for name in ("bands", "strata", "damping", "outside")
     }
-    trend = data.trend and data.trend._replace(effects=np.tile(data.trend.effects, (copies, 1)))
+    trend = data.trend and data.trend._replace(effects=np.tile(data.trend.effects, copies))
     return replace(data, columns=Columns.of(stacked), trend=trend, **by_cut)

@@ -44,10 +44,8 @@ def test_a_broad_map_is_tested_by_its_likelihood_ratio():
     adata = gradient(24, 1, 12, 60)
     *_, spectrum = scales_of(adata)
     data, labels = spectrum.coefficients, adata.var["truth"].to_numpy()[spectrum.genes]
-    y, found = (
-        data.to_dense().T[data.bands == data.bands.max()],
-        Maps(data, labels, np.ones(72), 1).match(),
-    )
+    y = data.to_dense().T[data.bands == data.bands.max()]
+    found = Maps(data, labels, np.ones(72), 1).match()
     ratios = []
     for gene in np.flatnonzero(labels == 0):
         others = y[:, labels == 0].sum(axis=1) - y[:, gene]

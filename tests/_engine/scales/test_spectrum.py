@@ -48,10 +48,8 @@ def test_a_numeric_covariate_is_regressed_out_of_coefficients_that_stay_sparse()
     residuals, _, nesting, spectrum = scales_of(adata, covariates="height")
     data, (_, _, _, plain) = spectrum.coefficients, scales_of(adata)
     roots, values = np.sqrt(residuals.depths)[:, None], sparse.vstack(residuals.values.compute()).toarray()
-    design, values = (
-        roots * np.column_stack([np.ones(256), residuals.covariates]),
-        values[:, spectrum.genes] / roots,
-    )
+    design = roots * np.column_stack([np.ones(256), residuals.covariates])
+    values = values[:, spectrum.genes] / roots
     formula = naive.haar(nesting, residuals.depths) @ (
         values - design @ np.linalg.lstsq(design, values, rcond=None)[0]
     )

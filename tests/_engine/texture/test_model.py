@@ -8,10 +8,8 @@ from srgmm._engine.tissue import layout
 
 
 def test_textures_are_found_whatever_the_genes_offsets_and_scales():
-    adata, rng = (
-        sg.datasets.simulate((40, 20), n_spots=400, nugget=(0.5, 0.1), scale=(1, 1.5)),
-        np.random.default_rng(0),
-    )
+    adata = sg.datasets.simulate((40, 20), n_spots=400, nugget=(0.5, 0.1), scale=(1, 1.5))
+    rng = np.random.default_rng(0)
     adata.X = adata.X * rng.lognormal(0, 1, 60) + rng.normal(0, 10, 60)
     adata.obsm["spatial"] *= 100
     fitted = fit(adata, 2, max_neighbors=12)

@@ -34,10 +34,8 @@ def test_equals_brute_force(points):
 def test_ties_do_not_depend_on_rows_units_or_origin(name, dtype, seed):
     rng, points = np.random.default_rng(seed), LAYOUTS[name]
     rows, unit = rng.permutation(len(points)), 10 ** rng.uniform(-4, 4)
-    expected, moved = (
-        geometry(points),
-        geometry(((points[rows] + rng.normal(0, 20, 2)) * unit).astype(dtype).astype(float)),
-    )
+    expected = geometry(points)
+    moved = geometry(((points[rows] + rng.normal(0, 20, 2)) * unit).astype(dtype).astype(float))
     np.testing.assert_array_equal(rows[moved.order], expected.order)
     np.testing.assert_array_equal(rows[moved.path], expected.path)
     np.testing.assert_array_equal(

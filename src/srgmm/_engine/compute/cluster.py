@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections import deque
 from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar
 from uuid import uuid4
 
@@ -62,9 +63,19 @@ def _still_running(futures: list[Any]) -> bool:
     return False
 
 
+@contextmanager
+def _sending_arrays() -> Iterator[None]:
+    """Arrays travel inside the tasks, and not by `scatter`, so that the scheduler can repeat any of them."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        yield
+
+
 def stream(client: Any, graphs: list[Any]) -> Iterator[Any]:
     """Compute delayed values, and hand them over in order. The workers forget each once it is here."""
-    futures, size = deque(client.compute(graphs)), 2 * sum(await_workers(client).values())
+    size = 2 * sum(await_workers(client).values())
+    with _sending_arrays():
+        futures = deque(client.compute(graphs))
     while futures:
         yield from gather(client, [futures.popleft() for _ in range(min(size, len(futures)))])
 
@@ -72,14 +83,10 @@ def stream(client: Any, graphs: list[Any]) -> Iterator[Any]:
 def map_on_workers(
     client: Any, function: Callable[[Any, T], R], shared: Any, items: Iterable[T]
 ) -> Iterator[R]:
-    """Yield ``function(shared, item)``, with only a few items under way at a time.
-
-    The arguments travel inside the tasks, and not by `scatter`, so that the scheduler can repeat any of them.
-    """
+    """Yield ``function(shared, item)``, with only a few items under way at a time."""
 
     def submit(*task: Any) -> Any:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
+        with _sending_arrays():
             return client.submit(*task, key=f"srgmm-{uuid4().hex}")
 
     held, size = submit(_Sealed(shared)), 2 * sum(await_workers(client).values())

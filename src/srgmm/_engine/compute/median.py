@@ -89,10 +89,8 @@ def _narrow(room: Room, first: int, second: int) -> bool:
         if size > 0.8 * before and not trial[2, lane]:  # the values may span orders of magnitude
             trial[0, lane], trial[2, lane] = math.sqrt(max(low, 1e-12 * high) * high), 1
         else:
-            trial[0, lane], trial[2, lane] = (
-                low + (high - low) * (share + math.copysign(_OVERSHOOT, 0.5 - share)),
-                0,
-            )
+            trial[0, lane] = low + (high - low) * (share + math.copysign(_OVERSHOOT, 0.5 - share))
+            trial[2, lane] = 0
         done &= size <= _FEW
     return done
 

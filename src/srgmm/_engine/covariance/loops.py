@@ -75,12 +75,10 @@ def _add_outer_products(x: Floats, count: int, scatter: Floats) -> None:
             one, two = load(scatter, places[0]), load(scatter, places[1])
             three, four = load(scatter, places[2]), load(scatter, places[3])
             for g in range(0, count * size, size):
-                upper, lower, first, second = (
-                    load(x, g + a),
-                    load(x, g + below),
-                    load(x, g + b),
-                    load(x, g + right),
-                )
+                upper = load(x, g + a)
+                lower = load(x, g + below)
+                first = load(x, g + b)
+                second = load(x, g + right)
                 one, two = one + upper * second, two + upper * first
                 three, four = three + lower * second, four + lower * first
             # On the diagonal the first is not in the triangle, and the second overwrites it.
@@ -111,11 +109,9 @@ def _decompose(matrix: Floats, size: int, rows: Floats) -> None:
             scaled_one, scaled_two = one * load(matrix, other + b), two * load(matrix, other + b)
             store(matrix, upper + b, scaled_one)
             store(matrix, lower + b, scaled_two)
-            first, second, between = (
-                first - one * scaled_one,
-                second - two * scaled_two,
-                between - two * scaled_one,
-            )
+            first = first - one * scaled_one
+            second = second - two * scaled_two
+            between = between - two * scaled_one
         inverse = 1.0 / maximum(first, first_diagonal * _SMALLEST_PIVOT)
         second -= between * (between * inverse)
         store(matrix, upper + a, inverse)
@@ -208,10 +204,8 @@ def _leverages(
     last_p = last_q = splat(0.0)
     first = 1 + (m + 1) % 2
     if first == 2:
-        one_p, one_q = (
-            load(x, p + 1) - load(factor, 1) * loadings[0],
-            load(x, q + 1) - load(factor, 1) * loadings[1],
-        )
+        one_p = load(x, p + 1) - load(factor, 1) * loadings[0]
+        one_q = load(x, q + 1) - load(factor, 1) * loadings[1]
         store(z, 2, one_p)
         store(z, 3, one_q)
         last_p, last_q = one_p * one_p * load(factor, 2), one_q * one_q * load(factor, 2)

@@ -29,10 +29,8 @@ def assess_labels(spots: Spots, state: VecchiaState, clusters: Ints) -> tuple[Fl
     """
     if len(clusters) == 1:
         return np.ones((1, len(state.labels))), np.full(len(state.labels), np.inf)
-    query, n_patches = (
-        Query.of(state.mixture, state.weights, clusters=clusters),
-        max(1, _N_PATCHES // spots.n_shards),
-    )
+    query = Query.of(state.mixture, state.weights, clusters=clusters)
+    n_patches = max(1, _N_PATCHES // spots.n_shards)
     scores = np.concatenate(spots.each(patch_scores, state.mixture, query, n_patches))[:, 0] / state.weights
     # This tissue is off from the truth by as much as the next will be, which doubles the variance.
     multipliers = np.sqrt(2) * np.random.default_rng(0).standard_normal((_N_RESAMPLES // 2, len(scores)))

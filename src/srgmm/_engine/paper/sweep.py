@@ -59,11 +59,9 @@ class Sampler:
         source = int(self.labels[gene])
         changed, densities = [source, target], self.log_densities(np.array([gene]))[:, 0]
         self.log_likelihoods[changed] += densities[changed] * [-1, 1]
-        self.labels[gene], self._mixture.membership[changed, gene], self._scores[changed] = (
-            target,
-            [0, 1],
-            np.nan,
-        )
+        self.labels[gene] = target
+        self._mixture.membership[changed, gene] = [0, 1]
+        self._scores[changed] = np.nan
         self._spots.threads.map(lambda factors: factors.move(gene, source, target), self._factors)
 
     def sweep(self, log_pi: Floats, rng: np.random.Generator) -> None:

@@ -30,11 +30,9 @@ def spatial_log_pvalues(
     """
     neighbors, n_groups = np.ascontiguousarray(geometry.neighbors[:, :N_NEIGHBORS]), int(groups.max()) + 1
     gaps = sum(np.square(axis[:, None] - axis[neighbors]) for axis in geometry.points.T)
-    closeness, sizes, n_bands = (
-        np.exp(-gaps / 8),
-        np.bincount(geometry.sections),
-        int(nesting.bands.max()) + 1,
-    )
+    closeness = np.exp(-gaps / 8)
+    sizes = np.bincount(geometry.sections)
+    n_bands = int(nesting.bands.max()) + 1
     halves = np.column_stack([nesting.starts, nesting.middles, nesting.stops])
     cells = groups[nesting.order[nesting.middles]] * n_bands + nesting.bands
 

@@ -27,7 +27,7 @@ _BACKGROUND_GENES, _BACKGROUND_VOTES = 20, 0.02
 class Trend(NamedTuple):
     """What numeric covariates explain. Taking it from the stored coefficients would make them dense."""
 
-    effects: np.ndarray  # (cuts, terms) float32
+    effects: np.ndarray  # (terms, cuts) float32
     slopes: np.ndarray  # (genes, terms) float32
 
 
@@ -117,20 +117,17 @@ class Coefficients:
         return replace(
             self,
             columns=columns or select(self.columns, np.arange(self.n_genes), cuts, self.threads),
-            trend=self.trend and self.trend._replace(effects=self.trend.effects[cuts]),
+            trend=self.trend and self.trend._replace(effects=self.trend.effects.compress(cuts, axis=1)),
             **{name: getattr(self, name)[cuts] for name in ("bands", "strata", "damping", "outside")},
         )
 
-    def _whitened_trend(self, trend: Trend, genes: Ints | slice) -> np.ndarray:
-        values = trend.slopes[genes] @ trend.effects.T
-        values *= (1 / self.scales[genes]).astype(np.float32).take(self.bands, axis=1)
-        values *= self.damping.astype(np.float32)
-        return values
-
-    def to_dense(self) -> np.ndarray:
-        """Return ``(genes, cuts)``, which is for a few of either."""
-        values = self.columns.to_scipy(len(self.bands)).T.toarray()
-        return values if self.trend is None else values - self._whitened_trend(self.trend, slice(None))
+    def to_dense(self, genes: Ints | None = None) -> np.ndarray:
+        """Return ``(genes, cuts)``, which is for a few of either. By default it has all genes."""
+        genes = np.arange(self.n_genes) if genes is None else genes
+        no_trend = Trend(np.empty((0, 0), np.float32), np.empty((0, 0), np.float32))
+        out, (effects, slopes) = np.empty((len(genes), len(self.bands)), np.float32), self.trend or no_trend
+        loops.densify(genes, self.columns, self.bands, self.scales, self.damping, effects, slopes, out)
+        return out
 
     def times(self, weights: Floats) -> Floats:
         """Return sums ``(cuts, sums)`` of a few genes. `weights` is ``(genes, sums)``."""
@@ -144,12 +141,10 @@ class Coefficients:
         n_cuts = len(self.bands)
         size, genes = max(_DENSE_AT_ONCE // n_cuts, 1), np.sort(genes)
         rows, starts = np.tile(np.arange(n_cuts, dtype=np.uint32), size), np.zeros(self.n_genes + 1, np.int64)
-        labels, minus_one = np.zeros(self.n_genes, np.int64), np.full(self.n_genes, -1.0)
         for few in np.split(genes, range(size, len(genes), size)):
-            labels[few], values = np.arange(len(few)), self._whitened_trend(self.trend, few)
-            loops.add_members(few, self.columns, labels, minus_one, values)
-            starts[few], starts[few + 1] = labels[few] * n_cuts, (labels[few] + 1) * n_cuts
-            loop(few, Columns(starts, rows, np.negative(values, out=values).ravel()), *args)
+            starts[few] = n_cuts * np.arange(len(few))
+            starts[few + 1] = starts[few] + n_cuts
+            loop(few, Columns(starts, rows, self.to_dense(few).ravel()), *args)
 
     def costs(self, genes: Ints) -> Ints:
         """Count the entries that a loop meets in each gene."""

@@ -43,10 +43,8 @@ def gram(data: Coefficients) -> np.ndarray:
 
         data.threads.map(fill, reversed(range(0, n_genes, _WIDTH)))
     if data.trend is not None and n_cuts:
-        effects, slopes = (
-            data.trend.effects * data.damping[:, None],
-            data.trend.slopes / data.scales[:, data.bands[:1]],
-        )
+        effects = (data.trend.effects * data.damping).T
+        slopes = data.trend.slopes / data.scales[:, data.bands[:1]]
         half = (stored.T @ effects - slopes @ (effects.T @ effects) / 2).astype(np.float32)
         total -= np.hstack([half, slopes], dtype=np.float32) @ np.hstack([slopes, half], dtype=np.float32).T
     np.fill_diagonal(total, 0)

@@ -72,11 +72,9 @@ def _write(run: Ints, leaves: Columns, genes: Ints, basis: Basis, waiting: Float
             leaf, total = leaves.rows[entry], np.float64(leaves.values[entry])
             path, cut, n_shared = basis.paths[leaf], basis.lowest[leaf], _n_shared(leaves, gene, entry, basis)
             for level in range(basis.depths[leaf] - 1, n_shared - 1, -1):
-                here, depth, side = (
-                    np.uint64(cut),
-                    np.uint64(level),
-                    np.uint64(path >> (PATH_BITS - 1 - level) & 1),
-                )
+                here = np.uint64(cut)
+                depth = np.uint64(level)
+                side = np.uint64(path >> (PATH_BITS - 1 - level) & 1)
                 out.rows[np.uint64(at)] = cut
                 out.values[np.uint64(at)] = (
                     waiting[depth] * basis.weights[here, 0] + total * basis.weights[here, side]

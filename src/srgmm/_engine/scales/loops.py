@@ -20,6 +20,31 @@ _ROWS_IN_CACHE = 2048  # of a panel of maps
 
 
 @kernel
+def densify(
+    genes: Ints,
+    matrix: Columns,
+    bands: np.ndarray,
+    scales: Floats,
+    damping: Floats,
+    effects: np.ndarray,
+    slopes: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Fill `out` ``(these genes, rows)`` with the genes, less ``slopes @ effects`` whitened as they were."""
+    for i, g in enumerate(genes):
+        own, factors = out[i], -1 / scales[g]
+        own[:] = 0
+        for term in range(len(effects)):
+            slope, effect = slopes[g, term], effects[term]
+            for row in range(len(own)):
+                own[row] += slope * effect[row]
+        for row in range(len(own)):
+            own[row] *= factors[bands[row]] * damping[row]
+        for entry in entries(matrix, g):
+            own[matrix.rows[entry]] += matrix.values[entry]
+
+
+@kernel
 def add_energies(genes: Ints, matrix: Columns, bands: np.ndarray, out: Floats) -> None:
     """Add each gene's squares in each band to `out` ``(genes, bands)``."""
     for g in genes:

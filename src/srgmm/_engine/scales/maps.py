@@ -90,9 +90,8 @@ class Maps:
     @cached
     def own_energies(self) -> Floats:
         """What the sums' energies ``(K, bands)`` would be if their genes shared nothing."""
-        return (
-            (self.labels == np.arange(self.n_maps)[:, None]) * self.weights**2
-        ) @ self.coefficients.energies
+        squares = (self.labels == np.arange(self.n_maps)[:, None]) * self.weights**2
+        return squares @ self.coefficients.energies
 
     @cached
     def gains(self) -> Floats:
@@ -179,10 +178,8 @@ class Maps:
         """Return ``Σ u``, ``Σ u²`` and ``Σ map²`` for ``u = gene · map``."""
         data, sums, gains, members = self.coefficients, self.sums, self.gains, self.members
         n_panels, n_cuts, own = -(-self.n_maps // SINGLE_LANES), len(data.bands), np.zeros((data.n_genes, 3))
-        panels, out = (
-            aligned_zeros(n_panels, n_cuts, single=True),
-            aligned_zeros(data.n_genes, n_panels, 2, single=True),
-        )
+        panels = aligned_zeros(n_panels, n_cuts, single=True)
+        out = aligned_zeros(data.n_genes, n_panels, 2, single=True)
         runs = data.threads.runs(np.full(n_cuts, self.n_maps), 1)
         data.threads.map(lambda cuts: loops.fill_panels(cuts, data.bands, sums, gains, panels), runs)
         parts = self.weights[:, None] * gains[self.labels]

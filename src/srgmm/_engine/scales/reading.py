@@ -47,10 +47,8 @@ class Reading:
         spectrum, columns = self.spectrum, self.spectrum.genes[genes]
         all_labels = np.full(len(spectrum.genes), n_clusters)
         weights = np.zeros((len(all_labels), len(weightings)))
-        all_labels[columns], weights[columns] = (
-            labels,
-            np.transpose(weightings) / spectrum.deviations[genes, None],
-        )
+        all_labels[columns] = labels
+        weights[columns] = np.transpose(weightings) / spectrum.deviations[genes, None]
         return self.residuals.sum_clusters(all_labels, weights, n_clusters)
 
     def scores(self, sums: Floats, maps: Maps) -> Floats:

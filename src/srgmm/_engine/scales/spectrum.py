@@ -131,7 +131,7 @@ def _fit_trend(
             for row in weights
         ]
     )
-    return Trend(effects, slopes.T.astype(np.float32)), slopes
+    return Trend(np.ascontiguousarray(effects.T), slopes.T.astype(np.float32, order="C")), slopes
 
 
 def _steady(variances: Floats, sizes: Ints) -> Floats:

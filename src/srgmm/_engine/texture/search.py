@@ -58,9 +58,8 @@ class Search:
         for _ in range(_MAX_ROUNDS if len(chain.best.sizes) > 1 else 0):
             state = chain.best
             second, first = np.sort(state.log_weights, axis=0)[-2:]
-            losses = state.mixture.membership @ (
-                first - second
-            )  # of sending its genes to their second choice
+            # What each cluster would lose by sending its genes to their second choice.
+            losses = state.mixture.membership @ (first - second)
             losses[self._held_at_floor(state)] = 0
             moves = [
                 (split, k) for split in self._splits(state) for k in range(len(losses)) if k != split.cluster

@@ -78,9 +78,8 @@ class SpectraFlavor:
     def assess(self, state: SpectraState, clusters: Ints) -> tuple[Floats, Floats]:
         """Return the posterior, which a few variances for each gene do not make overconfident."""
         log_weights, own = state.log_weights[clusters], state.labels == clusters[:, None]
-        return softmax(log_weights, axis=0), log_weights.T[own.T] - np.where(own, -np.inf, log_weights).max(
-            axis=0
-        )
+        margins = log_weights.T[own.T] - np.where(own, -np.inf, log_weights).max(axis=0)
+        return softmax(log_weights, axis=0), margins
 
     def _iterate(self, labels: Ints, n_clusters: int) -> Iterator[SpectraState]:
         shares = one_hot(labels, n_clusters) + 1e-6

@@ -31,11 +31,6 @@ class Pools(NamedTuple):
         spots = np.arange(len(geometry.path))
         return cls(geometry, spots, spots)
 
-    @property
-    def are_single(self) -> bool:
-        """Whether each spot is a pool."""
-        return len(self.holders) == len(self.of_spots)
-
 
 def pool_spots(geometry: Geometry, size: int, width: int, threads: Threads) -> Pools:
     """Halve each section until no part has more than `size` spots. `width` is as for `Outline.geometry`."""
