@@ -94,10 +94,10 @@ def two_threads() -> pd.DataFrame:
             threads.map(lambda _: square @ square, range(60))
 
     sg.tl.srgmm(sg.datasets.simulated_tissue())
-    cases = {name: (partial(read, name), 9) for name in FILES} | {
+    cases = {name: (partial(read, name), 5) for name in FILES} | {
         "100,000 bins": (partial(large, 100_000, 4_000, 40), 3),
-        "Beads in 8 sections": (partial(large, 15_000, 30_000, 500, 8, scattered=True), 3),
-        "A million bins": (partial(large, 1_000_000, 4_000, 40), 3),
+        "Beads in 8 sections": (partial(large, 15_000, 30_000, 500, 8, scattered=True), 2),
+        "A million bins": (partial(large, 1_000_000, 4_000, 40), 2),
     }
     rows = {}
     for name, (load, n_pairs) in cases.items():
@@ -112,6 +112,7 @@ def two_threads() -> pd.DataFrame:
             "one / two": ratios[0],
             "yardstick": ratios[1],
         }
+        print(name, rows[name], file=sys.stderr)
     return pd.DataFrame(rows).T
 
 
