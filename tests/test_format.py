@@ -1,4 +1,4 @@
-"""`data/format_1.h5ad` holds simulated data and two fits, written by version 0.1.0. Never rewrite it."""
+"""`data` holds simulated data with results, as version 0.1.0 and 0.2.0 wrote them. Never rewrite those."""
 
 from pathlib import Path
 
@@ -38,6 +38,24 @@ def test_the_paper_flavor_gives_what_it_gave(saved):
     assert saved.uns["srgmm"]["log_posterior"] == pytest.approx(saved.uns["paper"]["log_posterior"], abs=0.05)
     rho = naive.rho(np.linalg.inv(sg.get.precision(saved, 0, key="paper").toarray()))
     np.testing.assert_allclose(saved.obs["srgmm_correlation_0"], rho, atol=1e-3)
+
+
+@pytest.mark.parametrize("key", ["srgmm", "pooled"])
+def test_format_2_opens_whole(key, tmp_path):
+    saved = ad.read_h5ad(Path(__file__).parent / "data" / "format_2.h5ad")
+    assert saved.uns[key]["format_version"] == 2
+    assert (saved.uns[key]["n_pools"] < saved.n_obs) == (key == "pooled")
+    assert sg.get.genes(saved, key=key)["loading"].notna().sum() == saved.n_vars
+    others = sg.get.correlation(saved, 0, 5, key=key).drop("spot_5")
+    assert others.abs().median() == pytest.approx(saved.obs[f"{key}_correlation_0"].iloc[5], rel=0.05)
+    assert (sg.get.precision(saved, 0, key=key).diagonal() > 0).all()
+    assert sg.get.local_correlation(saved, key=key).notna().all(axis=None)
+    assert len(sg.get.preservation(saved))
+    assert len(sg.get.comparison(saved))
+    assert len(sg.get.enrichment(saved, max_pval_adj=1))
+    assert sg.pl.overview(saved, "projected", return_fig=True).axes
+    sg.io.write_report(saved, tmp_path / "report.html", key=key)
+    assert saved.var_names[0] in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_a_later_format_is_refused(saved):

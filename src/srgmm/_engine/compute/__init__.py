@@ -1,1 +1,1 @@
-"""Tools that know nothing of tissue: compilation, threads, chunks, memory and small optimisers."""
+"""Tools that know nothing of tissue: compilation, threads, Dask, chunks, sparse columns and small solvers."""
