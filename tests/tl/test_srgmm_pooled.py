@@ -8,6 +8,7 @@ from samples import MODELS, assert_same_fit, counts, fit
 from synthetic import planted
 
 import srgmm as sg
+from srgmm._engine.covariance import correlation
 from srgmm._engine.scales import nesting
 
 
@@ -118,6 +119,25 @@ def test_the_absence_of_a_rare_program_is_no_correlation(pool_size):
     assert fitted.var["srgmm"].count() >= 12
     assert fitted.obs["srgmm_correlation_0"][~on].median() < 0.3
     assert sg.get.local_correlation(fitted, adjust=False)["0"][~on].median() < 0.3
+
+
+@pytest.mark.parametrize("scale", [1e-25, 1e25])
+def test_float32_solves_hold_at_any_scale(monkeypatch, scale):
+    monkeypatch.setattr(correlation, "EXACT_LIMIT", 100)
+    fitted = fit(sg.datasets.simulate(30, n_spots=300, nugget=0.2), 1, flavor="paper")
+    before = sg.get.correlation(fitted, 0, 7)
+    fitted.obsp["srgmm_factor_0"] *= scale
+    np.testing.assert_allclose(sg.get.correlation(fitted, 0, 7), before, atol=1e-5)
+
+
+def test_chunks_without_a_fitted_spot_and_a_section_of_one():
+    adata = counts(34)
+    adata.obsm["spatial"][:500] = np.nan
+    adata.obs["section"] = np.where(np.arange(adata.n_obs) == 600, "alone", "rest")
+    fitted = fit_sections(adata, pool_size=4)
+    assert fitted.obs["srgmm_correlation_0"].isna().sum() == 501
+    assert (fitted.var.groupby("srgmm", observed=True)["truth"].nunique() == 1).all()
+    assert (sg.get.precision(fitted, 0).diagonal()[500:] > 0).all()
 
 
 def test_bad_sizes_are_refused(adata):

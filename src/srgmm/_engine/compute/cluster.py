@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 import warnings
 from collections import deque
 from concurrent.futures import CancelledError
@@ -20,6 +21,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _PATIENCE = 20  # seconds between checks that a worker is left
+_filters = threading.Lock()  # those of warnings, which all threads share
 
 
 class _Sealed:
@@ -66,7 +68,7 @@ def _still_running(futures: list[Any]) -> bool:
 @contextmanager
 def _sending_arrays() -> Iterator[None]:
     """Arrays travel inside the tasks, and not by `scatter`, so that the scheduler can repeat any of them."""
-    with warnings.catch_warnings():
+    with _filters, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         yield
 

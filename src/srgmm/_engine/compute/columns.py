@@ -118,11 +118,8 @@ def _deal_groups(
         for entry in entries(matrix, j):
             row = matrix.rows[entry]
             at = own[groups[row]]
-            out.rows[at], out.values[at], own[groups[row]] = (
-                places[row],
-                matrix.values[entry],
-                at + np.uint64(1),
-            )
+            out.rows[at], out.values[at] = places[row], matrix.values[entry]
+            own[groups[row]] = at + np.uint64(1)
 
 
 def transpose(matrix: Columns, n_rows: int, groups: Ints, threads: Threads) -> Columns:

@@ -30,7 +30,7 @@ class Triangular(NamedTuple):
     @classmethod
     def of(cls, factor: csr_array, order: Ints, *, single: bool = False) -> Triangular:
         """Take the rows in `order`, which makes them lower triangular. `single` is for float32."""
-        rows, ranks = Columns.of(factor.astype(np.float64, copy=False)), np.empty(factor.shape[0], np.int64)
+        rows, ranks = Columns.of(factor.astype(np.float64, copy=False)), np.zeros(factor.shape[0], np.int64)
         ranks[order] = np.arange(len(order))
         shape = len(order), int((rows.starts[order + 1] - rows.starts[order]).max()) - 1
         columns, slopes, deviations = np.zeros(shape, np.uint32), np.zeros(shape), np.ones(len(order))
