@@ -80,7 +80,7 @@ def overview(
     """
     table, slots = get_table(adata, table_key), Slots(key)
     labels, maps = slots.clusters(table, clusters), program_maps(table, slots)
-    names = short_names(table, slots, check_integer("n_top", n_top), width=max(26, 9 * n_top))
+    names = short_names(table, slots, check_integer("n_top", n_top), width=max(25, 8 * n_top))
     captions = describe_programs(table, slots)
     return draw_maps(
         adata,
