@@ -89,8 +89,8 @@ def has_twin(top_genes: list[np.ndarray], other: np.ndarray) -> np.ndarray:
     """Mark the programs with at least half of their top genes in one `other`. A twin counts once."""
     marks, taken = [], set()
     for genes in top_genes:
-        votes = np.bincount(other[genes] + 1, minlength=2)[1:]
-        marks.append(2 * votes.max() >= len(genes) and votes.argmax() not in taken)
+        tallies = np.bincount(other[genes] + 1, minlength=2)[1:]
+        marks.append(2 * tallies.max() >= len(genes) and tallies.argmax() not in taken)
         if marks[-1]:
-            taken.add(votes.argmax())
+            taken.add(tallies.argmax())
     return np.array(marks, dtype=bool)

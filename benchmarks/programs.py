@@ -42,7 +42,7 @@ class Fit:
         self.programs = clusters[~clusters["background"]]
         self.labels = np.where(np.append(clusters["background"], True)[codes], -1, codes)
         self.confidence = adata.var["srgmm_confidence"].to_numpy()
-        self.hubs = [
+        self.leading = [
             adata.var_names.get_indexer(sg.get.genes(adata, k, n_top=10).index) for k in self.programs.index
         ]
 
@@ -124,7 +124,7 @@ def one_split(name: str) -> dict[str, Any]:
     first, second = map(Fit, halves(read(name), 100))
     return {
         "file": name,
-        "twin": np.append(has_twin(first.hubs, second.labels), has_twin(second.hubs, first.labels)),
+        "twin": np.append(has_twin(first.leading, second.labels), has_twin(second.leading, first.labels)),
         "stability": np.append(first.programs["stability"], second.programs["stability"]),
     }
 

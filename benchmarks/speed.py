@@ -112,7 +112,6 @@ def two_threads() -> pd.DataFrame:
             "one / two": ratios[0],
             "yardstick": ratios[1],
         }
-        print(name, rows[name], file=sys.stderr)
     return pd.DataFrame(rows).T
 
 

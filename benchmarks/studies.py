@@ -189,7 +189,7 @@ def projection(_: argparse.Namespace) -> None:
     correlations = pd.DataFrame(cells.obsm["visium_scores"]).apply(
         pd.DataFrame(cells.obsm["srgmm_scores"]).corrwith
     )
-    rows["hubs"] = [" ".join(sg.get.genes(slide, k, n_top=3).index) for k in rows.index]
+    rows["leading"] = [" ".join(sg.get.genes(slide, k, n_top=3).index) for k in rows.index]
     rows["best r"], best = correlations.max().to_numpy(), correlations.fillna(0).idxmax()
     rows["with the cells' own"] = [" ".join(sg.get.genes(cells, k, n_top=3).index) for k in best]
     show(f"Scored on Xenium, of {len(rows)}", rows[rows["scored"]].drop(columns=["scored", "background"]))

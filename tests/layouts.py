@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from srgmm._adata.slots import FORMAT_VERSION, Slots
+from srgmm._adata.stored.slots import FORMAT_VERSION, Slots
 
 
 def square(n=12):

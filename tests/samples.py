@@ -7,13 +7,13 @@ from layouts import hexagonal
 from scipy import sparse
 
 import srgmm as sg
-from srgmm._adata.covariates import read_design
-from srgmm._adata.expression import read_expression
+from srgmm._adata.design.covariates import read_design
+from srgmm._adata.expression.values import read_expression
 from srgmm._engine.compute.chunks import Chunks
 from srgmm._engine.compute.threads import Threads
 from srgmm._engine.scales.reading import read_scales
 from srgmm._engine.tissue.geometry import Outline
-from srgmm._engine.tissue.layout import lay_out
+from srgmm._engine.tissue.shards import lay_out
 
 MODELS = {
     "pattern": {},

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import srgmm as sg
-from srgmm._adata.slots import FORMAT_VERSION
+from srgmm._adata.stored.slots import FORMAT_VERSION
 
 
 @pytest.fixture

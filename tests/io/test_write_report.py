@@ -17,8 +17,8 @@ MARKUP = "</script><img src=x onerror=alert(1)>{{7*7}}$a_$"
 @pytest.fixture(scope="module")
 def report(tmp_path_factory):
     adata = sg.datasets.simulated_study(n_samples=2, n_spots=200, n_genes=200)
-    hub = sg.get.genes(fit(adata, "auto", library_key="sample"), 1).index[0]
-    adata.var_names = [MARKUP if name == hub else name for name in adata.var_names]
+    top = sg.get.genes(fit(adata, "auto", library_key="sample"), 1).index[0]
+    adata.var_names = [MARKUP if name == top else name for name in adata.var_names]
     adata.obs["condition"] = adata.obs["condition"].cat.rename_categories({"treated": "<b>treated</b>"})
     adata.obsm["spatial"][0] = float("nan")
     with pytest.warns(UserWarning, match="lack finite"):

@@ -28,10 +28,10 @@ def test_a_tile_names_the_top_genes_and_the_top_set(fitted):
 
 
 def test_identifiers_give_way_to_symbols(fitted):
-    adata, hub = fitted.copy(), sg.get.genes(fitted, 1).index[0]
+    adata, top = fitted.copy(), sg.get.genes(fitted, 1).index[0]
     adata.var["gene_name"], adata.var_names = adata.var_names, [f"ENSG{i:011}" for i in range(400)]
-    assert hub in sg.pl.spatial_mean(adata, clusters=1, show=False).get_title()
-    assert sg.pl.genes(adata, hub, show=False).get_title() == f"{hub}\ncluster 1"
+    assert top in sg.pl.spatial_mean(adata, clusters=1, show=False).get_title()
+    assert sg.pl.genes(adata, top, show=False).get_title() == f"{top}\ncluster 1"
 
 
 def test_genes_beside_their_cluster(fitted):

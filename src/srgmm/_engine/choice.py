@@ -79,9 +79,9 @@ def _has_texture(found: Search, spectrum: Spectrum, genes: Ints) -> bool:
     for band in (data.bands == band for band in np.unique(data.bands)):
         is_usual[band] = loudness[band] <= _LOUD * np.median(loudness[band])
     fine, coarse = (squares[cuts & is_usual].mean(axis=0, dtype=np.float64) for cuts in (is_fine, ~is_fine))
-    # The variances of a rare gene are skewed, and a bound within their reach would bias its vote.
+    # The variances of a rare gene are skewed, and a bound within their reach would bias its leaning.
     errors = np.sqrt(2 / np.count_nonzero(~is_fine) + 4 / spectrum.n_detected[genes].clip(1))
     errors *= np.maximum(fine, data.scales[:, 0] ** 2)
     # Bounded, so that a few genes do not speak for all.
-    votes = np.tanh((coarse - (1 + _NEGLIGIBLE) * fine) / errors / 3)
-    return bool(votes.sum() > _CLEAR_Z * np.sqrt(np.square(votes).sum()))
+    leanings = np.tanh((coarse - (1 + _NEGLIGIBLE) * fine) / errors / 3)
+    return bool(leanings.sum() > _CLEAR_Z * np.sqrt(np.square(leanings).sum()))

@@ -11,7 +11,7 @@ from . import budget, limits
 from .covariance.correlation import Covariance
 from .covariance.description import n_neighbors_for
 from .covariance.rho import Medians
-from .hubs import Hubs, Site, read_hubs
+from .hubs import HubFitter, Hubs, read_hubs
 from .models import Described, cluster
 from .profiles import match_all, profile
 from .scales.nesting import run_length
@@ -23,8 +23,7 @@ if TYPE_CHECKING:
 
     from .compute.arrays import Floats, Ints
     from .compute.jobs import Jobs
-    from .mixture.interface import Clustering, Settings
-    from .models import Sample
+    from .mixture.interface import Clustering, Problem, Settings
     from .profiles import Profiles
 
 
@@ -35,6 +34,7 @@ class Result:
     clustering: Clustering
     genes: Ints  # those of the clustering
     n_tested: int
+    tested_all: bool
     loadings: Floats  # (all genes, K)
     scores: Floats  # (spots, K)
     clusters: dict[str, np.ndarray]  # each (K,)
@@ -45,12 +45,12 @@ class Result:
     pools: Pools
 
 
-def fit(sample: Sample, settings: Settings, rng: np.random.Generator, jobs: Jobs) -> Result:
+def fit(problem: Problem, settings: Settings, rng: np.random.Generator, jobs: Jobs) -> Result:
     """Cluster the genes, and describe the clusters."""
     jobs.progress.begin("Reading the scales")
-    reading = _read(sample, settings)
+    reading = _read(problem, settings)
     jobs.progress.begin("Clustering genes")
-    clustering, described = cluster(sample, reading, settings, rng, jobs)
+    clustering, described = cluster(problem, reading, settings, rng, jobs)
     jobs.progress.begin("Making the maps")
     loadings, spectrum, geometry = match_all(clustering, reading), reading.spectrum, reading.geometry
     if described is None:
@@ -69,7 +69,8 @@ def fit(sample: Sample, settings: Settings, rng: np.random.Generator, jobs: Jobs
     return Result(
         clustering=clustering,
         genes=spectrum.genes[clustering.genes],
-        n_tested=len(spectrum.genes if by_pattern and sample.tests_all else sample.chosen),
+        n_tested=len(spectrum.genes if by_pattern and problem.tests_all else problem.chosen),
+        tested_all=by_pattern and problem.tests_all,
         loadings=loadings[np.argsort(spectrum.genes)],
         scores=profiles.scores,
         clusters={
@@ -97,24 +98,25 @@ def _describe(
     width = min(settings.max_neighbors, n_neighbors_for(-(-n_spots // size)))
     budget.check_results(n_spots, width, len(clustering.sizes), jobs.threads.n_jobs, settings)
 
-    def prepare() -> tuple[Pools, Site, list[Hubs]]:
-        pools = pool_spots(reading.geometry, size, width, jobs.threads)
+    def prepare() -> tuple[Pools, HubFitter, list[Hubs]]:
+        bins = reading.nesting.pools(reading.geometry.sections, size)
+        pools = pool_spots(reading.geometry, bins, width, jobs.threads)
         return pools, *read_hubs(clustering, loadings, reading, pools)
 
     profiles, prepared = jobs.threads.together(lambda: profile(clustering, loadings, reading), prepare)
-    pools, site, hubs = prepared
+    pools, fitter, hubs = prepared
     at_once = budget.clusters_at_once(len(pools.holders))
-    summaries = jobs.each("Fitting covariances", Site.describe, site, hubs, at_once)
+    summaries = jobs.each("Fitting covariances", HubFitter.describe, fitter, hubs, at_once)
     return pools, profiles, Described(summaries, profiles.means)
 
 
-def _read(sample: Sample, settings: Settings) -> Reading:
+def _read(problem: Problem, settings: Settings) -> Reading:
     """Check the sizes, order the spots, and read all genes."""
-    residuals, adaptive = sample.residuals, settings.flavor == "adaptive"
-    n_spots, n_genes = len(sample.coordinates), residuals.values.n_columns
+    residuals, adaptive = problem.residuals, settings.flavor == "adaptive"
+    n_spots, n_genes = len(problem.coordinates), residuals.values.n_columns
     width = min(settings.max_neighbors, n_neighbors_for(n_spots) if adaptive else n_spots - 1)
-    limits.check_size(n_spots, n_genes if sample.tests_all else len(sample.chosen), settings)
+    limits.check_size(n_spots, n_genes if problem.tests_all else len(problem.chosen), settings)
     budget.check_fit(residuals, width, settings)
     return read_scales(
-        residuals, sample.coordinates, sample.sections, width, None if adaptive else sample.values
+        residuals, problem.coordinates, problem.sections, width, None if adaptive else problem.values
     )

@@ -15,8 +15,8 @@ from .covariance.description import describe_kernels
 from .covariance.likelihood import Mixture
 from .covariance.stationary import MEAN_PRECISION, START, STRENGTH, to_priors
 from .covariance.summary import Sparsity, summarize
-from .mixture.interface import weightiest
-from .tissue.layout import PILOT_SIZE, Frame
+from .mixture.interface import N_HUBS, weightiest
+from .tissue.shards import PILOT_SIZE, Template
 
 if TYPE_CHECKING:
     from .compute.arrays import Floats, Ints
@@ -27,7 +27,6 @@ if TYPE_CHECKING:
     from .tissue.geometry import Geometry
     from .tissue.pools import Pools
 
-_N_HUBS = 30  # a program's fainter genes would add mostly noise
 _FIRST_STRENGTH, _FIRST_MEAN_PRECISION = 5.0, 1.0  # their logarithms
 _TOLERANCE = 0.1  # in the log likelihood
 _LEAST_NOISE = 0.25  # of the hubs' usual noise variance
@@ -44,7 +43,7 @@ class Hubs(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Site:
+class HubFitter:
     """What the clusters share. Each process that fits some of them lays out the pools once."""
 
     geometry: Geometry  # of the pools
@@ -53,9 +52,10 @@ class Site:
     by_pattern: bool
 
     @cached
-    def _frame(self) -> Frame:
+    def _template(self) -> Template:
         # Where spots are many, each is small and says little, and a program can be confined to few of them.
-        return Frame(self.geometry, int(np.clip(len(self.sizes) // 8, PILOT_SIZE, 4 * PILOT_SIZE)))
+        n_pilots = int(np.clip(len(self.sizes) // 8, PILOT_SIZE, 4 * PILOT_SIZE))
+        return Template.for_many_jobs(self.geometry, n_pilots)
 
     @cached
     def _sparsity(self) -> Sparsity:
@@ -63,7 +63,7 @@ class Site:
 
     @cached
     def _dither(self) -> np.ndarray:
-        noise = np.random.default_rng(0).standard_normal((len(self.sizes), _N_HUBS), np.float32)
+        noise = np.random.default_rng(0).standard_normal((len(self.sizes), N_HUBS), np.float32)
         return noise[np.argsort(self.geometry.order)]
 
     def describe(self, hubs: Hubs, threads: Threads) -> Summary:
@@ -73,7 +73,7 @@ class Site:
         start[0, MEAN_PRECISION] = _FIRST_MEAN_PRECISION if self.by_pattern else np.inf
         padded = np.zeros((len(self.sizes) + 1, n_hubs))
         variances, about_map = self._fill(hubs, padded[:-1])
-        tissue = self._frame.fill(padded, threads)
+        tissue = self._template.fill(padded, threads)
         mixture = Mixture.of_labels(to_priors(start, tissue.n_neighbors), np.zeros(n_hubs, np.int64))
         description = describe_kernels(
             tissue, mixture._replace(loadings=hubs.loadings[None]), start, self.geometry.unit, _TOLERANCE
@@ -108,14 +108,14 @@ class Site:
 
 def read_hubs(
     clustering: Clustering, loadings: Floats, reading: Reading, pools: Pools
-) -> tuple[Site, list[Hubs]]:
+) -> tuple[HubFitter, list[Hubs]]:
     """Choose the hubs of all clusters, and add them up over the pools in one pass."""
     spectrum, residuals = reading.spectrum, reading.residuals
     genes, labels, by_pattern = clustering.genes, clustering.labels, clustering.cluster_by == "pattern"
     has_map = by_pattern & ~clustering.background[labels]
     # Genes that share no map say most about their covariance where they are seen most.
     merits = np.where(has_map, loadings[genes, labels], spectrum.n_detected[genes])
-    chosen = [weightiest(labels == k, merits, _N_HUBS) for k in range(len(clustering.sizes))]
+    chosen = [weightiest(labels == k, merits, N_HUBS) for k in range(len(clustering.sizes))]
     roots = np.sqrt(residuals.depths)
     values = residuals.take(spectrum.genes[genes[np.concatenate(chosen)]]).values
     sums = pool(values.apply(_divide_rows, roots), pools.of_spots)
@@ -132,7 +132,7 @@ def read_hubs(
         scales = spectrum.deviations[places]
         noise = float(np.mean(np.minimum(spectrum.noise[places] / scales**2, 1)))
         hubs.append(Hubs(own, effects[:, places], scales, weights[members] / weights[members].mean(), noise))
-    return Site(pools.geometry, np.bincount(pools.of_spots), design, by_pattern), hubs
+    return HubFitter(pools.geometry, np.bincount(pools.of_spots), design, by_pattern), hubs
 
 
 def _divide_rows(rows: sparse.csr_array, by: Floats) -> sparse.csr_array:

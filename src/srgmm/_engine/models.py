@@ -1,8 +1,7 @@
-"""Pick the model for a sample, and run it."""
+"""Pick the model for a problem, and run it."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -17,28 +16,14 @@ from .pattern.search import search
 from .scales.reading import Reading
 from .texture.model import TextureFlavor
 from .texture.spectra import SpectraFlavor
-from .tissue.layout import lay_out
+from .tissue.shards import lay_out
 from .tissue.standardize import standardize
 
 if TYPE_CHECKING:
-    from .compute.arrays import Floats, Ints
-    from .compute.chunks import Chunks
+    from .compute.arrays import Floats
     from .compute.jobs import Jobs
-    from .counts.residuals import Residuals
     from .covariance.summary import Summary
-    from .mixture.interface import Clustering, Settings
-
-
-@dataclass(frozen=True)
-class Sample:
-    """What is fitted."""
-
-    coordinates: Floats  # (spots, dimensions)
-    sections: Ints  # (spots,)
-    residuals: Residuals  # of all genes
-    chosen: Ints  # the genes that must get a label
-    values: Chunks  # dense, (spots, chosen genes)
-    tests_all: bool  # whether, by pattern, all genes are tested instead, and only members get a label
+    from .mixture.interface import Clustering, Problem, Settings
 
 
 class Described(NamedTuple):
@@ -49,36 +34,36 @@ class Described(NamedTuple):
 
 
 def cluster(
-    sample: Sample, reading: Reading, settings: Settings, rng: np.random.Generator, jobs: Jobs
+    problem: Problem, reading: Reading, settings: Settings, rng: np.random.Generator, jobs: Jobs
 ) -> tuple[Clustering, Described | None]:
     """Pick the model, and run it. The covariances come too where it has fitted them."""
     if settings.flavor == "paper" or settings.cluster_by == "texture":
-        return _by_texture(sample, reading, settings, rng, jobs)
-    places = reading.places(sample.chosen)
-    tested = np.arange(len(reading.spectrum.genes)) if sample.tests_all else np.sort(places)
+        return _by_texture(problem, reading, settings, rng, jobs)
+    places = reading.places(problem.chosen)
+    tested = np.arange(len(reading.spectrum.genes)) if problem.tests_all else np.sort(places)
     spectrum = reading.spectrum.testing(tested)
-    found = search(spectrum, tested, settings.for_genes(np.argsort(places)), len(sample.coordinates))
+    found = search(spectrum, tested, settings.for_genes(np.argsort(places)), len(problem.coordinates))
     if settings.cluster_by == "auto" and prefers_texture(found, spectrum, np.sort(places), settings):
-        limits.check_size(len(sample.coordinates), len(places), settings)
-        clustering, described = _by_texture(sample, reading, settings, rng, jobs)
+        limits.check_size(len(problem.coordinates), len(places), settings)
+        clustering, described = _by_texture(problem, reading, settings, rng, jobs)
         # Counts with no program and one texture hold nothing to report but a background.
-        if found.programs.number or len(clustering.sizes) > 1 or not sample.residuals.is_poisson:
+        if found.programs.number or len(clustering.sizes) > 1 or not problem.residuals.is_poisson:
             return clustering, described
-    labels_all = not sample.tests_all
+    labels_all = not problem.tests_all
     return cluster_by_pattern(spectrum, tested, found, settings.candidates, labels_all=labels_all), None
 
 
 def _by_texture(
-    sample: Sample, reading: Reading, settings: Settings, rng: np.random.Generator, jobs: Jobs
+    problem: Problem, reading: Reading, settings: Settings, rng: np.random.Generator, jobs: Jobs
 ) -> tuple[Clustering, Described | None]:
     spectrum, geometry, residuals = reading.spectrum, reading.geometry, reading.residuals
-    places, adaptive = reading.places(sample.chosen), settings.flavor == "adaptive"
+    places, adaptive = reading.places(problem.chosen), settings.flavor == "adaptive"
     if adaptive and residuals.is_poisson:
         genes, in_order = np.sort(places), settings.for_genes(np.argsort(places))
         spectra = SpectraFlavor(spectrum, genes, len(geometry.path), in_order, rng)
         return run_flavor(spectra, settings, genes)[0], None
 
-    values, client = sample.values, jobs.client
+    values, client = problem.values, jobs.client
     budget.check_dense(values, geometry.neighbors.shape[1], settings, local=client is None)
     if residuals.covariates.shape[1] or residuals.strata.max() > geometry.sections.max():
         values = spectrum.dense(residuals, places, standardized=False)

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable
 from itertools import zip_longest
 
 from srgmm._logging import examples, warn
+from srgmm._text import plain_name
 
 _FORMAT = "Each line of a GMT file is a set's name, a description and its genes, separated by tabs."
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
@@ -74,7 +75,7 @@ def _split(text: str, source: str) -> Rows:
 
 def _named_columns(rows: Rows) -> Rows | None:
     """Return the sets and the genes, if a header names a column for each."""
-    header = [re.sub(r"[\W_]", "", field.lower()) for field in rows[0]] if rows else []
+    header = [plain_name(field) for field in rows[0]] if rows else []
     columns = [next((i for i, name in enumerate(header) if name in names), None) for names in (_SET, _GENE)]
     if columns[0] is None or columns[1] is None or any(any(row[len(header) :]) for row in rows):
         return None

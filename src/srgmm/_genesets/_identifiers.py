@@ -83,12 +83,12 @@ def detect_organism(names: Iterable[str]) -> Organism:
     spelt = set(names)
     folded = set(map(fold, spelt))
 
-    def votes(organism: Organism) -> float:
+    def support(organism: Organism) -> float:
         known = nomenclature(organism)
         usual_case = len(spelt & known.symbols) > len(spelt) / 2
         return len(folded & known.current.keys()) + 1.5 * usual_case
 
-    return max(ORGANISMS, key=votes)
+    return max(ORGANISMS, key=support)
 
 
 def is_bundled(name: str) -> bool:

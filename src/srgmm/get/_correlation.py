@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from srgmm._adata.container import get_table
-from srgmm._adata.factors import read_factors
-from srgmm._adata.slots import Slots
+from srgmm._adata.stored.factors import read_factors
+from srgmm._adata.stored.slots import Slots
 from srgmm._engine.compute.threads import available_cores, use_threads
 from srgmm._logging import examples
 from srgmm._options import check_integer

@@ -3,8 +3,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from srgmm._adata.container import get_table
-from srgmm._adata.slots import Slots
-from srgmm._adata.stored import read_tests
+from srgmm._adata.stored.slots import Slots
+from srgmm._adata.stored.tables import read_tests
 
 if TYPE_CHECKING:
     from collections.abc import Iterable

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from srgmm._adata.columns import var_column
 from srgmm._adata.container import get_table
-from srgmm._adata.display import ranked_genes
-from srgmm._adata.labels import var_column
-from srgmm._adata.slots import Slots
-from srgmm._adata.stored import labels_and_weights
+from srgmm._adata.stored.clusters import labels_and_weights
+from srgmm._adata.stored.display import ranked_genes
+from srgmm._adata.stored.slots import Slots
 from srgmm._options import check_integer
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ def genes(
     n_top: int | None = None,
     table_key: str | None = None,
 ) -> pd.DataFrame:
-    """List the genes of a cluster, hub genes first.
+    """List the genes of a cluster, leading genes first.
 
     Parameters
     ----------

@@ -8,13 +8,13 @@ import numpy as np
 from scipy import sparse
 
 from srgmm._adata.container import get_table
-from srgmm._adata.factors import read_factors
-from srgmm._adata.slots import Slots
+from srgmm._adata.stored.factors import read_factors
+from srgmm._adata.stored.slots import Slots
 from srgmm._engine.compute.threads import available_cores, use_threads
 
 if TYPE_CHECKING:
     from srgmm._adata.container import Data
-    from srgmm._adata.factors import StoredFactors
+    from srgmm._adata.stored.factors import StoredFactors
 
 
 def precision(

@@ -5,8 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Literal
 
 from srgmm._adata.container import get_table
-from srgmm._adata.slots import Slots
-from srgmm._adata.stored import read_tests
+from srgmm._adata.stored.slots import Slots
+from srgmm._adata.stored.tables import read_tests
 from srgmm._options import check_choice
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from srgmm.pl._panels import aspect, color_scale, draw_panel
-from srgmm.pl._section import mosaic, read_section
+from srgmm.pl._maps.panels import aspect, color_scale, draw_panel
+from srgmm.pl._maps.section import mosaic, read_section
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from srgmm._adata.container import Data
-    from srgmm._adata.layout import Layout
+    from srgmm._adata.positions.layout import Layout
 
 
 def embed(figure: Figure, dpi: int) -> str:

@@ -5,11 +5,11 @@ from __future__ import annotations
 import re
 from typing import TYPE_CHECKING
 
+from srgmm._adata.columns import gene_names
 from srgmm._adata.container import get_table
-from srgmm._adata.display import ranked_genes
-from srgmm._adata.labels import gene_names
-from srgmm._adata.slots import Slots
-from srgmm._adata.stored import is_background
+from srgmm._adata.stored.clusters import is_background
+from srgmm._adata.stored.display import ranked_genes
+from srgmm._adata.stored.slots import Slots
 from srgmm._logging import examples
 from srgmm._options import check_integer
 
@@ -33,8 +33,8 @@ def write_gmt(
 ) -> None:
     """Write the programs as a GMT file, for GSEA, Enrichr and the like.
 
-    Each line is a set called ``srgmm_0``, ``srgmm_1``, …, with its hub genes first. The background is left
-    out.
+    Each line is a set called ``srgmm_0``, ``srgmm_1``, …, with its leading genes first. The background is
+    left out.
 
     Parameters
     ----------

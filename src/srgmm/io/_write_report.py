@@ -10,13 +10,14 @@ import numpy as np
 
 from srgmm import get, pl
 from srgmm._adata.container import get_table
-from srgmm._adata.display import ranked_genes, short_names, shown_names
-from srgmm._adata.slots import Slots
-from srgmm._adata.stored import fitted_layout, labels_and_weights
+from srgmm._adata.stored.clusters import labels_and_weights
+from srgmm._adata.stored.display import ranked_genes, short_names, shown_names
+from srgmm._adata.stored.inputs import fitted_layout
+from srgmm._adata.stored.slots import Slots
 from srgmm._logging import warn
 from srgmm.pl._fit import program_maps
+from srgmm.pl._maps.panels import bulk_limits
 from srgmm.pl._overview import describe_programs
-from srgmm.pl._panels import bulk_limits
 from srgmm.pl._terms import readable
 
 from ._files import check_target, write_text
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
     from srgmm._adata.container import Data
 
 _SCORE_COLORS, _LOCAL_COLORS = "magma_r", "viridis"
-_N_HUBS, _N_SETS = 12, 6
+_N_LISTED, _N_SETS = 12, 6
 
 
 def write_report(
@@ -129,8 +130,8 @@ def _programs(
                 "map": mapper(maps[label], _SCORE_COLORS, 0, 1),
                 "local": values is not None and mapper(values, _LOCAL_COLORS, *limits),
                 "limits": limits,
-                "hubs": genes[:_N_HUBS],
-                "others": [gene["name"] for gene in genes[_N_HUBS:]],
+                "leading": genes[:_N_LISTED],
+                "others": [gene["name"] for gene in genes[_N_LISTED:]],
                 "sets": [] if hits is None else hits[hits["cluster"] == label].to_dict("records"),
             }
         )

@@ -8,9 +8,10 @@ import numpy as np
 
 from srgmm import get
 from srgmm._adata.container import get_table
-from srgmm._adata.display import short_names
-from srgmm._adata.slots import Slots
-from srgmm.pl._figure import finish, grid, plain
+from srgmm._adata.stored.display import short_names
+from srgmm._adata.stored.slots import Slots
+
+from ._figure import finish, grid, plain
 
 if TYPE_CHECKING:
     from collections.abc import Iterable, Sequence

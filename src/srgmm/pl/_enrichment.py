@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from srgmm import get
-from srgmm.pl._figure import finish, plain
-from srgmm.pl._terms import readable
+
+from ._figure import finish, plain
+from ._terms import readable
 
 if TYPE_CHECKING:
     from collections.abc import Iterable

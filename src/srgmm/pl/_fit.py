@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from srgmm._adata.display import short_names
-from srgmm._adata.results import read_map
-from srgmm._adata.stored import fitted_expression, is_background
+from srgmm._adata.stored.clusters import is_background, read_map
+from srgmm._adata.stored.display import short_names
+from srgmm._adata.stored.inputs import fitted_expression
 from srgmm._logging import examples, warn
 
 if TYPE_CHECKING:
@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from anndata import AnnData
     from numpy.typing import NDArray
 
-    from srgmm._adata.layout import Layout
-    from srgmm._adata.slots import Slots
+    from srgmm._adata.positions.layout import Layout
+    from srgmm._adata.stored.slots import Slots
     from srgmm._engine.compute.arrays import Ints
     from srgmm._engine.compute.threads import Threads
     from srgmm._engine.scales.reading import Reading

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from srgmm._adata.container import get_table
-from srgmm._adata.display import ranked_genes, short_names, shown_names
-from srgmm._adata.slots import Slots
-from srgmm._adata.stored import fitted_layout
+from srgmm._adata.stored.display import ranked_genes, short_names, shown_names
+from srgmm._adata.stored.inputs import fitted_layout
+from srgmm._adata.stored.slots import Slots
 from srgmm._engine.compute.threads import available_cores, use_threads
 from srgmm._options import check_integer
-from srgmm.pl._figure import finish, plain
-from srgmm.pl._fit import read_genes
+
+from ._figure import finish, plain
+from ._fit import read_genes
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
@@ -91,8 +92,8 @@ def gene_correlation(
         )
         correlations = gene_correlations(reading)
     blocks = {label: block for label in labels if len(block := np.flatnonzero(np.isin(genes, top[label])))}
-    links, leaves = _tree(correlations, list(blocks.values()))
-    labels = [list(blocks)[leaf] for leaf in leaves]
+    links, tips = _tree(correlations, list(blocks.values()))
+    labels = [list(blocks)[tip] for tip in tips]
     order = np.concatenate([blocks[k] for k in labels])
     bounds = np.cumsum([0, *(len(blocks[k]) for k in labels)]) - 0.5
     within = np.concatenate([correlations[np.ix_(x, x)][np.triu_indices(len(x), 1)] for x in blocks.values()])
@@ -115,7 +116,7 @@ def gene_correlation(
     else:
         axes.set_xticks(centers, labels, size=7)
     axes.tick_params(length=0)
-    _draw_tree(axes.inset_axes((-0.125, 0, 0.12, 1), sharey=axes), links, centers[np.argsort(leaves)])
+    _draw_tree(axes.inset_axes((-0.125, 0, 0.12, 1), sharey=axes), links, centers[np.argsort(tips)])
     axes.figure.colorbar(
         image, cax=axes.inset_axes((0.6, 1.02, 0.4, 0.02)), location="top", label="Correlation"
     )

@@ -8,15 +8,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from srgmm._adata.container import get_table
-from srgmm._adata.display import ranked_genes, shown_names
-from srgmm._adata.results import spread
-from srgmm._adata.slots import Slots
-from srgmm._adata.stored import fitted_layout, is_background, labels_and_weights
+from srgmm._adata.stored.clusters import is_background, labels_and_weights
+from srgmm._adata.stored.display import ranked_genes, shown_names
+from srgmm._adata.stored.inputs import fitted_layout
+from srgmm._adata.stored.slots import Slots
+from srgmm._adata.stored.writing import spread
 from srgmm._engine.compute.threads import available_cores, use_threads
 from srgmm._logging import examples
 from srgmm._options import check_integer
-from srgmm.pl._fit import cluster_titles, low_to_high, program_maps, read_genes
-from srgmm.pl._panels import draw_maps
+
+from ._fit import cluster_titles, low_to_high, program_maps, read_genes
+from ._maps.panels import draw_maps
 
 if TYPE_CHECKING:
     from collections.abc import Iterable, Sequence

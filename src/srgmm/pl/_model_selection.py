@@ -5,8 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from srgmm._adata.container import get_table
-from srgmm._adata.slots import Slots
-from srgmm.pl._figure import finish, grid, style_curves
+from srgmm._adata.stored.slots import Slots
+
+from ._figure import finish, grid, style_curves
 
 if TYPE_CHECKING:
     from collections.abc import Sequence

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 
 from srgmm import get
 from srgmm._adata.container import get_table
-from srgmm._adata.display import short_names
-from srgmm._adata.slots import Slots
-from srgmm._adata.stored import fitted_layout
+from srgmm._adata.stored.display import short_names
+from srgmm._adata.stored.inputs import fitted_layout
+from srgmm._adata.stored.slots import Slots
 from srgmm._options import check_integer
-from srgmm.pl._fit import program_maps
-from srgmm.pl._panels import draw_maps
-from srgmm.pl._terms import readable
+
+from ._fit import program_maps
+from ._maps.panels import draw_maps
+from ._terms import readable
 
 if TYPE_CHECKING:
     from collections.abc import Iterable, Sequence

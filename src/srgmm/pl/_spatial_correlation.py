@@ -8,11 +8,12 @@ import numpy as np
 
 from srgmm import get
 from srgmm._adata.container import get_table
-from srgmm._adata.slots import Slots
-from srgmm._adata.stored import fitted_layout
+from srgmm._adata.stored.inputs import fitted_layout
+from srgmm._adata.stored.slots import Slots
 from srgmm._options import check_choice
-from srgmm.pl._fit import cluster_titles, stored_maps
-from srgmm.pl._panels import bulk_limits, draw_maps
+
+from ._fit import cluster_titles, stored_maps
+from ._maps.panels import bulk_limits, draw_maps
 
 if TYPE_CHECKING:
     from collections.abc import Iterable, Sequence

@@ -5,10 +5,11 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from srgmm._adata.container import get_table
-from srgmm._adata.slots import Slots
-from srgmm._adata.stored import fitted_layout
-from srgmm.pl._fit import cluster_titles, stored_maps
-from srgmm.pl._panels import bulk_limits, draw_maps
+from srgmm._adata.stored.inputs import fitted_layout
+from srgmm._adata.stored.slots import Slots
+
+from ._fit import cluster_titles, stored_maps
+from ._maps.panels import bulk_limits, draw_maps
 
 if TYPE_CHECKING:
     from collections.abc import Iterable, Sequence

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from srgmm._adata.container import get_table
-from srgmm._adata.coordinates import SPATIAL, read_layout
-from srgmm._adata.covariates import read_design
-from srgmm._adata.expression import read_expression
-from srgmm._adata.gene_choice import UNSET
-from srgmm.pl._panels import bulk_limits, draw_maps
-from srgmm.pl._spot_statistics import spot_statistics
+from srgmm._adata.design.covariates import read_design
+from srgmm._adata.expression.gene_choice import UNSET
+from srgmm._adata.expression.values import read_expression
+from srgmm._adata.positions.coordinates import SPATIAL, read_layout
+
+from ._maps.panels import bulk_limits, draw_maps
+from ._spot_statistics import spot_statistics
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
     from srgmm._adata.container import Data
-    from srgmm._adata.gene_choice import Unset
+    from srgmm._adata.expression.gene_choice import Unset
 
 _TITLES = ("Mean", "Standard deviation", "Correlation with neighbours")
 

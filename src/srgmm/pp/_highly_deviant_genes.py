@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from srgmm._adata.container import get_table, writable
-from srgmm._adata.expression import survey_counts
-from srgmm._adata.gene_choice import top_genes
-from srgmm._adata.slots import BINOMIAL_DEVIANCE, HIGHLY_DEVIANT
+from srgmm._adata.expression.gene_choice import HIGHLY_DEVIANT, top_genes
+from srgmm._adata.expression.values import survey_counts
+from srgmm._adata.stored.slots import BINOMIAL_DEVIANCE
 from srgmm._logging import info
 
 if TYPE_CHECKING:

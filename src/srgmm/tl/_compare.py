@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from srgmm._adata.container import check_writable, get_table, writable
-from srgmm._adata.covariates import crossed
-from srgmm._adata.samples import read_samples
-from srgmm._adata.slots import Slots
-from srgmm._adata.stored import fitted_expression, fitted_layout, read_programs, write_tests
+from srgmm._adata.design.covariates import crossed
+from srgmm._adata.design.samples import read_samples
+from srgmm._adata.stored.inputs import fitted_expression, fitted_layout, read_programs
+from srgmm._adata.stored.slots import Slots
+from srgmm._adata.stored.tables import write_tests
 from srgmm._engine.compute.threads import use_threads
 from srgmm._logging import warn
 from srgmm._options import check_choice, resolve_jobs

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
+from srgmm._adata.columns import gene_labels, gene_names, var_column
 from srgmm._adata.container import get_table, writable
-from srgmm._adata.labels import gene_labels, gene_names, var_column
-from srgmm._adata.results import read_tested
-from srgmm._adata.slots import Slots
-from srgmm._adata.stored import write_tests
+from srgmm._adata.stored.clusters import read_tested
+from srgmm._adata.stored.slots import Slots
+from srgmm._adata.stored.tables import write_tests
 from srgmm._genesets._collection import load_collection
 from srgmm._genesets._fisher import fisher_tests
 from srgmm._genesets._identifiers import ORGANISMS, fold

@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
+from srgmm._adata.columns import gene_names
 from srgmm._adata.container import check_writable, get_table, writable
-from srgmm._adata.coordinates import SPATIAL, read_layout, warn_about_layout
-from srgmm._adata.covariates import read_design
-from srgmm._adata.expression import read_expression
-from srgmm._adata.gene_choice import UNSET
-from srgmm._adata.labels import gene_names
-from srgmm._adata.results import provenance, replace_slots, spread
-from srgmm._adata.slots import FORMAT_VERSION, Slots
-from srgmm._adata.stored import is_background, labels_and_weights, members_among, section_digests
+from srgmm._adata.design.covariates import read_design
+from srgmm._adata.expression.gene_choice import UNSET
+from srgmm._adata.expression.values import read_expression
+from srgmm._adata.positions.coordinates import SPATIAL, read_layout, warn_about_layout
+from srgmm._adata.stored.clusters import is_background, labels_and_weights, members_among
+from srgmm._adata.stored.inputs import section_digests
+from srgmm._adata.stored.slots import FORMAT_VERSION, Slots
+from srgmm._adata.stored.writing import provenance, replace_slots, spread
 from srgmm._engine.compute.threads import use_threads
 from srgmm._genesets._pairing import pair_genes
 from srgmm._logging import examples, records_warnings, warn
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
     from anndata import AnnData
 
     from srgmm._adata.container import Data
-    from srgmm._adata.gene_choice import Unset
+    from srgmm._adata.expression.gene_choice import Unset
     from srgmm._engine.compute.arrays import Floats, Ints
 
 # A few faint members of a large program are not that program.

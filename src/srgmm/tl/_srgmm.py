@@ -3,29 +3,24 @@
 from __future__ import annotations
 
 import time
-from numbers import Integral
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
-import pandas as pd
 
 from srgmm._adata.container import check_writable, get_table, writable
-from srgmm._adata.coordinates import SPATIAL, read_layout, warn_about_layout
-from srgmm._adata.covariates import read_design
-from srgmm._adata.expression import read_expression
-from srgmm._adata.gene_choice import UNSET, USUAL_N_TOP, read_mask
-from srgmm._adata.results import write_result
-from srgmm._adata.slots import Slots
-from srgmm._adata.stored import section_digests
-from srgmm._engine.compute.jobs import Jobs
-from srgmm._engine.compute.progress import Progress
-from srgmm._engine.compute.threads import use_threads
+from srgmm._adata.design.covariates import read_design
+from srgmm._adata.expression.gene_choice import UNSET
+from srgmm._adata.positions.coordinates import SPATIAL, read_layout, warn_about_layout
+from srgmm._adata.stored.slots import Slots
+from srgmm._adata.stored.writing import write_result
+from srgmm._engine.compute.jobs import start_jobs
 from srgmm._engine.mixture.interface import Hyperpriors
 from srgmm._logging import records_warnings
 from srgmm._options import resolve_jobs
 
-from ._settings import WEAK_PRIORS, check_settings, read_init_labels, start_from
-from ._verdict import report, warn_of_outsiders
+from ._request import GeneOptions, read_request
+from ._settings import WEAK_PRIORS, check_settings
+from ._verdict import report
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -35,10 +30,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
     from srgmm._adata.container import Data
-    from srgmm._adata.gene_choice import Unset
-
-# So few genes were each picked for a reason, and whoever divides them into K groups expects them all in one.
-_SMALL_PANEL = 100
+    from srgmm._adata.expression.gene_choice import Unset
 
 
 @records_warnings
@@ -195,118 +187,24 @@ def srgmm(
     >>> list(adata.var["srgmm"].cat.categories)
     ['0', '1', '2', '3']
     """
+    from srgmm._engine.fit import fit  # which loads Numba
+
     started, table, slots = time.perf_counter(), get_table(adata, table_key), Slots(key_added)
     slots.check_free(table, in_spatialdata=table is not adata)
     check_writable(table, copy=copy)
     hyperpriors = Hyperpriors(mean_prior_variance, theta_prior_variance, weight_concentration)
-    settings = check_settings(
-        n_clusters,
-        flavor,
-        cluster_by,
-        min_cluster_size,
-        max_neighbors,
-        pool_size,
-        hyperpriors,
-        n_init,
-        max_iter,
-        tol,
-    )
-    if client is not None and not hasattr(client, "nthreads"):
-        raise TypeError(f"`client` must be a `dask.distributed.Client`, not {type(client).__name__}.")
-    generator = np.random.default_rng(rng)
+    sizes, generator = (min_cluster_size, max_neighbors, pool_size), np.random.default_rng(rng)
+    settings = check_settings(n_clusters, flavor, cluster_by, *sizes, hyperpriors, n_init, max_iter, tol)
+
     layout = read_layout(adata, table, spatial_key=spatial_key, library_key=library_key)
     warn_about_layout(table, layout)
     design = read_design(table, layout.sections, covariates)
+    with start_jobs(resolve_jobs(n_jobs), client, show_progress_bar) as jobs:
+        genes = GeneOptions(layer, transform, mask_var, n_top_genes, init_labels)
+        request = read_request(table, layout, design, genes, settings, jobs)
+        result = fit(request.problem, request.settings, generator, jobs)
 
-    from srgmm._engine.compute.jit import announce_compilation
-
-    given = None if init_labels is None else read_init_labels(table, init_labels)
-    may_be_pattern = flavor == "adaptive" and cluster_by != "texture"
-    if (
-        given is not None
-        and may_be_pattern
-        and n_top_genes == "auto"
-        and read_mask(table, mask_var)[0] is None
-    ):
-        mask_var = pd.notna(given)
-
-    from srgmm._engine.fit import fit
-    from srgmm._engine.models import Sample
-
-    if client is not None:
-        from srgmm._engine.compute.cluster import await_workers
-
-        await_workers(client)
-    with (
-        use_threads(resolve_jobs(n_jobs)) as threads,
-        announce_compilation(),
-        Progress(show_progress_bar) as progress,
-    ):
-        expression = read_expression(
-            table,
-            design,
-            layer=layer,
-            transform=transform,
-            mask_var=mask_var,
-            n_top_genes=n_top_genes,
-            undo=flavor == "adaptive",
-            residuals="deviance" if flavor == "paper" and design.names else "pearson",
-            threads=threads,
-            client=client,
-        )
-        spots, choice = expression.spots, expression.choice
-        if given is not None:
-            settings = start_from(settings, table, choice.genes, given)
-        is_panel = settings.candidates is not None and len(expression.readable) <= _SMALL_PANEL
-        sample = Sample(
-            layout.coordinates[spots],
-            layout.sections[spots],
-            expression.residuals,
-            np.searchsorted(expression.readable, choice.genes),
-            expression.values,
-            tests_all=may_be_pattern and choice.is_default and not is_panel,
-        )
-        if client is None or flavor == "adaptive":  # the paper's starts run wholly on the workers
-            settings = settings._replace(stopping=settings.stopping._replace(on_iteration=progress.step))
-        result = fit(sample, settings, generator, Jobs(threads, client, progress))
-
-    clustering = result.clustering
-    tested_all = sample.tests_all and clustering.cluster_by == "pattern"
-    expression.announce(table, layout, f"all {result.n_tested:,} genes that vary" if tested_all else None)
-    if mask_var is UNSET and choice.mask_column == "highly_variable":
-        warn_of_outsiders(result)
-    report(result, settings, time.perf_counter() - started)
-    by_pearson = flavor == "adaptive" and sample.residuals.is_poisson
-    params: dict[str, Any] = {
-        "n_clusters": len(result.factors) + clustering.n_emptied,
-        "flavor": flavor,
-        **expression.matrix.params(),
-        "transform": "pearson" if by_pearson else expression.transform or "none",
-        "mask_var": choice.mask_column,
-        "n_top_genes": USUAL_N_TOP if n_top_genes == "auto" and not tested_all else n_top_genes,
-        "n_genes": len(result.genes),
-        "n_genes_tested": result.n_tested,
-        **layout.params(),
-        "covariates": design.names or None,
-        "cluster_by": clustering.cluster_by,
-        "min_cluster_size": clustering.min_size,
-        "max_neighbors": max_neighbors,
-        "pool_size": int(np.bincount(result.pools.of_spots).max()),
-        "n_init": n_init if init_labels is None else 1,
-        "max_iter": max_iter,
-        "tol": tol,
-        "rng": int(rng) if isinstance(rng, Integral) and int(rng) < 2**63 else None,
-    }
-    if flavor == "paper":
-        params |= settings.hyperpriors._asdict()
+    report(table, request, result, time.perf_counter() - started)
     table = writable(table, copy=copy)
-    write_result(
-        table,
-        slots,
-        result,
-        spots,
-        expression.readable,
-        params,
-        {"section_digests": section_digests(layout, expression)},
-    )
+    write_result(table, slots, result, layout, request.expression, request.params(result, rng))
     return table if copy else None

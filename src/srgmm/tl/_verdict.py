@@ -6,23 +6,31 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from srgmm._adata.expression.gene_choice import UNSET
 from srgmm._logging import info, warn
 
 if TYPE_CHECKING:
+    from anndata import AnnData
+
     from srgmm._engine.fit import Result
-    from srgmm._engine.mixture.interface import Settings
+
+    from ._request import Request
 
 _SIGNIFICANT = 0.05
 _MANY_OUTSIDE = 0.1  # for each member inside
 
 
-def report(result: Result, settings: Settings, seconds: float) -> None:
+def report(adata: AnnData, request: Request, result: Result, seconds: float) -> None:
     """Warn and log."""
+    genes = f"all {result.n_tested:,} genes that vary" if result.tested_all else None
+    request.expression.announce(adata, request.layout, genes)
+    if request.options.mask_var is UNSET and request.expression.choice.mask_column == "highly_variable":
+        _warn_of_outsiders(result)
     clustering, is_program = result.clustering, ~result.clustering.background
     if not clustering.course.converged:
         warn(
-            f"The fit did not converge in {settings.stopping.max_iter} iterations. Raise `max_iter`; see "
-            "`pl.convergence`."
+            f"The fit did not converge in {request.settings.stopping.max_iter} iterations. Raise `max_iter`; "
+            "see `pl.convergence`."
         )
     if clustering.n_emptied:
         warn(
@@ -59,7 +67,7 @@ def _doubt_programs(result: Result, n_found: int, n_reported: int) -> None:
         )
 
 
-def warn_of_outsiders(result: Result) -> None:
+def _warn_of_outsiders(result: Result) -> None:
     """Warn if many genes that were not flagged follow a program as closely as its typical member does."""
     clustering = result.clustering
     if clustering.cluster_by != "pattern" or clustering.background.all():

@@ -6,10 +6,10 @@ from pathlib import Path
 import srgmm
 
 USER = """
-from .compute.jit import kernel
+from .compute.jit import compiled
 from .inlined import value
 
-@kernel
+@compiled
 def answer():
     return value()
 """

@@ -42,7 +42,7 @@ def test_a_few_odd_genes_do_not_take_a_cluster():
 
 
 def test_a_search_on_a_sample_is_finished_on_all_spots(monkeypatch):
-    monkeypatch.setattr(layout, "SAMPLE_SIZE", 600)
+    monkeypatch.setattr(layout, "SUBSET_SIZE", 600)
     adata = fit(sg.datasets.simulate((20, 20), n_spots=1000), 2)
     summary = adata.uns["srgmm"]
     assert summary["trace"].groupby("start")["n_spots"].first().tolist()[-2:] == [600, 1000]

@@ -13,12 +13,12 @@ from samples import MODELS, assert_same_fit, counts, engine_input, fit
 from scipy import sparse
 
 import srgmm as sg
-from srgmm._adata import matrix
-from srgmm._engine.compute import cluster
+from srgmm._adata.expression import matrix
+from srgmm._engine.compute import workers
 from srgmm._engine.compute.progress import Progress
 from srgmm._engine.covariance.correlation import Correlations
-from srgmm._engine.tissue.layout import Frame
 from srgmm._engine.tissue.remote import RemoteSpots, _Part
+from srgmm._engine.tissue.shards import Template
 
 
 @pytest.fixture(scope="module")
@@ -83,7 +83,7 @@ def test_a_killed_worker_never_gives_a_wrong_texture(client, storage, monkeypatc
 @pytest.mark.parametrize("stage", ["Reading the scales", "Fitting covariances", "Correlating spots"])
 def test_programs_survive_a_killed_worker(client, local, stage, monkeypatch, tmp_path):
     client.wait_for_workers(2, timeout=60)
-    adata, stages, killed, gather = stored("dask", tmp_path), [], [], cluster.gather
+    adata, stages, killed, gather = stored("dask", tmp_path), [], [], workers.gather
 
     def with_a_loss(*args):
         if stages[-1:] == [stage] and not killed:
@@ -92,7 +92,7 @@ def test_programs_survive_a_killed_worker(client, local, stage, monkeypatch, tmp
         return gather(*args)
 
     monkeypatch.setattr(Progress, "begin", lambda _, name, n_steps=0: stages.append(name))
-    monkeypatch.setattr(cluster, "gather", with_a_loss)
+    monkeypatch.setattr(workers, "gather", with_a_loss)
     sg.tl.srgmm(adata, 3, n_init=2, max_neighbors=6, client=client)
     assert killed
     assert_same_fit(adata, local)
@@ -100,15 +100,15 @@ def test_programs_survive_a_killed_worker(client, local, stage, monkeypatch, tmp
 
 def test_the_loss_of_all_workers_is_an_error(adata, monkeypatch):
     options = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(**options) as workers, Client(workers, set_as_default=False) as client:
-        gather = cluster.gather
+    with LocalCluster(**options) as cluster, Client(cluster, set_as_default=False) as client:
+        gather = workers.gather
 
         def after_the_loss(client, futures):
-            workers.scale(0)
+            cluster.scale(0)
             return gather(client, [client.submit(time.sleep, 60), *futures])
 
-        monkeypatch.setattr(cluster, "_PATIENCE", 0.5)
-        monkeypatch.setattr(cluster, "gather", after_the_loss)
+        monkeypatch.setattr(workers, "_PATIENCE", 0.5)
+        monkeypatch.setattr(workers, "gather", after_the_loss)
         with pytest.raises(RuntimeError, match="worker was lost"):
             sg.tl.srgmm(adata, 3, client=client)
     assert "srgmm" not in adata.var
@@ -117,7 +117,7 @@ def test_the_loss_of_all_workers_is_an_error(adata, monkeypatch):
 def test_covariances_and_rho_are_left_to_the_workers(client, local, monkeypatch):
     pooled = fit(counts(34), pool_size=4)
     monkeypatch.setattr(Correlations, "__init__", None)
-    monkeypatch.setattr(Frame, "__init__", None)
+    monkeypatch.setattr(Template, "fill", None)
     assert_same_fit(fit(counts(34), client=client), local)
     assert_same_fit(fit(counts(34), client=client, pool_size=4), pooled)
 
@@ -128,9 +128,9 @@ def test_dask_counts_shared_values_once():
     assert 1 < sizeof(_Part(tissue.all.shards)) / (5000 * 200 * 8) < 1.3
 
 
-def test_a_cluster_with_no_workers_yet_is_waited_for(adata, reference, capsys):
+def test_a_clusterwith_no_workers_yet_is_waited_for(adata, reference, capsys):
     options = {"n_workers": 0, "processes": True, "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(**options) as workers, Client(workers, set_as_default=False) as client:
-        workers.adapt(minimum=0, maximum=1, interval="100ms", wait_count=100)
+    with LocalCluster(**options) as cluster, Client(cluster, set_as_default=False) as client:
+        cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=100)
         assert_same_fit(fit(adata, client=client), reference)
     assert "waiting for the Dask cluster" in capsys.readouterr().err

@@ -46,7 +46,7 @@ class Chunks:
     def stream(self) -> Iterator[Any]:
         """Load the chunks into this process in order, a few at a time. Meant for the results of `apply`."""
         if self.client is not None:
-            from .cluster import stream
+            from .workers import stream
 
             yield from stream(self.client, self.parts)
             return

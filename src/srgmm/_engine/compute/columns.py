@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .jit import kernel, step
+from .jit import compiled, step
 
 if TYPE_CHECKING:
     from .arrays import Bools, Ints
@@ -66,7 +66,7 @@ def select(matrix: Columns, columns: Ints, rows: Bools, threads: Threads) -> Col
     return out
 
 
-@kernel
+@compiled
 def _count_selected(run: Ints, matrix: Columns, columns: Ints, rows: Bools, sizes: Ints) -> None:
     for j in run:
         size = 0
@@ -75,7 +75,7 @@ def _count_selected(run: Ints, matrix: Columns, columns: Ints, rows: Bools, size
         sizes[j] = size
 
 
-@kernel
+@compiled
 def _copy_selected(run: Ints, matrix: Columns, columns: Ints, places: np.ndarray, out: Columns) -> None:
     for j in run:
         at, stop = out.starts[j], out.starts[j + 1]
@@ -101,7 +101,7 @@ def partition(matrix: Columns, groups: Ints, n_groups: int, threads: Threads) ->
     return [Columns(x - x[0], out.rows[x[0] : x[-1]], out.values[x[0] : x[-1]]) for x in bounds]
 
 
-@kernel
+@compiled
 def _count_groups(run: Ints, matrix: Columns, groups: np.ndarray, sizes: Ints) -> None:
     for j in run:
         own = sizes[j]
@@ -109,7 +109,7 @@ def _count_groups(run: Ints, matrix: Columns, groups: np.ndarray, sizes: Ints) -
             own[groups[matrix.rows[entry]]] += 1
 
 
-@kernel
+@compiled
 def _deal_groups(
     run: Ints, matrix: Columns, groups: np.ndarray, places: np.ndarray, cursors: np.ndarray, out: Columns
 ) -> None:
@@ -147,7 +147,7 @@ def transpose(matrix: Columns, n_rows: int, groups: Ints, threads: Threads) -> C
     return out
 
 
-@kernel
+@compiled
 def _count_rows(run: Ints, matrix: Columns, groups: Ints, last: Ints, counts: Ints) -> None:
     for j in run:
         group = groups[j]
@@ -157,7 +157,7 @@ def _count_rows(run: Ints, matrix: Columns, groups: Ints, last: Ints, counts: In
             last[row] = group
 
 
-@kernel
+@compiled
 def _deal_rows(
     run: Ints,
     matrix: Columns,

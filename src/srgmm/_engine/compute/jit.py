@@ -1,4 +1,4 @@
-"""How kernels are compiled."""
+"""How the hot loops are compiled."""
 
 from __future__ import annotations
 
@@ -22,12 +22,11 @@ _ENGINE = Path(__file__).parents[1]
 
 @cache
 def source_digest(folder: Path) -> str:
-    """Digest every file that a kernel can inline code from: this one, and those that import it."""
-    texts = (file.read_bytes() for file in sorted(folder.rglob("*.py")))
-    return hashlib.sha256(b"".join(text for text in texts if b"jit import" in text)).hexdigest()[:10]
+    """Digest every file, since compiled code freezes the functions and constants that it takes from any."""
+    return hashlib.sha256(b"".join(map(Path.read_bytes, sorted(folder.rglob("*.py"))))).hexdigest()[:10]
 
 
-def kernel(function: F) -> F:
+def compiled(function: F) -> F:
     """Compile a function that Python calls: on first use, without the GIL, and cached where possible."""
     # Numba names its cache after the function, and watches no file but the function's own.
     function.__qualname__ += f"_{source_digest(_ENGINE)}"
@@ -38,7 +37,7 @@ def kernel(function: F) -> F:
 
 
 def step(function: F) -> F:
-    """Compile a function that only kernels call. It cannot allocate, and counts no array references."""
+    """Compile a function that only compiled code calls. It cannot allocate, and counts no references."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True, "_nrt": False}
     return cast("F", numba.njit(function, error_model="numpy", **options))
 
@@ -50,12 +49,12 @@ class _Announcer(event.Listener):
     def on_start(self, started: event.Event) -> None:
         if not self._announced and started.data["dispatcher"].py_func.__module__.startswith("srgmm."):
             self._announced = True
-            notice("srgmm is compiling its kernels. That takes some seconds, and only the first time.")
+            notice("srgmm is compiling its loops. That takes some seconds, and only the first time.")
 
     def on_end(self, ended: event.Event) -> None:
         pass
 
 
 def announce_compilation() -> AbstractContextManager[None]:
-    """Within the context, say so once if a kernel has to be compiled, as opposed to loaded from the cache."""
+    """Within the context, say so once if a loop has to be compiled, as opposed to loaded from the cache."""
     return event.install_listener("numba:compile", _Announcer())

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from .progress import Progress
 from .threads import Threads, use_threads
 
 if TYPE_CHECKING:
-    from collections.abc import Callable, Sequence
+    from collections.abc import Callable, Iterator, Sequence
 
-    from .progress import Progress, Stage
+    from .progress import Stage
 
 S = TypeVar("S")
 T = TypeVar("T")
@@ -38,9 +40,24 @@ class Jobs:
         self.progress.begin(stage, len(items))
         if self.client is None:
             return self.threads.map(lambda item: counted(method(shared, item, self.threads)), items, at_once)
-        from .cluster import map_on_workers
+        from .workers import map_on_workers
 
         return list(map(counted, map_on_workers(self.client, partial(_on_one_thread, method), shared, items)))
+
+
+@contextmanager
+def start_jobs(n_jobs: int, client: Any, show_progress: bool | None) -> Iterator[Jobs]:
+    """Wait for a worker, if there is a `client`, and provide the threads and the progress bar."""
+    from .jit import announce_compilation
+
+    if client is not None:
+        if not hasattr(client, "nthreads"):
+            raise TypeError(f"`client` must be a `dask.distributed.Client`, not {type(client).__name__}.")
+        from .workers import await_workers
+
+        await_workers(client)
+    with use_threads(n_jobs) as threads, announce_compilation(), Progress(show_progress) as progress:
+        yield Jobs(threads, client, progress)
 
 
 def _on_one_thread(method: Callable[[S, T, Threads], R], shared: S, item: T) -> R:

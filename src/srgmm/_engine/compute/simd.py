@@ -1,6 +1,6 @@
 """A Numba type that holds `LANES` float64 numbers, or `SINGLE_LANES` float32 ones.
 
-Kernels do ordinary arithmetic on it, and LLVM maps that to the processor's vector registers. The loops
+Compiled loops do ordinary arithmetic on it, and LLVM maps that to the processor's vector registers. The loops
 of the model are short and triangular, and Numba's own vectoriser does little for those.
 """
 

@@ -1,6 +1,6 @@
 """Threads.
 
-Kernels release the GIL and run on plain Python threads. Unlike Numba's threading layers, those are
+Compiled loops release the GIL and run on plain Python threads. Unlike Numba's threading layers, those are
 safe to use from several threads at once and after a fork.
 """
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..compute.columns import Columns, entries
-from ..compute.jit import kernel, step
+from ..compute.jit import compiled, step
 
 if TYPE_CHECKING:
     from ..compute.arrays import Floats, Ints
@@ -20,7 +20,7 @@ _KNEE = 4.0  # standard deviations; chance takes a count past it too rarely to s
 _OVERDISPERSION = 0.01  # 1 / θ of technical noise (Lause et al. 2021), which spares abundant genes the knee
 
 
-@kernel
+@compiled
 def take_genes(spots: Columns, places: Ints, out: Columns) -> None:
     """Renumber the genes by `places`, and drop those at -1. `out` has room for all entries."""
     at = 0
@@ -32,7 +32,7 @@ def take_genes(spots: Columns, places: Ints, out: Columns) -> None:
         out.starts[i + 1] = at
 
 
-@kernel
+@compiled
 def add_moments(spots: Columns, groups: Ints, by_group: Floats, squares: Floats) -> None:
     """Add to the count, sum, minimum and maximum of the entries in `by_group` ``(groups, genes, 4)``."""
     for i in range(len(groups)):
@@ -52,7 +52,7 @@ def _saturated(count: float, total: float) -> float:
     return count * math.log(count / total) + rest
 
 
-@kernel
+@compiled
 def add_saturated(spots: Columns, totals: Floats, known: Floats, out: Floats) -> None:
     """Add each gene's binomial log likelihood at the spots' own shares. `known` is room for small counts."""
     for i in range(len(totals)):
@@ -68,7 +68,7 @@ def add_saturated(spots: Columns, totals: Floats, known: Floats, out: Floats) ->
                 out[spots.rows[entry]] += _saturated(value, totals[i])
 
 
-@kernel
+@compiled
 def pearson(
     spots: Columns, depths: Floats, strata: Ints, shares: Floats, gains: Floats, knee: bool, out: Floats
 ) -> None:
@@ -86,7 +86,7 @@ def pearson(
             out[entry] = value * own_gains[g]
 
 
-@kernel
+@compiled
 def add_clusters(spots: Columns, labels: Ints, weights: Floats, out: Floats) -> None:
     """Add each gene, times its `weights` ``(genes, ways)``, to `out` ``(spots, labels, ways)``."""
     for i in range(len(out)):

@@ -69,7 +69,7 @@ class Scatter:
         loops.add_scatter(blocks, genes, membership * gains**2, mixture.loadings[k, genes], x, self._matrices)
 
     def factorize(self, priors: Priors, factors: Floats | None = None) -> Floats:
-        """Return the kernel's three sums of logarithms for each prior, and fill `factors` if given."""
+        """Return the three sums of logarithms for each prior, and fill `factors` if given."""
         logs, work = np.zeros((len(priors), 3)), aligned_zeros(4, _n_entries(self.m))
         factors = work[:0] if factors is None else factors
         order = np.lexsort(priors["theta"].T[2:])

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..compute.jit import kernel
+from ..compute.jit import compiled
 from ..compute.simd import LANES, aligned_zeros
 from .solves import Triangular, solve
 
@@ -74,7 +74,7 @@ class Neighborhoods:
         return np.clip(values - explained, -1, 1)
 
 
-@kernel
+@compiled
 def _add_products(x: Floats, neighbors: Ints, out: Floats) -> None:
     """Add each row's product with those of its neighbours, and last with itself, to `out`."""
     for i in range(len(x)):

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..compute.jit import kernel, step
+from ..compute.jit import compiled, step
 from ..compute.simd import LANES, Vector, load, maximum, splat, store, total_log
 from .priors import fill_correlation, fill_pseudo_scatter, packed, window_slot
 
@@ -41,7 +41,7 @@ def _gather(blocks: Blocks, block: int, genes: Ints, m: int, out: Floats) -> Non
                     out[np.uint64(g + j), np.uint64(a), lane] = row[np.uint64(columns[j])]
 
 
-@kernel
+@compiled
 def add_scatter(
     blocks: Blocks, genes: Ints, weights: Floats, loadings: Floats, x: Floats, out: Floats
 ) -> None:
@@ -139,7 +139,7 @@ def _add_centered(scatter: Floats, scatter_m: int, present: Floats, prior: Any, 
             store(out, target + b, load(out, target + b) + entry)
 
 
-@kernel
+@compiled
 def factorize(
     blocks: Blocks,
     scatter: Floats,
@@ -235,7 +235,7 @@ def _add_logs(partial: Vector, full: Vector, real: Vector, changes: Floats, out:
             out[side, 1] += total_log(full * change + 1.0)
 
 
-@kernel
+@compiled
 def add_log_leverages(
     blocks: Blocks,
     factors: Floats,
@@ -271,7 +271,7 @@ def add_log_leverages(
                         _add_logs(sums[2], sums[3], real, changes[k, q], out[k, q])
 
 
-@kernel
+@compiled
 def update_factors(blocks: Blocks, factors: Floats, m: int, gene: Ints, change: float, x: Floats) -> float:
     """Add ``change · x xᵀ`` for one gene of loading 1 to one cluster's `factors`.
 

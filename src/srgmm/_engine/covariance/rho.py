@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..compute.jit import kernel
+from ..compute.jit import compiled
 from ..compute.median import Room, medians
 from ..compute.simd import LANES, SINGLE_LANES, aligned_zeros, load, maximum, store
 from ..tissue.spots import evenly_spaced
@@ -67,7 +67,7 @@ def _exact(found: Correlations, threads: Threads) -> Floats:
     return rho / found.deviations
 
 
-@kernel
+@compiled
 def _fill_medians(
     starts: Ints,
     factor: Triangular,
@@ -108,21 +108,21 @@ def _estimate(found: Correlations, path: Ints, room: np.ndarray, threads: Thread
         threads.map(lambda i: found.covariances(groups[i], table[i]), range(len(groups)))
     )
     shared, inverses = found.shared.astype(np.float32), (1 / deviations).astype(np.float32)
-    rho = np.empty(len(path))
+    rho, of_anchors = np.empty(len(path)), shared[anchors]
 
     def fill(run: Ints) -> None:
         rows = np.empty((_SPOTS_AT_ONCE, len(anchors)), np.float32)
         for start in range(run[0], run[-1] + 1, _SPOTS_AT_ONCE):
             spots = slice(start, min(start + _SPOTS_AT_ONCE, run[-1] + 1))
             own = rows[: spots.stop - start]
-            _fill_anchors(ranks[spots], shared[spots], table, shared[anchors], inverses, own)
+            _fill_anchors(ranks[spots], shared[spots], table, of_anchors, inverses, own)
             rho[spots] = _median(own)
 
     threads.map(fill, threads.runs(np.full(len(path), len(anchors) // 16), 2))
     return rho / found.deviations
 
 
-@kernel
+@compiled
 def _fill_anchors(
     ranks: Ints,
     shared: np.ndarray,

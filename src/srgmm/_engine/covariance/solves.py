@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..compute.columns import Columns, entries
-from ..compute.jit import kernel
+from ..compute.jit import compiled
 from ..compute.simd import load, store
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ class Triangular(NamedTuple):
         )
 
 
-@kernel
+@compiled
 def _rearrange(
     rows: Columns, order: Ints, ranks: Ints, columns: np.ndarray, slopes: Floats, deviations: Floats
 ) -> None:
@@ -57,7 +57,7 @@ def _rearrange(
             slopes[i, slot] *= -deviations[i]
 
 
-@kernel
+@compiled
 def solve(factor: Triangular, x: np.ndarray, first: int) -> None:
     """Overwrite `x` ``(spots, lanes)`` with ``W⁻¹ x / unit``. Its rows before `first` are zero."""
     columns, slopes = factor.columns, factor.slopes
@@ -68,7 +68,7 @@ def solve(factor: Triangular, x: np.ndarray, first: int) -> None:
         store(x, i, total)
 
 
-@kernel
+@compiled
 def add_squares(
     factor: Triangular, starts: Ints, n_exact: int, signs: np.ndarray, x: np.ndarray, out: np.ndarray
 ) -> None:
@@ -92,7 +92,7 @@ def add_squares(
             store(out, i, load(out, i) + load(x, i) * load(x, i) * weight)
 
 
-@kernel
+@compiled
 def solve_for_units(
     factor: Triangular, spots: Ints, x: np.ndarray, reached: np.ndarray, squares: np.ndarray
 ) -> None:

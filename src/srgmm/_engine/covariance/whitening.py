@@ -43,9 +43,9 @@ class Pooled(NamedTuple):
 
 def fit_pooled(tissue: Tissue) -> Pooled:
     """Alternate between the kernel and the genes' scales, starting from their standard deviations."""
-    spots, ones, parameters = tissue.sample, np.ones((1, tissue.n_genes)), START
+    spots, ones, parameters = tissue.subset, np.ones((1, tissue.n_genes)), START
     deviations = np.sqrt(spots.sum(_sum_of_squares, None) / spots.n_spots)
-    deviations[deviations == 0] = deviations.max() or 1  # a gene seen only outside the sample
+    deviations[deviations == 0] = deviations.max() or 1  # a gene seen only outside the subset
     scales = deviations
     for _ in range(2):
         genes = Mixture(to_priors(parameters[None], tissue.n_neighbors), ones, ones / scales, ones)

@@ -9,10 +9,13 @@ import numpy as np
 
 if TYPE_CHECKING:
     from ..compute.arrays import Bools, Floats, Ints
+    from ..compute.chunks import Chunks
+    from ..counts.residuals import Residuals
     from .chain import History, Stopping
     from .selection import Candidate
 
 MAX_CLUSTERS = 100
+N_HUBS = 30  # the leading genes that stand for a cluster; its fainter ones would add mostly noise
 
 
 class Hyperpriors(NamedTuple):
@@ -49,6 +52,18 @@ class Settings(NamedTuple):
     def for_genes(self, order: Ints) -> Settings:
         """Follow a reordering of the chosen genes."""
         return self if self.init_labels is None else self._replace(init_labels=self.init_labels[order])
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What is fitted."""
+
+    coordinates: Floats  # (spots, dimensions)
+    sections: Ints  # (spots,)
+    residuals: Residuals  # of all genes
+    chosen: Ints  # the genes that must get a label
+    values: Chunks  # dense, (spots, chosen genes)
+    tests_all: bool  # whether, by pattern, all genes are tested instead, and only members get a label
 
 
 class Course(NamedTuple):

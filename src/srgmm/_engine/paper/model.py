@@ -15,6 +15,7 @@ from ..covariance.likelihood import Mixture, Query, gene_sums
 from ..covariance.whitening import own_values
 from ..mixture.chain import Chain, VecchiaState
 from ..mixture.confidence import assess_labels
+from ..tissue.spots import LocalSpots, join_small
 from .sweep import Sampler
 from .theta import ThetaSpace, fit_theta
 
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     from ..mixture.chain import Stopping
     from ..mixture.interface import Settings
     from ..tissue.blocks import Blocks
-    from ..tissue.spots import LocalSpots, Tissue
+    from ..tissue.spots import Tissue
 
 
 _SORTING_PASSES, _SORTING_NEIGHBORS = 8, 6
@@ -33,7 +34,7 @@ _ROUGH, _EXACT = 1.0, 1e-3  # the gain in the log posterior at which an M-step s
 
 
 @dataclass(frozen=True)
-class _Problem:
+class _Setup:
     space: ThetaSpace
     concentration: float
     stopping: Stopping
@@ -45,10 +46,10 @@ class PaperFlavor:
     def __init__(self, tissue: Tissue, settings: Settings, rng: np.random.Generator) -> None:
         self._tissue, self._settings, self._rng = tissue, settings, rng
         self.chains: list[Chain[VecchiaState]] = []
-        mean, square = tissue.sample.sum(_moments) / (tissue.sample.n_spots * tissue.n_genes)
+        mean, square = tissue.subset.sum(_moments) / (tissue.subset.n_spots * tissue.n_genes)
         spread = math.sqrt(max(square - mean**2, 1e-12 * square)) or 1.0
         space = ThetaSpace(spread, tissue.all.n_spots, tissue.n_neighbors, settings.hyperpriors)
-        self._problem = _Problem(space, settings.hyperpriors.weight_concentration, settings.stopping)
+        self._setup = _Setup(space, settings.hyperpriors.weight_concentration, settings.stopping)
         # Every start begins from the fit to all genes, which is nearly that of each random cluster.
         everyone = Mixture.of_labels(
             space.priors(space.start(mean)[None]), np.zeros(tissue.n_genes, np.int64)
@@ -63,7 +64,7 @@ class PaperFlavor:
             2**63, size=self._settings.n_init if labels is None and n_clusters > 1 else 1
         )
         jobs = [
-            (self._tissue.pilot, self._problem, labels, start, np.random.default_rng(seed), len(seeds) == 1)
+            (self._tissue.pilot, self._setup, labels, start, np.random.default_rng(seed), len(seeds) == 1)
             for seed in seeds
         ]
         chains = self._tissue.all.with_all(_run, jobs)
@@ -74,7 +75,7 @@ class PaperFlavor:
         """Repeat the best start's M-step on all spots, as one more iteration."""
         chain = explored or self.explore(n_clusters, None)
         started = time.perf_counter()
-        [state] = self._tissue.all.with_all(_polish, [(self._problem, chain.best)])
+        [state] = self._tissue.all.with_all(_polish, [(self._setup, chain.best)])
         chain.record(state, started)
         return chain
 
@@ -99,7 +100,7 @@ def _moments(blocks: Blocks) -> Floats:
 def _run(
     spots: LocalSpots,
     pilot: LocalSpots,
-    problem: _Problem,
+    setup: _Setup,
     labels: Ints | None,
     start: Floats,
     rng: np.random.Generator,
@@ -109,32 +110,31 @@ def _run(
     weight, everyone = spots.n_spots / pilot.n_spots, range(len(start))
 
     def states() -> Iterator[VecchiaState]:
-        first = _random_labels(pilot, problem, start, rng) if labels is None else labels
-        parameters = _maximize(pilot, weight, problem, first, start, everyone, _ROUGH)
-        sampler = Sampler(spots if is_alone else spots.joined(), problem.space.priors(parameters), first)
-        state = _evaluate(sampler, problem, parameters)
+        first = _random_labels(pilot, setup, start, rng) if labels is None else labels
+        parameters = _maximize(pilot, weight, setup, first, start, everyone, _ROUGH)
+        shards = spots.shards if is_alone else join_small(spots.shards)
+        sampler = Sampler(LocalSpots(shards, spots.threads), setup.space.priors(parameters), first)
+        state = _evaluate(sampler, setup, parameters)
         while True:
             sampler.sweep(state.log_prior[:, 0], rng)
             moved = sampler.labels != state.labels
             changed = {*sampler.labels[moved], *state.labels[moved]}
             parameters = _maximize(
-                pilot, weight, problem, sampler.labels, parameters, changed, _ROUGH, settled=True
+                pilot, weight, setup, sampler.labels, parameters, changed, _ROUGH, settled=True
             )
-            sampler.set_priors(problem.space.priors(parameters))
-            state = _evaluate(sampler, problem, parameters)
+            sampler.set_priors(setup.space.priors(parameters))
+            state = _evaluate(sampler, setup, parameters)
             yield state
 
-    return Chain(states(), len(start), spots.n_spots, problem.stopping).advance().close()
+    return Chain(states(), len(start), spots.n_spots, setup.stopping).advance().close()
 
 
-def _random_labels(
-    pilot: LocalSpots, problem: _Problem, parameters: Floats, rng: np.random.Generator
-) -> Ints:
+def _random_labels(pilot: LocalSpots, setup: _Setup, parameters: Floats, rng: np.random.Generator) -> Ints:
     """Deal the genes out at random, and let them sort themselves roughly on the pilot spots.
 
     Most genes move in the first sweeps, and a move is dear. Here many move at once, on few spots.
     """
-    priors, ones = problem.space.priors(parameters), np.ones(pilot.shards[0].values.shape[1])
+    priors, ones = setup.space.priors(parameters), np.ones(pilot.shards[0].values.shape[1])
     priors["n_neighbors"] = np.minimum(priors["n_neighbors"], _SORTING_NEIGHBORS)
     labels = rng.permutation(len(ones)) % len(priors)
     for _ in range(_SORTING_PASSES if len(priors) > 1 else 0):
@@ -151,17 +151,15 @@ def _random_labels(
     return labels
 
 
-def _polish(spots: LocalSpots, problem: _Problem, state: VecchiaState) -> VecchiaState:
-    parameters = _maximize(
-        spots, 1.0, problem, state.labels, state.parameters, range(len(state.sizes)), _EXACT
-    )
-    return _evaluate(Sampler(spots, problem.space.priors(parameters), state.labels), problem, parameters)
+def _polish(spots: LocalSpots, setup: _Setup, state: VecchiaState) -> VecchiaState:
+    parameters = _maximize(spots, 1.0, setup, state.labels, state.parameters, range(len(state.sizes)), _EXACT)
+    return _evaluate(Sampler(spots, setup.space.priors(parameters), state.labels), setup, parameters)
 
 
 def _maximize(
     spots: LocalSpots,
     weight: float,
-    problem: _Problem,
+    setup: _Setup,
     labels: Ints,
     parameters: Floats,
     changed: Collection[int],
@@ -170,25 +168,23 @@ def _maximize(
     settled: bool = False,
 ) -> Floats:
     """Take the M-step of the `changed` clusters; see `fit_theta`."""
-    mixture = Mixture.of_labels(problem.space.priors(parameters), labels)
+    mixture = Mixture.of_labels(setup.space.priors(parameters), labels)
 
     def fit(k: int) -> Floats:
         if k not in changed or k not in labels:
             return parameters[k]
-        return fit_theta(
-            spots, weight, mixture.take([k]), parameters[k], problem.space, tol * weight, settled
-        )
+        return fit_theta(spots, weight, mixture.take([k]), parameters[k], setup.space, tol * weight, settled)
 
     return np.array(spots.threads.map(fit, range(len(parameters))))
 
 
-def _evaluate(sampler: Sampler, problem: _Problem, parameters: Floats) -> VecchiaState:
+def _evaluate(sampler: Sampler, setup: _Setup, parameters: Floats) -> VecchiaState:
     """Put π at its posterior mode, and add up the log posterior."""
-    labels, priors = sampler.labels.copy(), problem.space.priors(parameters)
-    sizes, pseudo_count = np.bincount(labels, minlength=len(priors)), problem.concentration - 1
+    labels, priors = sampler.labels.copy(), setup.space.priors(parameters)
+    sizes, pseudo_count = np.bincount(labels, minlength=len(priors)), setup.concentration - 1
     counts = sizes + (0.0 if math.isinf(pseudo_count) else pseudo_count)
     pi = np.full(len(sizes), 1 / len(sizes)) if math.isinf(pseudo_count) else counts / counts.sum()
-    terms = sampler.log_likelihoods + problem.space.log_hyperprior(priors) + xlogy(counts, pi)
+    terms = sampler.log_likelihoods + setup.space.log_hyperprior(priors) + xlogy(counts, pi)
     ones = np.ones(len(labels))
     log_pi = np.outer(xlogy(1, pi), ones)
     return VecchiaState(

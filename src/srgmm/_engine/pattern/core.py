@@ -43,15 +43,15 @@ class Programs(NamedTuple):
         """The weights ``(programs, genes)``."""
         return (self.labels == np.arange(self.number)[:, None]) * self.weights
 
-    def hubs(self, k: int, n: int) -> Ints:
+    def leading(self, k: int, n: int) -> Ints:
         """Return the `n` genes of a program that weigh most."""
         return weightiest(self.labels == k, self.weights, n)
 
     def pin(self, labels: Ints, n: int) -> Ints:
-        """Return `labels`, with the `n` hubs of each program held in it."""
+        """Return `labels`, with the `n` leading genes of each program held in it."""
         labels = labels.copy()
         for k in range(self.number):
-            labels[self.hubs(k, n)] = k
+            labels[self.leading(k, n)] = k
         return labels
 
     def renamed(self, names: Ints) -> Programs:

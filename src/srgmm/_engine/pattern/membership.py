@@ -35,7 +35,7 @@ class Membership(NamedTuple):
 def place_genes(
     spectrum: Spectrum, tested: Ints, core: Core, programs: Programs, min_size: int
 ) -> Membership:
-    """Match all genes to the maps. A program's `min_size` hubs stay in it."""
+    """Match all genes to the maps. A program's `min_size` leading genes stay in it."""
     maps = Maps.of(spectrum.coefficients, core.genes, *programs, programs.number)
     z, robust_z, _ = (part[tested] for part in maps.match())
     log_odds = member_log_odds(robust_z, spectrum.n_detected[tested])

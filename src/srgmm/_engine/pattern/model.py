@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import time
 from dataclasses import dataclass
-from functools import cached_property
+from itertools import groupby
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import log_expit
 
+from ..compute.cached import cached
 from ..covariance.likelihood import one_hot
 from ..mixture.chain import History
 from ..mixture.interface import MAX_CLUSTERS, Clustering, Course, by_falling_size
@@ -42,7 +43,7 @@ class _Partition:
     def n_groups(self) -> int:
         return int(self.groups.max()) + 1
 
-    @cached_property
+    @cached
     def labels(self) -> Ints:
         labels = self.groups[self.placed.best]
         if self.labels_all and not self.has_background:
@@ -81,11 +82,11 @@ def cluster_by_pattern(
         for k in numbers
         if k > 1 or placed is not None
     }
-    joined = {k: p.groups for k, p in partitions.items() if p.programs is found.programs}
-    values = dict(zip(joined, core.log_posteriors(found.programs, list(joined.values())), strict=True))
-    values |= {
-        k: core.log_posteriors(p.programs, [p.groups])[0] for k, p in partitions.items() if k not in joined
-    }
+    values: dict[int, float] = {}
+    for _, run in groupby(partitions, key=lambda k: id(partitions[k].programs)):
+        groupings = {k: partitions[k].groups for k in run}
+        scores = core.log_posteriors(partitions[min(groupings)].programs, list(groupings.values()))
+        values.update(zip(groupings, scores, strict=True))
 
     extra = natural - found.programs.number
     histories = [history._replace(n_clusters=history.n_clusters + extra) for history in found.histories]

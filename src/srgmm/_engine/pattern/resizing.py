@@ -28,7 +28,7 @@ def join(similarities: Floats, count: int) -> Ints:
 
 def grow(core: Core, programs: Programs, min_size: int) -> Programs:
     """Add a program: half of the one that is most like two or, if all are too small, the best clique left."""
-    splits = [_split(core, programs.hubs(k, size), min_size) for k, size in enumerate(programs.sizes)]
+    splits = [_split(core, programs.leading(k, size), min_size) for k, size in enumerate(programs.sizes)]
     strength, genes = max(splits, key=lambda split: split[0], default=(-np.inf, None))
     labels, weights = programs.labels.copy(), programs.weights.copy()
     if genes is None or strength == -np.inf:

@@ -42,8 +42,8 @@ def search(spectrum: Spectrum, tested: Ints, settings: Settings, n_spots: int) -
         rounds = _from_seeds(core, min_size)
     else:
         given = Programs(settings.init_labels, np.nan_to_num(spectrum.excesses[tested]))
-        hubs = np.concatenate([given.hubs(k, min_size) for k in range(given.number)])
-        core = screen(spectrum, tested, at_least, tested[hubs])
+        leading = np.concatenate([given.leading(k, min_size) for k in range(given.number)])
+        core = screen(spectrum, tested, at_least, tested[leading])
         rounds = _from_labels(core, settings.init_labels[np.searchsorted(tested, core.genes)], min_size)
 
     histories: list[History] = []

@@ -20,12 +20,12 @@ _CLIQUE_SIZE = 5
 _CLIQUE_Z = 3.5  # about the best that chance gives a gene among the core
 _BROAD_SHARE = 0.5
 _SEED_SIZE = 30
-_HUB_WEIGHT = 0.6  # a member that weighs more cannot be taken for a new seed
+_HELD_WEIGHT = 0.6  # a member that weighs more cannot be taken for a new seed
 
 
 def add_seeds(core: Core, programs: Programs) -> Programs:
     """Seed what the programs leave unexplained: broadly from components, and tightly from cliques."""
-    free = np.flatnonzero(programs.weights < _HUB_WEIGHT)
+    free = np.flatnonzero(programs.weights < _HELD_WEIGHT)
     if len(free) < 2:
         return programs
     left, threads = unexplained(core, programs, free), core.coefficients.threads
@@ -42,8 +42,6 @@ def add_seeds(core: Core, programs: Programs) -> Programs:
 
 def unexplained(core: Core, programs: Programs, genes: Ints) -> np.ndarray:
     """Return the correlations of some genes, with the programs' maps regressed out."""
-    if not programs.number:
-        return core.correlations
     weights, threads = programs.matrix.astype(np.float32), core.coefficients.threads
     with_maps = times(core.correlations, weights.T, threads) + weights.T
     slopes = np.linalg.solve(weights @ with_maps, with_maps[genes].T)
@@ -121,7 +119,9 @@ def _cliques(pairs: np.ndarray, to_z: float) -> list[tuple[Ints, Floats]]:
     seeds: list[tuple[Ints, Floats]] = []
     for gene in np.argsort(-z, kind="stable")[: np.count_nonzero(z > _CLIQUE_Z)]:
         genes = {int(gene), *partners[gene].tolist()}
-        if taken.isdisjoint(genes) and len(seeds) < _N_CLIQUES:
+        if taken.isdisjoint(genes):
             taken |= genes
             seeds.append((np.array(sorted(genes)), np.ones(len(genes))))
+        if len(seeds) == _N_CLIQUES:
+            break
     return seeds

@@ -15,15 +15,15 @@ if TYPE_CHECKING:
 
 _N_SPLITS = 2
 _N_PASSES = 2  # in the first, the maps still have the weights that all the data gave them
-_N_HUBS = 10
+_N_LEADING = 10  # the genes that a reader would know a program by
 
 
 def stability(core: Core, programs: Programs) -> Floats:
-    """Refit on random halves of the cuts, and return the share of each program's hubs that stay together.
+    """Return the share of each program's leading genes that stay together on random halves of the cuts.
 
     Where two programs come back as one, only the better part of it counts as having come back.
     """
-    rng, hubs = np.random.default_rng(0), [programs.hubs(k, _N_HUBS) for k in range(programs.number)]
+    rng, leading = np.random.default_rng(0), [programs.leading(k, _N_LEADING) for k in range(programs.number)]
     members = np.flatnonzero(programs.labels >= 0)
 
     def together(cuts: Bools) -> Floats:
@@ -32,9 +32,9 @@ def stability(core: Core, programs: Programs) -> Floats:
         for _ in range(_N_PASSES):
             if refit.number:
                 refit, maps = merge_copies(half, assign(maps.match()).renamed(np.arange(refit.number)))
-        votes = np.array([np.bincount(refit.labels[genes] + 1, minlength=refit.number + 1) for genes in hubs])
-        shares = votes / votes.sum(axis=1, keepdims=True)
-        overlaps = np.zeros(votes.shape)
+        tallies = np.array([np.bincount(refit.labels[x] + 1, minlength=refit.number + 1) for x in leading])
+        shares = tallies / tallies.sum(axis=1, keepdims=True)
+        overlaps = np.zeros(tallies.shape)
         np.add.at(overlaps, (programs.labels[members], refit.labels[members] + 1), programs.weights[members])
         return (shares * (overlaps == overlaps.max(axis=0)))[:, 1:].max(axis=1, initial=0)
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import log_ndtr
 
-from ..compute.jit import kernel, step
+from ..compute.jit import compiled, step
 
 if TYPE_CHECKING:
     from ..compute.arrays import Floats, Ints
@@ -54,7 +54,7 @@ def _add_pair(first: float, second: float, out: Floats) -> None:
         out[i] += term
 
 
-@kernel
+@compiled
 def _add_neighbors(values: Floats, neighbors: Ints, closeness: Floats, groups: Ints, out: Floats) -> None:
     for i in range(len(values)):
         sums = out[groups[i]]
@@ -65,7 +65,7 @@ def _add_neighbors(values: Floats, neighbors: Ints, closeness: Floats, groups: I
                 )
 
 
-@kernel
+@compiled
 def _add_halves(values: Floats, order: Ints, halves: Ints, cells: Ints, running: Floats, out: Floats) -> None:
     for place in range(len(order)):
         running[place + 1] = running[place] + values[order[place]]

@@ -3,68 +3,32 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..compute.cached import cached
 from ..compute.columns import Columns, partition, select
-from ..compute.threads import even_runs
-from . import loops
+from .matrix import CutMatrix
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
-
     from ..compute.arrays import Bools, Floats, Ints
-    from ..compute.threads import Threads
 
-_N_PARTS = 4  # of a sum over genes; fixed, so that its rounding does not depend on the threads
-_DENSE_AT_ONCE = 2**18
 # Fewer genes than these, or a smaller share of the votes, may be strays of one program and no background.
 _BACKGROUND_GENES, _BACKGROUND_VOTES = 20, 0.02
 
 
-class Trend(NamedTuple):
-    """What numeric covariates explain. Taking it from the stored coefficients would make them dense."""
-
-    effects: np.ndarray  # (terms, cuts) float32
-    slopes: np.ndarray  # (genes, terms) float32
-
-
 @dataclass(frozen=True)
-class Coefficients:
+class Coefficients(CutMatrix):
     """A gene that shares nothing with the others is, here, independent noise of variance at most about 1."""
 
-    columns: Columns  # (cuts, genes) float32, with the `trend` still in them
-    trend: Trend | None
-    bands: np.ndarray  # (cuts,) uint8
     strata: Ints  # (cuts,)
-    scales: Floats  # (genes, bands) what each gene was divided by
-    damping: Floats  # (cuts,) what each cut was multiplied by
     shares: Floats  # (genes,) of all counts
     levels: Floats  # (strata, genes) see `Residuals`
     votes: Floats  # (genes,) the shares, capped so that no gene speaks for the background alone
     outside: Floats  # (cuts,) `shift_of` the genes that were left out of `columns`; see `narrow`
     n_all: int  # the number of those that have a vote
-    threads: Threads
     coarse_noise: float = 1.0  # see `halved`
-
-    @property
-    def n_genes(self) -> int:
-        """The number of columns."""
-        return len(self.shares)
-
-    @cached
-    def sizes(self) -> Ints:
-        """The number of cuts in each band."""
-        return np.maximum(np.bincount(self.bands, minlength=self.scales.shape[1]), 1)
-
-    @cached
-    def energies(self) -> Floats:
-        """Each gene's sum of squares in each band."""
-        out = np.zeros(self.scales.shape)
-        self.over_genes(loops.add_energies, np.arange(self.n_genes), self.bands, out)
-        return out
 
     @cached
     def is_coarsest(self) -> Bools:
@@ -121,55 +85,12 @@ class Coefficients:
             **{name: getattr(self, name)[cuts] for name in ("bands", "strata", "damping", "outside")},
         )
 
-    def to_dense(self, genes: Ints | None = None) -> np.ndarray:
-        """Return ``(genes, cuts)``, which is for a few of either. By default it has all genes."""
-        genes = np.arange(self.n_genes) if genes is None else genes
-        no_trend = Trend(np.empty((0, 0), np.float32), np.empty((0, 0), np.float32))
-        out, (effects, slopes) = np.empty((len(genes), len(self.bands)), np.float32), self.trend or no_trend
-        loops.densify(genes, self.columns, self.bands, self.scales, self.damping, effects, slopes, out)
-        return out
-
-    def times(self, weights: Floats) -> Floats:
-        """Return sums ``(cuts, sums)`` of a few genes. `weights` is ``(genes, sums)``."""
-        return (self.columns.to_scipy(len(self.bands)) if self.trend is None else self.to_dense().T) @ weights
-
-    def run(self, loop: Callable[..., None], genes: Ints, *args: Any) -> None:
-        """Call ``loop(genes, columns, *args)``. With a trend, a few genes at a time are made dense for it."""
-        if self.trend is None:
-            loop(genes, self.columns, *args)
-            return
-        n_cuts = len(self.bands)
-        size, genes = max(_DENSE_AT_ONCE // n_cuts, 1), np.sort(genes)
-        rows, starts = np.tile(np.arange(n_cuts, dtype=np.uint32), size), np.zeros(self.n_genes + 1, np.int64)
-        for few in np.split(genes, range(size, len(genes), size)):
-            starts[few] = n_cuts * np.arange(len(few))
-            starts[few + 1] = starts[few] + n_cuts
-            loop(few, Columns(starts, rows, self.to_dense(few).ravel()), *args)
-
-    def costs(self, genes: Ints) -> Ints:
-        """Count the entries that a loop meets in each gene."""
-        return self.columns.sizes[genes] if self.trend is None else np.full(len(genes), len(self.bands))
-
-    def over_genes(self, loop: Callable[..., None], genes: Ints, *args: Any) -> None:
-        """`run` a loop whose results are for each gene apart, on all threads."""
-        self.threads.map(lambda run: self.run(loop, genes[run], *args), self.threads.runs(self.costs(genes)))
-
     def without_votes(self, genes: Ints) -> Coefficients:
         """Keep some genes out of the background."""
         votes = self.votes.copy()
         votes[genes] = 0
         rest = votes.sum() or 1
         return replace(self, votes=votes / rest, outside=self.outside / rest, n_all=self.n_all - len(genes))
-
-    def sum(self, genes: Ints, weights: Floats, *, squared: bool = False) -> Floats:
-        """Add up some genes, or their squares. `weights` is ``(all genes, bands)``."""
-
-        def add_up(run: Ints) -> Floats:
-            out = np.zeros(len(self.bands))
-            self.run(loops.add_genes, genes[run], self.bands, weights, squared, out)
-            return out
-
-        return np.sum(self.threads.map(add_up, even_runs(self.costs(genes), _N_PARTS)), axis=0)
 
     def shift_of(self, genes: Ints) -> Floats:
         """Add up, by their votes, how much some genes rise relative to their level."""

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..compute.jit import kernel
+from ..compute.jit import compiled
 from ..compute.simd import SINGLE_LANES, aligned_zeros, load, store
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ def gram(data: Coefficients) -> np.ndarray:
     return total
 
 
-@kernel
+@compiled
 def _multiply(
     matrix: Columns, n_rows: int, first: int, cursors: Ints, panel: np.ndarray, out: np.ndarray
 ) -> None:

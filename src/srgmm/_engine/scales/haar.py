@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..compute.columns import Columns, entries
-from ..compute.jit import kernel, step
+from ..compute.jit import compiled, step
 from ..compute.simd import bit_length
 from .nesting import PATH_BITS
 
@@ -33,7 +33,7 @@ def weighted_sums(leaves: Columns, weights: Floats, groups: Ints, threads: Threa
     return weighted, sums.T
 
 
-@kernel
+@compiled
 def _add_up(
     genes: Ints, leaves: Columns, weights: Floats, groups: Ints, weighted: Floats, sums: Floats
 ) -> None:
@@ -54,16 +54,16 @@ def _n_shared(leaves: Columns, gene: int, entry: int, basis: Basis) -> int:
     return max(PATH_BITS + 1 - bit_length(difference), 0)
 
 
-@kernel
+@compiled
 def _count(run: Ints, leaves: Columns, genes: Ints, basis: Basis, sizes: Ints) -> None:
     for j in run:
         size, gene = 0, genes[j]
         for entry in entries(leaves, gene):
-            size += basis.depths[leaves.rows[entry]] - _n_shared(leaves, gene, entry, basis)
+            size += basis.heights[leaves.rows[entry]] - _n_shared(leaves, gene, entry, basis)
         sizes[j] = size
 
 
-@kernel
+@compiled
 def _write(run: Ints, leaves: Columns, genes: Ints, basis: Basis, waiting: Floats, out: Columns) -> None:
     """Let each sum climb until it meets a cut whose second half is still to come, and wait at that depth."""
     for j in run:
@@ -71,7 +71,7 @@ def _write(run: Ints, leaves: Columns, genes: Ints, basis: Basis, waiting: Float
         for entry in entries(leaves, gene):
             leaf, total = leaves.rows[entry], np.float64(leaves.values[entry])
             path, cut, n_shared = basis.paths[leaf], basis.lowest[leaf], _n_shared(leaves, gene, entry, basis)
-            for level in range(basis.depths[leaf] - 1, n_shared - 1, -1):
+            for level in range(basis.heights[leaf] - 1, n_shared - 1, -1):
                 here = np.uint64(cut)
                 depth = np.uint64(level)
                 side = np.uint64(path >> (PATH_BITS - 1 - level) & 1)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..compute.columns import Columns, entries
-from ..compute.jit import kernel
+from ..compute.jit import compiled
 from ..compute.simd import SINGLE_LANES, load, store
 
 if TYPE_CHECKING:
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _ROWS_IN_CACHE = 2048  # of a panel of maps
 
 
-@kernel
+@compiled
 def densify(
     genes: Ints,
     matrix: Columns,
@@ -44,7 +44,7 @@ def densify(
             own[matrix.rows[entry]] += matrix.values[entry]
 
 
-@kernel
+@compiled
 def add_energies(genes: Ints, matrix: Columns, bands: np.ndarray, out: Floats) -> None:
     """Add each gene's squares in each band to `out` ``(genes, bands)``."""
     for g in genes:
@@ -53,7 +53,7 @@ def add_energies(genes: Ints, matrix: Columns, bands: np.ndarray, out: Floats) -
             own[bands[matrix.rows[entry]]] += np.float64(matrix.values[entry]) ** 2
 
 
-@kernel
+@compiled
 def rescale(genes: Ints, matrix: Columns, bands: np.ndarray, by_band: Floats, by_row: Floats) -> None:
     """Multiply in place by `by_band` ``(genes, bands)`` and by `by_row` ``(rows,)``."""
     for g in genes:
@@ -63,7 +63,7 @@ def rescale(genes: Ints, matrix: Columns, bands: np.ndarray, by_band: Floats, by
             matrix.values[entry] *= own[bands[row]] * by_row[row]
 
 
-@kernel
+@compiled
 def add_genes(
     genes: Ints, matrix: Columns, bands: np.ndarray, weights: Floats, squared: bool, out: Floats
 ) -> None:
@@ -76,7 +76,7 @@ def add_genes(
             out[row] += value * value if squared else value
 
 
-@kernel
+@compiled
 def add_members(genes: Ints, matrix: Columns, labels: Ints, weights: Floats, out: Floats) -> None:
     """Add each gene, times its weight, to its label's row of `out` ``(K, rows)``."""
     for g in genes:
@@ -85,7 +85,7 @@ def add_members(genes: Ints, matrix: Columns, labels: Ints, weights: Floats, out
             total[matrix.rows[entry]] += weight * matrix.values[entry]
 
 
-@kernel
+@compiled
 def add_products(
     genes: Ints,
     matrix: Columns,
@@ -130,7 +130,7 @@ def add_products(
                 cursors[i] = entry
 
 
-@kernel
+@compiled
 def fill_panels(rows: Ints, bands: np.ndarray, sums: Floats, gains: Floats, panels: np.ndarray) -> None:
     """Write some rows of ``gains · sums`` to the `panels` of `add_products`."""
     for row in rows:
@@ -138,7 +138,7 @@ def fill_panels(rows: Ints, bands: np.ndarray, sums: Floats, gains: Floats, pane
             panels[k // SINGLE_LANES, row, k % SINGLE_LANES] = sums[k, row] * gains[k, bands[row]]
 
 
-@kernel
+@compiled
 def add_by_cell(maps: Ints, first: Floats, second: Floats, cells: np.ndarray, out: Floats) -> None:
     """Add some rows of ``first · second`` to `out` ``(K, cells)``. `second` may be one row for all."""
     for k in maps:
@@ -147,7 +147,7 @@ def add_by_cell(maps: Ints, first: Floats, second: Floats, cells: np.ndarray, ou
             own[cells[row]] += one[row] * two[row]
 
 
-@kernel
+@compiled
 def find_loudest(maps: Ints, sums: Floats, damping: Floats, bands: np.ndarray, out: Floats) -> None:
     """Fill `out` ``(K, bands, 4)`` with a band's three largest undamped squares, and the sum of all."""
     for k in maps:

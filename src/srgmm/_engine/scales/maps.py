@@ -132,8 +132,8 @@ class Maps:
         products -= np.maximum(self.responses(shift), 0)
         cautious = lengths + _CAUTION * np.maximum(scatter - lengths, 0)
         z, robust_z = products / np.sqrt(lengths), products / np.sqrt(cautious)
-        broad = self._broad_maps()
-        for k, broad_z in zip(broad, data.threads.map(lambda k: self._broad_z(k, shift), broad), strict=True):
+        jobs = [(k, shift, *data.coarsest) for k in self._broad_maps()]
+        for (k, *_), broad_z in zip(jobs, data.threads.map(lambda x: self._broad_z(*x), jobs), strict=True):
             z[:, k], robust_z[:, k] = (
                 np.where(x[:, k] > 0, np.maximum(x[:, k], broad_z), x[:, k]) for x in (z, robust_z)
             )
@@ -150,9 +150,8 @@ class Maps:
         )
         return np.flatnonzero((shared[:, -1] > _BROAD * shared.sum(axis=1)) & (shared.shape[1] > 1))
 
-    def _broad_z(self, k: int, shift: Floats) -> Floats:
+    def _broad_z(self, k: int, shift: Floats, values: Floats, shares: Floats) -> Floats:
         data = self.coefficients
-        values, shares = data.coarsest
         others = self.sums[k, data.is_coarsest] - (self.weights * (self.labels == k))[:, None] * values
         levels = data.levels[data.strata[data.is_coarsest]].T / data.scales[:, -1:]
         background = (levels * others) @ shift[data.is_coarsest]
@@ -167,12 +166,7 @@ class Maps:
         cells = (data.bands.astype(np.int64) * n_strata + data.strata).astype(np.uint32)
         slopes = self._over_maps(loops.add_by_cell, (n_bands * n_strata,), shift[None], cells)
         slopes = slopes.reshape(self.n_maps, n_bands, n_strata) * self.gains[:, :, None]
-        if n_strata < self.n_maps:  # the same sum, by way of the smaller array
-            levels = data.levels.T[:, None] / data.scales[:, :, None]
-            return levels.reshape(data.n_genes, -1) @ slopes.reshape(self.n_maps, -1).T
-        return np.sum(
-            [data.levels.T @ slopes[:, b].T / data.scales[:, b, None] for b in range(n_bands)], axis=0
-        )
+        return np.sum([data.levels.T / data.scales[:, [b]] @ slopes[:, b].T for b in range(n_bands)], axis=0)
 
     def _products(self) -> tuple[Floats, Floats, Floats]:
         """Return ``Σ u``, ``Σ u²`` and ``Σ map²`` for ``u = gene · map``."""

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 MAX_LEAVES = 2**17  # with more spots, the finest bands are known well enough from a part of the tissue
 PATH_BITS = 32
+_FEWEST_POOLS = 64  # in a section, or its covariance would be of next to nothing
 _FEWEST_CUTS = 12  # in a band, or its variance would be mostly chance
 
 
@@ -22,10 +23,8 @@ class Basis(NamedTuple):
 
     lowest: Ints  # (leaves,) the smallest cut that holds each, or -1
     parents: Ints  # (cuts,) or -1
-    depths: Ints  # (leaves,) the number of cuts above each
-    paths: (
-        Ints  # (leaves,) a name of the section, then `PATH_BITS` bits: the half taken at each of those cuts
-    )
+    heights: Ints  # (leaves,) the number of cuts above each
+    paths: Ints  # (leaves,) the section's name, then `PATH_BITS` bits: the half taken at each of those cuts
     weights: Floats  # (cuts, 2) of the two halves' sums in the coefficient
 
 
@@ -43,6 +42,7 @@ class Nesting:
     bands: Ints  # (cuts,) 0 is the finest
     read: Bools  # (cuts,) all of them, up to `MAX_LEAVES` spots
     sides: Bools  # (cuts,) which half of its section each is in
+    n_parts: Ints  # (cuts,) into how many the section has been divided before
 
     def sum_halves(self, values: Floats) -> tuple[Floats, Floats]:
         """Add up the spots' values over the first and over the second half of each cut."""
@@ -54,6 +54,11 @@ class Nesting:
         is_first = np.ones(len(self.order), dtype=bool)
         is_first[self.middles[~cuts]] = False
         return np.cumsum(is_first) - 1
+
+    def pools(self, sections: Ints, size: int) -> Ints:
+        """Return the `bins` that have at most `size` spots."""
+        wanted = np.maximum(np.bincount(sections) / size, _FEWEST_POOLS)
+        return self.bins(self.n_parts < wanted[sections[self.order[self.middles]]])
 
     def basis(self, depths: Floats) -> tuple[Basis, Ints]:
         """Return the basis in which constant shares of `depths` vanish, and each spot's leaf."""
@@ -77,15 +82,15 @@ class Nesting:
 
 
 def _climb(lowest: Ints, parents: Ints, middles: Ints) -> tuple[Ints, Ints]:
-    """Return the `depths` and `paths` of a `Basis`. A section is named by the middle of its first cut."""
+    """Return the `heights` and `paths` of a `Basis`. A section is named by the middle of its first cut."""
     leaves = np.arange(len(lowest))
-    depths, bits, names, cuts = 0 * leaves, 0 * leaves, leaves.copy(), lowest
+    heights, bits, names, cuts = 0 * leaves, 0 * leaves, leaves.copy(), lowest
     while (is_inside := cuts >= 0).any():
         leaves, cuts = leaves[is_inside], cuts[is_inside]
         bits[leaves] = bits[leaves] >> 1 | (leaves >= middles[cuts]) << (PATH_BITS - 1)
-        depths[leaves] += 1
+        heights[leaves] += 1
         names[leaves], cuts = middles[cuts], parents[cuts]
-    return depths, names << PATH_BITS | bits
+    return heights, names << PATH_BITS | bits
 
 
 def run_length(n_spots: int) -> int:
@@ -102,16 +107,13 @@ def nest(outline: Outline) -> Nesting:
         n_pooled_runs = 2 ** max(math.ceil(math.log2(n / pooled)), 0)
         for n_runs in 2 ** np.arange((n - 1).bit_length()):
             bounds, run = offset + np.arange(2 * n_runs + 1) * n // (2 * n_runs), np.arange(n_runs)
-            band = np.full(n_runs, max((math.log2(n / n_runs) - 0.5) // 2, 0))
+            band = max((math.log2(n / n_runs) - 0.5) // 2, 0)
             read = (n_runs < n_pooled_runs) | (run * n_pooled_runs // n_runs % pooled == 0)
-            levels.append(
-                np.column_stack([bounds[:-1:2], bounds[1::2], bounds[2::2], band, read, 2 * run >= n_runs])
-            )
+            fields = bounds[:-1:2], bounds[1::2], bounds[2::2], band, read, 2 * run >= n_runs, n_runs
+            levels.append(np.array(np.broadcast_arrays(*fields), np.int64))
         offset += n
-    cuts = np.vstack(levels).astype(np.int64)
-    cuts = cuts[(cuts[:, 0] < cuts[:, 1]) & (cuts[:, 1] < cuts[:, 2])]
-    starts, middles, stops, bands, read, sides = np.ascontiguousarray(
-        cuts[np.lexsort((-cuts[:, 0], cuts[:, 2]))].T
-    )
-    coarsest = np.sort(bands)[-min(_FEWEST_CUTS, len(bands))]
-    return Nesting(outline.nested, starts, middles, stops, np.minimum(bands, coarsest), read > 0, sides > 0)
+    cuts = np.hstack(levels)
+    cuts = cuts[:, (cuts[0] < cuts[1]) & (cuts[1] < cuts[2])]
+    starts, middles, stops, bands, read, sides, n_parts = cuts.take(np.lexsort((-cuts[0], cuts[2])), axis=1)
+    bands = np.minimum(bands, np.sort(bands)[-min(_FEWEST_CUTS, len(bands))])
+    return Nesting(outline.nested, starts, middles, stops, bands, read > 0, sides > 0, n_parts)

@@ -9,10 +9,12 @@ import numpy as np
 from scipy import sparse
 
 from ..compute.columns import Columns
+from ..compute.threads import even_runs
 from ..counts.pooled import pool
 from ..counts.residuals import sum_by
 from . import haar, loops
-from .coefficients import Coefficients, Trend
+from .coefficients import Coefficients
+from .matrix import Trend
 
 if TYPE_CHECKING:
     from ..compute.arrays import Bools, Floats, Ints
@@ -20,7 +22,7 @@ if TYPE_CHECKING:
     from ..counts.residuals import Residuals
     from .nesting import Basis, Nesting
 
-N_VARIABLE = 2000  # genes enough to hold the hubs of every program, and few enough to be mostly signal
+N_VARIABLE = 2000  # enough to hold the leading genes of every program, and few enough to be mostly signal
 RARE = 8  # leaves; a gene seen in fewer is tested, but cannot found a program
 _VARIABLE = 4.0  # an excess that flat genes seldom reach
 _MOST_VOTES = 3.0  # times the mean share
@@ -124,13 +126,9 @@ def _fit_trend(
         return None, np.zeros((0, len(columns.sizes)))
     by_leaf = Columns.of(sparse.csc_array(sum_by(leaf_of, residuals.depths[:, None] * residuals.covariates)))
     effects = haar.transform(by_leaf, terms, basis, residuals.values.threads).to_scipy(n_cuts).toarray()
-    weights = np.linalg.pinv(effects.astype(np.float64))
-    slopes = np.array(
-        [
-            haar.weighted_sums(columns, row, np.zeros(n_cuts, np.int64), residuals.values.threads)[0]
-            for row in weights
-        ]
-    )
+    weights, genes = np.linalg.pinv(effects.astype(np.float64)), columns.to_scipy(n_cuts)
+    runs = even_runs(columns.sizes, 16)  # each is copied to float64
+    slopes = np.hstack(residuals.values.threads.map(lambda run: weights @ genes[:, run], runs))
     return Trend(np.ascontiguousarray(effects.T), slopes.T.astype(np.float32, order="C")), slopes
 
 

@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.special import ndtri_exp
 
 from ..counts.residuals import sum_by
+from ..mixture.interface import N_HUBS
 from ..scales.autocorrelation import spatial_log_pvalues
 
 if TYPE_CHECKING:
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
     from ..scales.reading import Reading
     from .programs import Members
 
-_N_HUBS = 30
 _N_SETS = 100
 _N_ALIKE, _FEWEST_FREE = 40, 8  # the genes nearest in level, and how many of them in no program are enough
 _FEW_PROGRAMS = 4  # with no more, a random set of other members is much like one program
@@ -31,7 +31,7 @@ _MISMATCH = 0.3  # of what matched sets share, since levels are never matched ex
 def preservation_z(reading: Reading, members: Members, groups: Ints, rng: np.random.Generator) -> Floats:
     """Return ``(groups, programs)``, NaN where fewer than two genes are seen. A section lies in one group."""
     spectrum, places, programs = reading.spectrum, reading.places(members.genes), members.programs
-    hubs, labels = [places[members.hubs(k, _N_HUBS)] for k in programs], np.full(len(spectrum.genes), -1)
+    hubs, labels = [places[members.leading(k, N_HUBS)] for k in programs], np.full(len(spectrum.genes), -1)
     labels[places] = np.where(members.background[members.labels], -1, members.labels)
     genes, owners = np.concatenate(hubs), np.repeat(np.arange(len(hubs)), [len(genes) for genes in hubs])
     [sums] = reading.sums(genes, owners, [np.ones(len(genes))], len(hubs))

@@ -25,7 +25,7 @@ class Members(NamedTuple):
         """The clusters other than the background."""
         return np.flatnonzero(~self.background)
 
-    def hubs(self, k: int, n: int) -> Ints:
+    def leading(self, k: int, n: int) -> Ints:
         """Return the places in `genes` of a cluster's `n` weightiest."""
         return weightiest(self.labels == k, self.weights, n)
 

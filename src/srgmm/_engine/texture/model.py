@@ -11,7 +11,7 @@ from ..covariance.whitening import fit_pooled
 from ..mixture.confidence import assess_labels
 from ..mixture.flavor import usual_min_size
 from .posterior import Posterior, TextureState
-from .search import Search
+from .search import Race
 
 if TYPE_CHECKING:
     import numpy as np
@@ -29,8 +29,8 @@ class TextureFlavor:
 
     def __init__(self, tissue: Tissue, settings: Settings, rng: np.random.Generator) -> None:
         self._tissue, self._settings, min_size = tissue, settings, usual_min_size(settings, tissue.n_genes)
-        self._model = Posterior(tissue, tissue.sample, fit_pooled(tissue), min_size, settings.stopping)
-        self._search = Search(self._model, rng)
+        self._model = Posterior(tissue, tissue.subset, fit_pooled(tissue), min_size, settings.stopping)
+        self._search = Race(self._model, rng)
         self.chains = self._search.chains
 
     def explore(self, n_clusters: int, smaller: Chain[TextureState] | None) -> Chain[TextureState]:
@@ -47,7 +47,7 @@ class TextureFlavor:
             chain = search.improve(search.race(search.starts(n_clusters, self._settings.n_init), explored))
         else:
             chain = search.race([self._model.guess(labels, n_clusters)])
-        if self._tissue.all is not self._tissue.sample:
+        if self._tissue.all is not self._tissue.subset:
             chain = replace(self._model, spots=self._tissue.all).start(chain.best.guess).advance()
             self.chains.append(chain)
         return chain

@@ -30,7 +30,7 @@ class _Split(NamedTuple):
     halves: Guess
 
 
-class Search:
+class Race:
     """Finds the best partition for a number of clusters, and remembers every start that it made."""
 
     def __init__(self, model: Posterior, rng: np.random.Generator) -> None:

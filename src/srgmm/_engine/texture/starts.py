@@ -22,7 +22,7 @@ class Starts:
     """Views of the genes, in each of which k-means may find the clusters."""
 
     def __init__(self, tissue: Tissue, pooled: Pooled) -> None:
-        spots = tissue.sample
+        spots = tissue.subset
         shape, evenness = _describe(spots, pooled, tissue.n_neighbors)
         log_scale = np.log(pooled.gains)[:, None] * np.sqrt(2 * spots.n_spots)  # in standard errors
         self._views = [np.hstack([shape, log_scale, evenness]), shape, evenness]

@@ -1,4 +1,4 @@
-"""Spots laid out for the kernels: `LANES` to a block, each with its neighbours."""
+"""Spots laid out for the compiled loops: `LANES` to a block, each with its neighbours."""
 
 from __future__ import annotations
 
@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from ..compute.arrays import Floats, Ints
     from .geometry import Geometry
 
+_NO_VALUES = np.empty((0, 0))
+
 
 class Blocks(NamedTuple):
     """A set of spots. A spot's *window* is its `width` neighbours, nearest first, and then itself.
@@ -26,6 +28,10 @@ class Blocks(NamedTuple):
     decay: Floats  # (blocks, LANES) 1 / √i for the i-th spot of its section
     log_distances: Floats  # (blocks, pairs, LANES) within the window, a packed strict lower triangle
     n_spots: int
+
+    def over(self, values: Floats) -> Blocks:
+        """Put in `values`, whose last row is zero."""
+        return self._replace(values=values, windows=self.windows % len(values))
 
     def cut(self, start: int, stop: int) -> Blocks:
         """View a run of the blocks."""
@@ -65,8 +71,8 @@ class Plan(NamedTuple):
         windows = np.column_stack([geometry.neighbors[spots], spots])
         return cls(windows, geometry.ranks[spots], geometry.points if distances else None)
 
-    def lay_out(self, values: Floats) -> Blocks:
-        """Build the blocks over `values`, whose last row is zero."""
+    def lay_out(self) -> Blocks:
+        """Build the blocks, as yet without values."""
         windows = _to_lanes(self.windows, fill=-1)
         log_distances = np.empty((len(windows), 0, LANES))
         if self.points is not None:
@@ -76,8 +82,8 @@ class Plan(NamedTuple):
             )
             log_distances = np.ascontiguousarray(np.log(np.maximum(squares, 1e-300)) / 2)
         return Blocks(
-            values,
-            windows % len(values),
+            _NO_VALUES,
+            windows,
             (windows >= 0).astype(np.float64),
             _to_lanes((self.ranks + 1.0) ** -0.5, fill=1),
             log_distances,

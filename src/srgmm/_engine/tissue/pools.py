@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -14,8 +13,6 @@ if TYPE_CHECKING:
     from ..compute.arrays import Ints
     from ..compute.threads import Threads
     from .geometry import Geometry
-
-_FEWEST_POOLS = 64  # in a section
 
 
 class Pools(NamedTuple):
@@ -32,13 +29,9 @@ class Pools(NamedTuple):
         return cls(geometry, spots, spots)
 
 
-def pool_spots(geometry: Geometry, size: int, width: int, threads: Threads) -> Pools:
-    """Halve each section until no part has more than `size` spots. `width` is as for `Outline.geometry`."""
-    sizes = []
-    for n in np.bincount(geometry.sections).tolist():
-        n_pools = min(2 ** math.ceil(math.log2(max(n / size, _FEWEST_POOLS))), n)
-        sizes.append(np.diff(np.arange(n_pools + 1) * n // n_pools))
-    lengths = np.concatenate(sizes)
+def pool_spots(geometry: Geometry, bins: Ints, width: int, threads: Threads) -> Pools:
+    """Pool the `bins` of the nested order. `width` is as for `Outline.geometry`."""
+    lengths = np.bincount(bins)
     if len(lengths) == len(geometry.path):
         return Pools.of_single_spots(geometry)
     firsts = geometry.nested[np.cumsum(lengths) - lengths]

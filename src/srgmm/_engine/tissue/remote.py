@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from dask import annotate, delayed
 
-from ..compute.cluster import await_workers, gather
 from ..compute.threads import Threads
+from ..compute.workers import await_workers, gather
 from .blocks import compact_plans
 from .spots import LocalSpots, Spots, add_up
 
@@ -132,4 +132,4 @@ def _build_part(shards: list[Plan], chunks: list[Any], bounds: Ints, worker: str
 
 def _assemble(plans: list[Plan], *pieces: Floats) -> _Part:
     values = np.ascontiguousarray(np.vstack([*pieces, np.zeros(pieces[0].shape[1])]))
-    return _Part([plan.lay_out(values) for plan in plans])
+    return _Part([plan.lay_out().over(values) for plan in plans])

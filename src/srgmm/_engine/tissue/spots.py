@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 R = TypeVar("R")
 
-SAMPLE_SIZE = 6000
+SUBSET_SIZE = 6000
 _JOINED_SIZE = 1500
 
 
@@ -26,6 +26,17 @@ def add_up(results: Iterable[Any]) -> Any:
     """Sum arrays, or tuples of arrays element by element."""
     results = list(results)
     return tuple(map(sum, zip(*results, strict=True))) if isinstance(results[0], tuple) else sum(results)
+
+
+def join_small(shards: list[Blocks]) -> list[Blocks]:
+    """Join small shards, for one of many jobs that keep the threads busy. Each call has its price."""
+    runs: list[list[Blocks]] = []
+    for shard in shards:
+        if runs and runs[-1][0].values is shard.values and sum(x.n_spots for x in runs[-1]) < _JOINED_SIZE:
+            runs[-1].append(shard)
+        else:
+            runs.append([shard])
+    return [run[0] if len(run) == 1 else Blocks.join(run) for run in runs]
 
 
 class Spots(ABC):
@@ -54,20 +65,6 @@ class LocalSpots(Spots):
         self.shards, self.threads = shards, threads
         self.n_spots, self.n_shards = sum(shard.n_spots for shard in shards), len(shards)
 
-    def joined(self) -> LocalSpots:
-        """Join small shards, for one of many jobs that keep the threads busy. Each call has its price."""
-        runs: list[list[Blocks]] = []
-        for shard in self.shards:
-            if (
-                runs
-                and runs[-1][0].values is shard.values
-                and sum(x.n_spots for x in runs[-1]) < _JOINED_SIZE
-            ):
-                runs[-1].append(shard)
-            else:
-                runs.append([shard])
-        return LocalSpots([run[0] if len(run) == 1 else Blocks.join(run) for run in runs], self.threads)
-
     def each(self, function: Callable[..., R], *args: Any) -> list[R]:
         """Spread the shards over the threads."""
         return self.threads.map(lambda shard: function(shard, *args), self.shards)
@@ -78,7 +75,7 @@ class LocalSpots(Spots):
 
     def with_all(self, function: Callable[..., R], jobs: Sequence[tuple[Any, ...]]) -> list[R]:
         """Run the jobs side by side if there are too few spots for one to keep the threads busy."""
-        if self.n_spots > SAMPLE_SIZE:
+        if self.n_spots > SUBSET_SIZE:
             return [function(self, *job) for job in jobs]
         return self.threads.map(lambda job: function(self, *job), jobs)
 
@@ -88,7 +85,7 @@ class Tissue:
     """Three sets of spots, each spread evenly over the tissue. Where spots are few, they coincide."""
 
     all: Spots  # in the order of `Geometry.path`
-    sample: Spots  # enough to search for the clusters
+    subset: Spots  # enough to search for the clusters
     pilot: Spots  # enough to fit a cluster's hyperparameters; one shard
     n_genes: int
     n_neighbors: int

@@ -10,28 +10,28 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..compute.jit import kernel, step
+from ..compute.jit import compiled, step
 
 if TYPE_CHECKING:
     from ..compute.arrays import Floats, Ints
     from ..compute.threads import Threads
 
-_LEAF_SIZE = 16
+_BUCKET_SIZE = 16
 
 
 class Tree(NamedTuple):
     """A complete binary tree. Node 1 is the root, and node ``j`` has the children ``2j`` and ``2j + 1``."""
 
     points: Floats  # (n, dimensions)
-    members: Ints  # (n,) the points, leaf by leaf: a path on which near points are mostly near each other
-    bounds: Ints  # (leaves + 1,) where each leaf starts in `members`
-    lower: Floats  # (2 leaves, dimensions) the corners of each node's box
+    members: Ints  # (n,) the points, bucket by bucket: a path on which near points are mostly near each other
+    bounds: Ints  # (buckets + 1,) where each bucket starts in `members`
+    lower: Floats  # (2 buckets, dimensions) the corners of each node's box
     upper: Floats
     tolerance: float
 
 
 def build_tree(points: Floats, grid: Ints, tolerance: float, threads: Threads) -> Tree:
-    """Halve the points along their widest axis until the leaves are small.
+    """Halve the points along their widest axis until the buckets are small.
 
     `grid` holds the rank of each coordinate along its axis, with ties equal. Sorting by it keeps rounding
     errors out of the tree's shape.
@@ -42,43 +42,42 @@ def build_tree(points: Floats, grid: Ints, tolerance: float, threads: Threads) -
     n_nodes = 1
     while True:
         bounds = np.arange(n_nodes + 1) * n // n_nodes
-        is_last = n <= n_nodes * _LEAF_SIZE
-        low, high = _halve(points, members, bounds, None if is_last else grid, tolerance, threads)
+        low, high = _boxes(points, members, bounds)
         lower.append(low)
         upper.append(high)
-        if is_last:
+        if n <= n_nodes * _BUCKET_SIZE:
             return Tree(points, members, bounds, np.vstack(lower), np.vstack(upper), tolerance)
+        _sort_nodes(members, bounds, high - low, grid, tolerance, threads)
         n_nodes *= 2
 
 
 def nested_order(tree: Tree, grid: Ints, threads: Threads) -> Ints:
-    """Go on halving the leaves, so that each half of a run of the order is compact, down to single points."""
+    """Go on halving the buckets, so that each half of a run of the order is compact, down to points."""
     members, n_nodes, n = tree.members.copy(), len(tree.bounds) - 1, len(tree.points)
     while n_nodes < n:
-        _halve(tree.points, members, np.arange(n_nodes + 1) * n // n_nodes, grid, tree.tolerance, threads)
+        bounds = np.arange(n_nodes + 1) * n // n_nodes
+        low, high = _boxes(tree.points, members, bounds)
+        _sort_nodes(members, bounds, high - low, grid, tree.tolerance, threads)
         n_nodes *= 2
     return members
 
 
-def _halve(
-    points: Floats, members: Ints, bounds: Ints, grid: Ints | None, tolerance: float, threads: Threads
-) -> tuple[Floats, Floats]:
-    """Return the corners of each node's box. With a `grid`, also sort its members along its widest axis."""
+def _boxes(points: Floats, members: Ints, bounds: Ints) -> tuple[Floats, Floats]:
+    own = points.take(members, axis=0)
+    return np.minimum.reduceat(own, bounds[:-1]), np.maximum.reduceat(own, bounds[:-1])
 
-    def halve(nodes: Ints) -> tuple[Floats, Floats]:
-        starts = bounds[nodes[0] : nodes[-1] + 2] - bounds[nodes[0]]
-        own = members[bounds[nodes[0]] : bounds[nodes[-1] + 1]]
-        low, high = (
-            extreme.reduceat(points.take(own, axis=0), starts[:-1]) for extreme in (np.minimum, np.maximum)
-        )
-        if grid is not None:
-            axes = np.argmax(high - low >= (high - low).max(axis=1, keepdims=True) - tolerance, axis=1)
-            node = np.repeat(np.arange(len(nodes)), np.diff(starts))
-            own[:] = own[np.argsort(node * len(members) + grid[own, axes[node]], kind="stable")]
-        return low, high
 
-    lows, highs = zip(*threads.map(halve, threads.runs(8 * np.diff(bounds), 1)), strict=True)
-    return np.vstack(lows), np.vstack(highs)
+def _sort_nodes(
+    members: Ints, bounds: Ints, widths: Floats, grid: Ints, tolerance: float, threads: Threads
+) -> None:
+    """Sort the members of each node along its widest axis."""
+    axes, sizes = np.argmax(widths >= widths.max(axis=1, keepdims=True) - tolerance, axis=1), np.diff(bounds)
+
+    def sort(nodes: Ints) -> None:
+        own, node = members[bounds[nodes[0]] : bounds[nodes[-1] + 1]], np.repeat(nodes, sizes[nodes])
+        own[:] = own[np.argsort(node * len(members) + grid[own, axes[node]], kind="stable")]
+
+    threads.map(sort, threads.runs(8 * sizes, 1))
 
 
 @step
@@ -119,10 +118,10 @@ def maximin_order(tree: Tree) -> Ints:
     return order
 
 
-@kernel
+@compiled
 def _fill_order(tree: Tree, gaps: Floats, stack: Ints, order: Ints) -> None:
-    """`gaps` is a tournament: its leaves hold each point's distance to the points taken so far."""
-    first_gap, first_leaf = len(gaps) // 2, len(tree.bounds) - 1
+    """`gaps` is a tournament: its last row holds each point's distance to the points taken so far."""
+    first_gap, first_bucket = len(gaps) // 2, len(tree.bounds) - 1
     for i in range(len(order)):
         if i != order[0]:
             _set_gap(gaps, i, _distance(tree.points, i, order[0]))
@@ -138,11 +137,11 @@ def _fill_order(tree: Tree, gaps: Floats, stack: Ints, order: Ints) -> None:
             node = stack[depth]
             if _distance_to_box(tree, taken, node) >= radius:
                 continue
-            if node < first_leaf:
+            if node < first_bucket:
                 stack[depth], stack[depth + 1] = 2 * node, 2 * node + 1
                 depth += 2
                 continue
-            for slot in range(tree.bounds[node - first_leaf], tree.bounds[node - first_leaf + 1]):
+            for slot in range(tree.bounds[node - first_bucket], tree.bounds[node - first_bucket + 1]):
                 other = tree.members[slot]
                 distance = _distance(tree.points, taken, other)
                 if distance < gaps[first_gap + other]:
@@ -156,11 +155,11 @@ def earlier_neighbors(tree: Tree, ranks: Ints, width: int, queries: Ints) -> Int
     return neighbors
 
 
-@kernel
+@compiled
 def _fill_neighbors(
     tree: Tree, ranks: Ints, queries: Ints, distances: Floats, stack: Ints, out: Ints
 ) -> None:
-    width, first_leaf = len(distances), len(tree.bounds) - 1
+    width, first_bucket = len(distances), len(tree.bounds) - 1
     for row in range(len(queries)):
         i = queries[row]
         for j in range(width):
@@ -171,12 +170,12 @@ def _fill_neighbors(
             node = stack[depth]
             if _distance_to_box(tree, i, node) > distances[width - 1] + tree.tolerance:
                 continue
-            if node < first_leaf:
+            if node < first_bucket:
                 near = int(_distance_to_box(tree, i, 2 * node + 1) < _distance_to_box(tree, i, 2 * node))
                 stack[depth], stack[depth + 1] = 2 * node + 1 - near, 2 * node + near
                 depth += 2
                 continue
-            for slot in range(tree.bounds[node - first_leaf], tree.bounds[node - first_leaf + 1]):
+            for slot in range(tree.bounds[node - first_bucket], tree.bounds[node - first_bucket + 1]):
                 other = tree.members[slot]
                 if ranks[other] >= ranks[i]:
                     continue

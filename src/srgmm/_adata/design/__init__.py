@@ -1,0 +1,1 @@
+"""Covariates, and the samples, groups and pairs of a study."""

@@ -1,0 +1,1 @@
+"""Which matrix is read, what kind of values it holds, and which genes are taken."""

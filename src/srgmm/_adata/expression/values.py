@@ -1,0 +1,187 @@
+"""Choose the spots and the transform that an analysis sees, and read the values."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from srgmm._engine.compute.memory import require_memory
+from srgmm._engine.compute.threads import Threads
+from srgmm._engine.counts.deviance import deviance_residuals
+from srgmm._engine.counts.residuals import (
+    Residuals,
+    deviance_values,
+    orthogonalize,
+    pearson_values,
+    take_genes,
+)
+from srgmm._logging import announce, examples, warn
+from srgmm._options import check_choice
+
+from ..positions.coordinates import read_sections
+from .gene_choice import GeneChoice, Unset, choose_genes, read_mask
+from .source import MatrixChoice, choose_matrix
+from .survey import Survey, survey
+
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from anndata import AnnData
+    from numpy.typing import ArrayLike
+    from scipy.sparse import csr_array
+
+    from srgmm._engine.compute.arrays import Bools, Floats, Ints
+    from srgmm._engine.compute.chunks import Chunks
+
+    from ..design.covariates import Design
+    from ..positions.layout import Layout
+
+
+@dataclass(frozen=True)
+class Expression:
+    """The values of some genes at some spots, transformed when they are read."""
+
+    spots: Ints  # positions in `obs`
+    matrix: MatrixChoice
+    choice: GeneChoice
+    transform: str | None
+    values: Chunks  # dense, (spots, chosen genes)
+    readable: Ints  # positions in `var` of all genes that vary and are finite
+    residuals: Residuals  # of those
+    facts: Survey
+    design: Design
+
+    def announce(self, adata: AnnData, layout: Layout, genes: str | None = None) -> None:
+        """Say in one message what was read, and warn if the choice of genes is arbitrary.
+
+        `genes` describes those that were used instead of the chosen ones.
+        """
+        announce(
+            f"srgmm uses {self.matrix.describe(adata)}; {genes or self.choice.describe()}; and "
+            f"{layout.origin}.",
+            unexpected=self.matrix.is_unexpected or layout.is_unexpected,
+        )
+        if self.choice.caveat is not None and genes is None:
+            warn(self.choice.caveat)
+
+    def to_dense(self) -> Floats:
+        """Read all values."""
+        return to_dense(self.values, "Use fewer genes or spots.")
+
+
+def to_dense(values: Chunks, way_out: str) -> Floats:
+    """Read all values, if they fit in memory."""
+    job = f"A dense matrix of {values.n_rows:,} spots and {values.n_columns:,} genes"
+    require_memory(8 * values.n_rows * values.n_columns, job, way_out)
+    return values.to_dense()
+
+
+def survey_counts(adata: AnnData, layer: str | None, library_key: str | None) -> tuple[Chunks, Survey, Ints]:
+    """Survey a matrix that has to be raw counts. Also returns each spot's section."""
+    sections, _ = read_sections(adata, library_key, np.ones(adata.n_obs, dtype=bool))
+    matrix = choose_matrix(adata, layer=layer, transform="deviance", mask=None, undo=False)
+    chunks = matrix.source.read(Threads(), None, as_counts=matrix.as_counts)
+    facts = survey(chunks, sections, as_counts=matrix.as_counts)
+    facts.require_counts(adata)
+    announce(f"srgmm uses {matrix.describe(adata)}.", unexpected=matrix.is_unexpected)
+    return chunks, facts, sections
+
+
+def read_expression(
+    adata: AnnData,
+    design: Design,
+    *,
+    layer: str | None,
+    transform: str | None,
+    mask_var: ArrayLike | str | Unset | None,
+    n_top_genes: int | str | None,
+    undo: bool = True,
+    residuals: Literal["pearson", "linear", "deviance"] = "pearson",
+    threads: Threads | None = None,
+    client: Any = None,
+) -> Expression:
+    """Resolve the options of `tl.srgmm` that concern the expression.
+
+    See `choose_matrix` for `undo`. `residuals` are those of all genes that counts get by default.
+    """
+    check_choice("transform", transform, ("auto", "deviance", None))
+    sections, (mask, column) = design.strata, read_mask(adata, mask_var)
+    matrix = choose_matrix(
+        adata, layer=layer, transform=transform, mask=mask, undo=undo and transform == "auto"
+    )
+    chunks = matrix.source.read(threads or Threads(), client, as_counts=matrix.as_counts)
+    facts = survey(chunks, sections, as_counts=matrix.as_counts)
+    if matrix.as_counts and not facts.is_counts and transform == "auto":
+        raise ValueError(
+            f"The values in {matrix.source.name} look like {matrix.source.form.kind}, but a few are "
+            "negative. Correct those, or pass `transform=None` to use all as they are."
+        )
+
+    convert: Callable[..., csr_array] | None = deviance_values if facts.is_counts else None
+    if facts.is_counts and transform == "auto" and residuals != "deviance":
+        # A knee would bend the effect of a numeric covariate, and leave a trace of it.
+        convert = partial(pearson_values, knee=residuals == "pearson" and not design.terms.shape[1])
+    if transform == "auto":
+        transform = "deviance" if facts.is_counts else None
+    if transform == "deviance":
+        facts.require_counts(adata, ", or pass `transform=None` to use the values as they are")
+    facts.require_finite(adata, True if mask is None else mask)
+    if design.names and not facts.varies.any():
+        raise ValueError(
+            f"The covariates {examples(design.names)} leave nothing to fit: no gene varies beyond them."
+        )
+    choice = choose_genes(adata, facts, mask, column, n_top_genes, left_out=matrix.left_out)
+    if (empty := ~facts.used & (sections >= 0)).any():
+        warn(
+            f"{empty.sum():,} spots have no counts ({examples(adata.obs_names[empty])}). They are left out, "
+            "and get NaN. `scanpy.pp.filter_cells(adata, min_counts=1)` removes them."
+        )
+    values = select(chunks, facts, sections, facts.used, choice.genes, residuals=transform == "deviance")
+    readable = np.flatnonzero(facts.varies & facts.finite)
+    of_all = _residuals(chunks, facts, design, readable, convert)
+    return Expression(
+        np.flatnonzero(facts.used), matrix, choice, transform, values, readable, of_all, facts, design
+    )
+
+
+def _residuals(
+    chunks: Chunks, facts: Survey, design: Design, genes: Ints, convert: Callable[..., csr_array] | None
+) -> Residuals:
+    present, strata = np.unique(design.strata[facts.used], return_inverse=True)
+    depths, overall, values = np.ones(len(strata)), np.zeros(len(genes)), _narrow(chunks, facts.used, genes)
+    levels = np.zeros((len(present), len(genes)))
+    if convert is not None:
+        depths, shares = facts.totals[facts.used], facts.shares[present].take(genes, axis=1)
+        overall = np.bincount(strata, depths) @ shares / depths.sum()
+        levels = shares / np.sqrt(np.maximum(shares, overall))
+        values = values.apply(partial(convert, shares=shares, overall=overall), depths, strata)
+    covariates = orthogonalize(design.terms[facts.used], depths, strata)
+    is_poisson = convert not in (None, deviance_values)
+    return Residuals(values, depths, strata, covariates, overall, levels, is_poisson, facts.n_seen[genes])
+
+
+def select(
+    chunks: Chunks, facts: Survey, sections: Ints, spots: Bools, genes: Ints, *, residuals: bool
+) -> Chunks:
+    """Narrow the chunks to some spots and genes, and make them dense."""
+    narrow = _narrow(chunks, spots, genes)
+    if not residuals:
+        return narrow.apply(_densify)
+    convert = partial(deviance_residuals, share=facts.shares[:, genes])
+    return narrow.apply(convert, facts.totals[spots], sections[spots])
+
+
+def _narrow(chunks: Chunks, spots: Bools, genes: Ints) -> Chunks:
+    bounds = np.concatenate([[0], np.cumsum(spots)])[chunks.bounds]
+    return replace(chunks.apply(partial(_take, genes=genes), spots), bounds=bounds, n_columns=len(genes))
+
+
+def _take(rows: csr_array, used: Bools, *, genes: Ints) -> csr_array:
+    return take_genes(rows if used.all() else rows[used], genes=genes)
+
+
+def _densify(rows: csr_array) -> Floats:
+    return rows.toarray()

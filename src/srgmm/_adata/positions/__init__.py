@@ -1,0 +1,1 @@
+"""Where the spots are: coordinates, elements, rasters, fields of view and sections."""

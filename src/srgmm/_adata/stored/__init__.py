@@ -1,0 +1,1 @@
+"""The names of the slots, and writing and reading a result."""

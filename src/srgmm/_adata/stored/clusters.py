@@ -1,0 +1,61 @@
+"""The clusters of a stored fit: their genes and their maps."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from srgmm._engine.mixture.interface import gene_weights
+from srgmm._engine.study.programs import Members
+
+from ..columns import var_column
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+    from srgmm._engine.compute.arrays import Bools, Floats, Ints
+
+    from .slots import Slots
+
+
+def is_background(adata: AnnData, slots: Slots) -> Bools:
+    """Mark the background among the clusters. Format 1 has none."""
+    clusters = slots.summary(adata)["clusters"]
+    return np.asarray(clusters.get("background", np.zeros(len(clusters))), dtype=bool)
+
+
+def labels_and_weights(adata: AnnData, slots: Slots) -> tuple[Ints, Floats]:
+    """Return each gene's cluster, or -1, and its weight in the cluster's score."""
+    labels = pd.Index(slots.clusters(adata)).get_indexer(var_column(adata, slots.key, "key").astype(object))
+    by_pattern = slots.summary(adata)["params"]["cluster_by"] == "pattern" and slots.loadings in adata.varm
+    own = (
+        np.asarray(adata.varm[slots.loadings])[np.arange(adata.n_vars), labels]
+        if by_pattern
+        else 0.0 * labels
+    )
+    if slots.reference_loading in adata.var:
+        own = adata.var[slots.reference_loading].to_numpy()
+    return labels.astype(np.int64), gene_weights(own, by_pattern=by_pattern)
+
+
+def members_among(readable: Ints, labels: Ints, weights: Floats, background: Bools) -> Members:
+    """Express clusters in the columns of the residuals."""
+    genes = np.flatnonzero(labels[readable] >= 0)
+    return Members(genes, labels[readable[genes]], weights[readable[genes]], background)
+
+
+def read_tested(adata: AnnData, slots: Slots) -> Bools | None:
+    """Mark the genes that could have got a label, if the labels are those of a fit that tested every gene."""
+    if not slots.has_fit(adata) or slots.loadings not in adata.varm:
+        return None
+    tested_all = slots.summary(adata)["params"].get("n_top_genes") == "auto"
+    return np.count_nonzero(adata.varm[slots.loadings], axis=1) > 0 if tested_all else None
+
+
+def read_map(adata: AnnData, column: str) -> Floats:
+    """Return a column of ``obs`` that a fit wrote."""
+    if column not in adata.obs:
+        raise KeyError(f"obs[{column!r}] has been removed since the fit. Run `srgmm.tl.srgmm` again.")
+    return adata.obs[column].to_numpy(dtype=np.float64, na_value=np.nan)

@@ -1,0 +1,58 @@
+"""What to call genes and clusters in front of a reader."""
+
+from __future__ import annotations
+
+import re
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from srgmm._text import plain_name
+
+from ..columns import gene_names
+from .clusters import is_background, labels_and_weights
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+    from numpy.typing import NDArray
+
+    from srgmm._engine.compute.arrays import Ints
+
+    from .slots import Slots
+
+_IDENTIFIER = re.compile(r"ENS[A-Z]*G\d+|\d+$")
+_SYMBOL_COLUMNS = {"symbol", "symbols", "genesymbol", "genesymbols", "genename", "genenames", "featurename"}
+
+
+def shown_names(adata: AnnData) -> NDArray[np.object_]:
+    """Return ``var_names``, with symbols from a column of ``var`` in the place of mere identifiers."""
+    is_identifier = np.array([_IDENTIFIER.match(str(name)) is not None for name in adata.var_names])
+    column = next((name for name in adata.var if plain_name(name) in _SYMBOL_COLUMNS), None)
+    return np.where(is_identifier, gene_names(adata, column), gene_names(adata, None))
+
+
+def ranked_genes(adata: AnnData, slots: Slots) -> dict[str, Ints]:
+    """Return the positions in ``var`` of each cluster's genes: by loading, else by confidence."""
+    labels, weights = labels_and_weights(adata, slots)
+    ties = (
+        -adata.var[column].to_numpy() for column in (slots.margin, slots.confidence) if column in adata.var
+    )
+    ranking = np.lexsort((*ties, -weights))
+    return {name: ranking[labels[ranking] == k] for k, name in enumerate(slots.clusters(adata))}
+
+
+def short_names(adata: AnnData, slots: Slots, n_top: int = 3, width: int = 30) -> pd.Series:
+    """Name each cluster by its top genes, as many as fit in `width` letters."""
+    if slots.key not in adata.var:
+        return pd.Series("", slots.clusters(adata), dtype=object)
+    names, found = shown_names(adata), {}
+    for (label, genes), background in zip(
+        ranked_genes(adata, slots).items(), is_background(adata, slots), strict=True
+    ):
+        top = [str(name) for name in names[genes[:n_top]]]
+        while len(top) > 1 and len(", ".join(top)) > width:
+            top.pop()
+        text = "background" if background else ", ".join(top)
+        found[label] = text if len(text) <= width else f"{text[: width - 1]}…"
+    return pd.Series(found, dtype=object)

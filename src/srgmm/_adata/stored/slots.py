@@ -1,0 +1,195 @@
+"""The names of the slots that results are stored in."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from srgmm._logging import examples
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Mapping
+
+    from anndata import AnnData
+
+FORMAT_VERSION = 2
+_SUMMARY = {
+    *("format_version", "params", "clusters", "n_spots", "n_pools", "log_posterior", "converged"),
+    *("correlation_estimated", "best_start", "trace", "selection", "section_digests", "warnings", "versions"),
+}
+
+BINOMIAL_DEVIANCE = "binomial_deviance"
+DEVIANCE_RESIDUALS = "deviance_residuals"
+
+
+@dataclass(frozen=True)
+class Slots:
+    """The slots of one fit. The labels in ``var`` and the summary in ``uns`` are under `key` itself."""
+
+    key: str
+
+    @property
+    def confidence(self) -> str:
+        """Column of ``var``."""
+        return f"{self.key}_confidence"
+
+    @property
+    def margin(self) -> str:
+        """Column of ``var``."""
+        return f"{self.key}_margin"
+
+    @property
+    def probabilities(self) -> str:
+        """Entry of ``varm``."""
+        return f"{self.key}_probabilities"
+
+    @property
+    def loadings(self) -> str:
+        """Entry of ``varm``, since format 2."""
+        return f"{self.key}_loadings"
+
+    @property
+    def scores(self) -> str:
+        """Entry of ``obsm``, since format 2."""
+        return f"{self.key}_scores"
+
+    @property
+    def order(self) -> str:
+        """Entry of ``obsm``: each spot's section, and its or its pool's rank in the order of the factors."""
+        return f"{self.key}_order"
+
+    @property
+    def enrichment(self) -> str:
+        """Entry of ``uns``: the table of tests."""
+        return f"{self.key}_enrichment"
+
+    @property
+    def reference_loading(self) -> str:
+        """Column of ``var`` that a projection writes: the gene's weight in the fit that was projected."""
+        return f"{self.key}_reference_loading"
+
+    @property
+    def seen(self) -> str:
+        """Column of ``obs`` that a projection writes: whether the fit was made on the spot's section."""
+        return f"{self.key}_seen"
+
+    @property
+    def preservation(self) -> str:
+        """Entry of ``uns``: the table of tests."""
+        return f"{self.key}_preservation"
+
+    @property
+    def comparison(self) -> str:
+        """Entry of ``uns``: the table of tests."""
+        return f"{self.key}_comparison"
+
+    @property
+    def comparison_samples(self) -> str:
+        """Entry of ``uns``: the values that were tested."""
+        return f"{self.key}_comparison_samples"
+
+    def params_of(self, table: str) -> str:
+        """Name the entry of ``uns`` with the options of a table of tests, and a digest of its labels."""
+        return f"{table}_params"
+
+    def correlation(self, cluster: str) -> str:
+        """Name the column of ``obs`` with a cluster's ρ."""
+        return f"{self.key}_correlation_{cluster}"
+
+    def mean(self, cluster: str) -> str:
+        """Name the column of ``obs`` with a cluster's mean pattern."""
+        return f"{self.key}_mean_{cluster}"
+
+    def factor(self, cluster: str) -> str:
+        """Name the entry of ``obsp`` with ``W``, where a cluster's precision matrix is ``WᵀW``."""
+        return f"{self.key}_factor_{cluster}"
+
+    def has_fit(self, adata: AnnData) -> bool:
+        """Tell whether the key is that of a fit, and not just a column of labels."""
+        return _is_fit(adata.uns.get(self.key))
+
+    def summary(self, adata: AnnData) -> Mapping[str, Any]:
+        """Return ``uns[key]``, or explain why there is no fit to read."""
+        if not _is_fit(summary := adata.uns.get(self.key)):
+            fits = [key for key, value in adata.uns.items() if _is_fit(value)]
+            way_out = f"Pass one of key={examples(fits)}." if fits else "Run `srgmm.tl.srgmm` first."
+            raise KeyError(f"There is no srgmm result under {self.key!r}. {way_out}")
+        if summary["format_version"] > FORMAT_VERSION:
+            raise ValueError(
+                f"{self.key!r} was saved in format {summary['format_version']}, and this srgmm reads "
+                f"formats up to {FORMAT_VERSION}. Upgrade srgmm."
+            )
+        return summary
+
+    def require_own_fit(self, adata: AnnData, wanted: str) -> Mapping[str, Any]:
+        """Return the summary, unless it is that of a projection, which has no `wanted`."""
+        if (summary := self.summary(adata))["params"].get("projected"):
+            raise ValueError(
+                f"{self.key!r} is a projection, which has no {wanted}. Use the object that was fitted, or "
+                "fit this one with `srgmm.tl.srgmm`."
+            )
+        return summary
+
+    def clusters(self, adata: AnnData, chosen: str | int | Iterable[str | int] | None = None) -> list[str]:
+        """Return the labels of the fit: all of them, or the `chosen` ones after checking them."""
+        return choose([str(label) for label in self.summary(adata)["clusters"].index], chosen, self.key)
+
+    def check_free(self, adata: AnnData, *, in_spatialdata: bool) -> None:
+        """Refuse a key that could not be saved, or that would overwrite something other than a fit."""
+        if not isinstance(self.key, str) or not self.key or "/" in self.key:
+            raise ValueError(
+                f"`key_added` must be a name without '/', or files cannot hold it: {self.key!r}."
+            )
+        if in_spatialdata or "spatialdata_attrs" in adata.uns:
+            self._check_for_spatialdata(adata)
+        if self.key in adata.uns and not _is_left_of_fit(adata.uns[self.key]):
+            raise ValueError(
+                f"`uns[{self.key!r}]` holds something other than a fit. Choose another `key_added`."
+            )
+
+    def _check_for_spatialdata(self, adata: AnnData) -> None:
+        if not re.fullmatch(r"(?!__|\.\.?$)[\w.-]+", self.key):
+            raise ValueError(
+                f"A SpatialData cannot be written with the key {self.key!r}. Set `key_added` to letters, "
+                "digits, '_', '-' and '.'."
+            )
+        for name in map(str, (*adata.var, *adata.uns)):
+            if name != self.key and name.lower() == self.key.lower():
+                raise ValueError(
+                    f"A SpatialData cannot be written with keys that differ only in case, as {self.key!r} "
+                    f"and {name!r} do. Choose another `key_added`."
+                )
+
+    def clear(self, adata: AnnData) -> None:
+        """Remove the slots that a new fit would not overwrite."""
+        for store, name in ((adata.obs, self.correlation), (adata.obs, self.mean), (adata.obsp, self.factor)):
+            for entry in [entry for entry in store if re.fullmatch(re.escape(name("")) + r"\d+", str(entry))]:
+                del store[entry]
+        tables = (self.enrichment, self.preservation, self.comparison)
+        for entry in (*tables, *map(self.params_of, tables), self.comparison_samples):
+            adata.uns.pop(entry, None)
+        of_fit = (adata.obsm, self.order), (adata.varm, self.probabilities)
+        for store, entry in (*of_fit, (adata.obs, self.seen), (adata.var, self.reference_loading)):
+            if entry in store:
+                del store[entry]
+
+
+def _is_left_of_fit(entry: Any) -> bool:
+    """Tell a fit, or the parts of several that `anndata.concat` found equal, from anything else."""
+    return _is_fit(entry) or (hasattr(entry, "keys") and set(entry.keys()) <= _SUMMARY)
+
+
+def _is_fit(entry: Any) -> bool:
+    return hasattr(entry, "keys") and {"format_version", "clusters"} <= set(entry.keys())
+
+
+def choose(known: list[str], chosen: str | int | Iterable[str | int] | None, key: str) -> list[str]:
+    """Return the `known` labels of `key`: all of them, or the `chosen` ones after checking them."""
+    if chosen is None:
+        return known
+    several: Any = chosen if hasattr(chosen, "__iter__") and not isinstance(chosen, str) else [chosen]
+    labels = [str(label) for label in several]
+    if not labels or not set(labels) <= set(known):
+        raise KeyError(f"Asked for clusters {examples(labels)}, but {key!r} has {examples(known, 20)}.")
+    return labels

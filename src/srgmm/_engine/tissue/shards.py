@@ -1,0 +1,77 @@
+"""Cut the spots into shards, and put them in this process or on Dask workers."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ..compute.simd import LANES
+from .blocks import Plan
+from .spots import SUBSET_SIZE, LocalSpots, Tissue, evenly_spaced, join_small
+
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    from ..compute.arrays import Floats, Ints
+    from ..compute.chunks import Chunks
+    from ..compute.threads import Threads
+    from .blocks import Blocks
+    from .geometry import Geometry
+    from .spots import Spots
+
+PILOT_SIZE = 512
+_LARGEST_SHARD = 4096
+
+
+def lay_out(values: Chunks, geometry: Geometry, *, distances: bool, client: Any) -> Tissue:
+    """Read the values, and lay out the spots in this process or on the workers of `client`."""
+    plans, threads = _plans(geometry, [PILOT_SIZE, SUBSET_SIZE], distances=distances), values.threads
+    if client is None:
+        return Template(geometry, [threads.map(Plan.lay_out, x) for x in plans]).fill(
+            values.to_dense(spare_rows=1), threads
+        )
+    from .remote import distribute
+
+    return _tissue(distribute(values, plans, client), values.n_columns, geometry, threads)
+
+
+class Template(NamedTuple):
+    """Spots laid out in this process without their values, so that several sets of genes can share it."""
+
+    geometry: Geometry
+    sets: list[list[Blocks]]  # the shards of ever more spots
+
+    @classmethod
+    def for_many_jobs(cls, geometry: Geometry, pilot_size: int) -> Template:
+        """Lay out the pilot spots and all spots, in few shards."""
+        plans = _plans(geometry, [pilot_size], distances=True)
+        return cls(geometry, [join_small([plan.lay_out() for plan in shards]) for shards in plans])
+
+    def fill(self, values: Floats, threads: Threads) -> Tissue:
+        """Put in values ``(spots + 1, genes)``, whose last row is zero."""
+        sets = [LocalSpots([shard.over(values) for shard in shards], threads) for shards in self.sets]
+        return _tissue(sets, values.shape[1], self.geometry, threads)
+
+
+def _plans(geometry: Geometry, sizes: list[int], *, distances: bool) -> list[list[Plan]]:
+    """Plan the shards of so many spots, and of all, as far as those differ. The first are in one shard."""
+    path, order = geometry.path, geometry.order
+    return [
+        [Plan.of(geometry, x, distances=distances) for x in ([spots] if n <= sizes[0] else _shards(spots))]
+        for n in sorted({min(size, len(path)) for size in (*sizes, len(path))})
+        for spots in [path[np.isin(path, evenly_spaced(order, n))]]
+    ]
+
+
+def _tissue(sets: Sequence[Spots], n_genes: int, geometry: Geometry, threads: Threads) -> Tissue:
+    subset = [spots for spots in sets if spots.n_spots <= SUBSET_SIZE][-1]
+    return Tissue(sets[-1], subset, sets[0], n_genes, geometry.neighbors.shape[1], threads)
+
+
+def _shards(spots: Ints) -> list[Ints]:
+    """Cut at whole blocks into a power of two of shards, which divides well among threads."""
+    n_shards = 2 ** math.ceil(math.log2(max(len(spots) / PILOT_SIZE, 1)))
+    n_shards = min(n_shards, max(32, math.ceil(len(spots) / _LARGEST_SHARD)))
+    return np.split(spots, np.arange(1, n_shards) * math.ceil(len(spots) / LANES) // n_shards * LANES)

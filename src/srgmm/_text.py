@@ -1,0 +1,8 @@
+"""Names as people type them."""
+
+import re
+
+
+def plain_name(name: object) -> str:
+    """Reduce the name of a column to its letters and digits, in lower case."""
+    return re.sub(r"[\W_]", "", str(name)).lower()

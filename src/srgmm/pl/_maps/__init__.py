@@ -1,0 +1,1 @@
+"""The parts that draw values over a tissue."""

@@ -1,0 +1,137 @@
+"""One section, placed in a panel."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import ceil, sqrt
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .backdrop import find_backdrop
+from .spatialdata_image import transform
+from .tiles import tile
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+    from matplotlib.axes import Axes
+    from matplotlib.cm import ScalarMappable
+    from numpy.typing import NDArray
+
+    from srgmm._adata.container import Data
+    from srgmm._adata.positions.layout import Layout
+
+_MAX_VECTOR_SPOTS = 2_000
+_MOST_PIXELS = 400
+_SIZE_OVER_IMAGE = 0.8
+_MOSAIC_PIXELS = 1200  # across a panel, for all its images together
+
+
+@dataclass(frozen=True)
+class PlacedSection:
+    """Spots, and the image under them, in the coordinates of a panel."""
+
+    name: str
+    spots: NDArray[np.intp]
+    """Positions in ``obs``, in the order of drawing."""
+    xy: NDArray[np.float64]
+    corners: NDArray[np.float64]
+    image: NDArray[Any] | None
+    extent: NDArray[np.float64]
+    """The low and the high corner of the image."""
+
+    @cached_property
+    def bounds(self) -> NDArray[np.float64]:
+        """The low and the high corner of what is shown."""
+        share = 0.01 if self.image is None else 0.04
+        margin = np.abs(self.corners).max() + share * np.ptp(self.xy, axis=0).max()
+        return np.array([self.xy.min(axis=0) - margin, self.xy.max(axis=0) + margin])
+
+    @cached_property
+    def _pixels(self) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.float64]]:
+        """Each spot's pixel, their number along x and y, and their box. A pixel holds a few spots."""
+        low, extent = self.xy.min(axis=0), np.ptp(self.xy, axis=0)
+        side = max(1.3 * np.ptp(self.corners, axis=0).max(), extent.max() / _MOST_PIXELS)
+        x, y = ((self.xy - low) / side + 0.5).astype(np.intp).T
+        shape = np.array([x.max(), y.max()]) + 1
+        return y * shape[0] + x, shape, np.concatenate([low, low + shape * side]) - side / 2
+
+    def moved(self, scale: float, center: NDArray[np.float64], n_pixels: int) -> PlacedSection:
+        """Scale it about its middle, put that at `center`, and keep only so much of the image as shows."""
+        middle, image, extent = self.bounds.mean(axis=0), self.image, self.extent
+        if image is not None:
+            shape = np.array(image.shape[1::-1])
+            pixel = (extent[1] - extent[0]) / shape
+            low, high = np.clip((self.bounds - extent[0]) // pixel + [[0], [1]], 0, shape).astype(int)
+            step = max(int((high - low).max()) // n_pixels, 1)
+            image = image[low[1] : high[1] : step, low[0] : high[0] : step] if (high > low).all() else None
+            extent = extent[0] + np.array([low, high]) * pixel
+        xy, extent = ((points - middle) * scale + center for points in (self.xy, extent))
+        return replace(self, xy=xy, corners=self.corners * scale, image=image, extent=extent)
+
+    def draw(self, ax: Axes, values: NDArray[Any], colors: ScalarMappable, *, as_pixels: bool) -> None:
+        """Draw the image, and over it the `values` of ``obs``: as a tile for each spot, or as pixels."""
+        from matplotlib.collections import PolyCollection
+        from matplotlib.transforms import AffineDeltaTransform
+
+        if self.image is not None:
+            (left, top), (right, bottom) = self.extent
+            ax.imshow(self.image, extent=(left, right, bottom, top))
+        if as_pixels:
+            pixels, (width, height), (left, top, right, bottom) = self._pixels
+            own = values[self.spots]
+            known = np.isfinite(own)
+            counts, sums = (np.bincount(pixels[known], x, width * height) for x in (None, own[known]))
+            means = np.ma.masked_array(sums / np.maximum(counts, 1), counts == 0).reshape(height, width)
+            cmap = colors.cmap.with_extremes(bad=(0, 0, 0, 0))
+            drawn = ax.imshow(means, cmap=cmap, extent=(left, right, bottom, top), interpolation="nearest")
+            drawn.set_norm(colors.norm)
+            return
+        tiles = PolyCollection(
+            [self.corners],
+            offsets=self.xy,
+            offset_transform=ax.transData,
+            transform=AffineDeltaTransform(ax.transData),  # type: ignore[arg-type]
+            array=np.ma.masked_invalid(values[self.spots]),
+            cmap=colors.cmap,
+            norm=colors.norm,
+            # A hairline closes the seams that antialiasing leaves between tiles.
+            edgecolors="face",
+            linewidths=0.2,
+            snap=False,
+            rasterized=len(values) > _MAX_VECTOR_SPOTS,
+        )
+        ax.add_collection(tiles, autolim=False)
+
+
+def read_section(
+    data: Data, adata: AnnData, layout: Layout, code: int, *, img: bool | str, size: float | None
+) -> PlacedSection:
+    """Project a section's spots onto a plane, and find their tiles and their image."""
+    spots = np.flatnonzero(layout.sections == code)
+    points = layout.coordinates[spots]
+    if points.shape[1] == 3:
+        # Look along the last constant axis, else along z, with the highest spots on top.
+        depth = max(np.flatnonzero(np.ptp(points, axis=0) == 0), default=2)
+        order = np.argsort(points[:, depth], kind="stable")
+        spots, points = spots[order], np.delete(points[order], depth, axis=1)
+    name = img if isinstance(img, str) else None
+    backdrop = find_backdrop(data, adata, layout, spots, points, name) if img else None
+    xy, image = (transform(backdrop.to_pixels, points), backdrop.image) if backdrop else (points, None)
+    extent = np.array([(0, 0), (0, 0) if image is None else image.shape[1::-1]]) - 0.5
+    size = size or (_SIZE_OVER_IMAGE if backdrop else 1)
+    return PlacedSection(layout.section_names[code], spots, xy, size * tile(xy), image, extent)
+
+
+def mosaic(sections: list[PlacedSection]) -> list[PlacedSection]:
+    """Lay the sections out on a grid of unit cells, each as large as its cell allows under its name."""
+    n_columns = ceil(sqrt(len(sections)))
+    return [
+        section.moved(
+            0.85 / np.ptp(section.bounds, axis=0).max(),
+            np.array([index % n_columns, index // n_columns], dtype=float),
+            _MOSAIC_PIXELS // n_columns,
+        )
+        for index, section in enumerate(sections)
+    ]
