@@ -90,3 +90,9 @@ def haar(nesting, depths):
         for sign, half in ((1, nesting.order[start:middle]), (-1, nesting.order[middle:stop])):
             row[half] = sign * np.sqrt(depths[half]) / depths[half].sum()
     return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+
+
+def benjamini_hochberg(pvalues):
+    """The smallest false discovery rate at which each is a discovery."""
+    p = np.asarray(pvalues)
+    return np.array([min(q * len(p) / (p <= q).sum() for q in p[p >= own]) for own in p])

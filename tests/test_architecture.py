@@ -1,6 +1,7 @@
 """Who may import whom. Imports inside functions, and those for types only, count like any other."""
 
 import ast
+from collections import Counter
 from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -23,6 +24,8 @@ ENGINE = [
     ["counts"],
     ["compute"],
 ]
+ADATA = [["stored"], ["expression"], ["design"], ["positions"], ["container", "columns"]]
+PLOTS = [["_fit"], ["_maps"], ["_figure", "_terms"]]
 PACKAGE = [
     ["io"],
     ["pl"],
@@ -30,6 +33,7 @@ PACKAGE = [
     ["_adata", "_genesets"],
     ["_options"],
     ["_engine"],
+    ["_logging", "_text"],
 ]
 
 
@@ -66,8 +70,8 @@ def test_there_is_no_circle():
 
 @pytest.mark.parametrize(
     ("house", "floors"),
-    [("srgmm._engine", ENGINE), ("srgmm", [*PACKAGE, ["_logging"]])],
-    ids=["engine", "all"],
+    [("srgmm._engine", ENGINE), ("srgmm._adata", ADATA), ("srgmm.pl", PLOTS), ("srgmm", PACKAGE)],
+    ids=["engine", "adata", "plots", "all"],
 )
 def test_a_floor_imports_only_from_those_below(house, floors):
     depth = {name: i for i, floor in enumerate(floors) for name in floor}
@@ -82,3 +86,13 @@ def test_a_floor_imports_only_from_those_below(house, floors):
         and depth.get(there, -1) <= depth[here]
     ]
     assert not upward
+
+
+def test_few_modules_lie_outside_the_rooms_of_the_anndata_layer():
+    assert len(list((SOURCE / "_adata").glob("*.py"))) <= 7
+
+
+def test_no_two_classes_have_one_name():
+    nodes = (node for file in FILES.values() for node in ast.parse(file.read_text(encoding="utf-8")).body)
+    names = Counter(node.name.lstrip("_") for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []

@@ -3,6 +3,7 @@
 import _thread
 import multiprocessing
 import os
+import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -48,7 +49,9 @@ def test_a_forked_worker(reference):
         assert_same_fit(pool.apply_async(fit, [counts()]).get(120), reference)
 
 
-def test_ctrl_c_leaves_the_earlier_fit(reference, monkeypatch):
+def test_ctrl_c_leaves_the_earlier_fit(reference, monkeypatch, request):
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     adata, match = reference.copy(), Maps.match
     interrupts = [_thread.interrupt_main]
     monkeypatch.setattr(Maps, "match", lambda *args: (interrupts and interrupts.pop()()) or match(*args))

@@ -46,7 +46,6 @@ def enrichment(
 
     Examples
     --------
-    >>> import srgmm as sg
     >>> adata = sg.datasets.simulated_tissue()
     >>> sg.tl.hallmark_enrichment(adata, "true_cluster")
     >>> sg.get.enrichment(adata, "3", key="true_cluster", n_top=1)["term"].tolist()

@@ -71,7 +71,6 @@ def enrichment(
 
     Examples
     --------
-    >>> import srgmm as sg
     >>> adata = sg.datasets.simulated_tissue()
     >>> sg.tl.hallmark_enrichment(adata, "true_cluster")
     >>> ax = sg.pl.enrichment(adata, "true_cluster", show=False)

@@ -18,7 +18,7 @@ from srgmm._logging import examples
 from srgmm._options import check_integer
 
 from ._fit import cluster_titles, low_to_high, program_maps, read_genes
-from ._maps.panels import draw_maps
+from ._maps.panels import Style, draw_maps
 
 if TYPE_CHECKING:
     from collections.abc import Iterable, Sequence
@@ -111,21 +111,7 @@ def genes(
     for gene, column in zip(positions, values.T, strict=True):
         home = "in no program" if in_none[labels[gene]] else f"cluster {clusters[labels[gene]]}"
         maps[f"{names[gene]}\n{home}"] = low_to_high(column)
-    return draw_maps(
-        adata,
-        table,
-        layout,
-        maps,
-        label=None,
-        limits=(0, 1),
-        img=img,
-        size=size,
-        cmap=cmap,
-        ncols=ncols,
-        show=show,
-        ax=ax,
-        return_fig=return_fig,
-    )
+    return draw_maps(adata, table, layout, maps, Style(img, size, cmap, ncols, show, ax, return_fig))
 
 
 def _position(adata: AnnData, shown: np.ndarray, name: str) -> int:

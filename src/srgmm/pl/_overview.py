@@ -13,7 +13,7 @@ from srgmm._adata.stored.slots import Slots
 from srgmm._options import check_integer
 
 from ._fit import program_maps
-from ._maps.panels import draw_maps
+from ._maps.panels import Style, draw_maps
 from ._terms import readable
 
 if TYPE_CHECKING:
@@ -82,25 +82,11 @@ def overview(
     table, slots = get_table(adata, table_key), Slots(key)
     labels, maps = slots.clusters(table, clusters), program_maps(table, slots)
     names = short_names(table, slots, check_integer("n_top", n_top), width=max(25, 8 * n_top))
-    captions = describe_programs(table, slots)
-    return draw_maps(
-        adata,
-        table,
-        fitted_layout(adata, table, slots),
-        {textwrap.fill(f"{label}: {names[label]}", 31): maps[label] for label in labels},
-        label=None,
-        limits=(0, 1),
-        captions=[
-            "\n".join(textwrap.shorten(line, 36, placeholder="…") for line in captions[k]) for k in labels
-        ],
-        img=img,
-        size=size,
-        cmap=cmap,
-        ncols=ncols,
-        show=show,
-        ax=ax,
-        return_fig=return_fig,
-    )
+    lines = describe_programs(table, slots)
+    tiles = {textwrap.fill(f"{label}: {names[label]}", 31): maps[label] for label in labels}
+    captions = ["\n".join(textwrap.shorten(line, 36, placeholder="…") for line in lines[k]) for k in labels]
+    style = Style(img, size, cmap, ncols, show, ax, return_fig)
+    return draw_maps(adata, table, fitted_layout(adata, table, slots), tiles, style, captions=captions)
 
 
 def describe_programs(adata: AnnData, slots: Slots) -> dict[str, tuple[str, str]]:

@@ -13,7 +13,7 @@ from srgmm._adata.stored.slots import Slots
 from srgmm._options import check_choice
 
 from ._fit import cluster_titles, stored_maps
-from ._maps.panels import bulk_limits, draw_maps
+from ._maps.panels import Style, bulk_limits, draw_maps
 
 if TYPE_CHECKING:
     from collections.abc import Iterable, Sequence
@@ -122,21 +122,6 @@ def spatial_correlation(
         others = np.delete([*maps.values()], marked, axis=1)
         reach = np.nanmax(np.abs(others), initial=0) or 1
         label, limits = "Correlation with the ringed spot", (-reach, reach)
-    return draw_maps(
-        adata,
-        table,
-        layout,
-        maps,
-        label=label,
-        limits=limits,
-        marked=marked,
-        img=img,
-        size=size,
-        cmap=cmap or ("viridis" if spot is None else "coolwarm"),
-        vmin=vmin,
-        vmax=vmax,
-        ncols=ncols,
-        show=show,
-        ax=ax,
-        return_fig=return_fig,
-    )
+    cmap = cmap or ("viridis" if spot is None else "coolwarm")
+    style = Style(img, size, cmap, ncols, show, ax, return_fig, vmin, vmax)
+    return draw_maps(adata, table, layout, maps, style, label=label, limits=limits, marked=marked)

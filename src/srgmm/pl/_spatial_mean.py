@@ -9,7 +9,7 @@ from srgmm._adata.stored.inputs import fitted_layout
 from srgmm._adata.stored.slots import Slots
 
 from ._fit import cluster_titles, stored_maps
-from ._maps.panels import bulk_limits, draw_maps
+from ._maps.panels import Style, bulk_limits, draw_maps
 
 if TYPE_CHECKING:
     from collections.abc import Iterable, Sequence
@@ -85,20 +85,5 @@ def spatial_mean(
     maps = stored_maps(table, cluster_titles(table, slots, clusters), slots.mean)
     layout = fitted_layout(adata, table, slots)
     reach = max(map(abs, bulk_limits(*maps.values())))
-    return draw_maps(
-        adata,
-        table,
-        layout,
-        maps,
-        label="Mean pattern",
-        limits=(-reach, reach),
-        img=img,
-        size=size,
-        cmap=cmap,
-        vmin=vmin,
-        vmax=vmax,
-        ncols=ncols,
-        show=show,
-        ax=ax,
-        return_fig=return_fig,
-    )
+    style = Style(img, size, cmap, ncols, show, ax, return_fig, vmin, vmax)
+    return draw_maps(adata, table, layout, maps, style, label="Mean pattern", limits=(-reach, reach))

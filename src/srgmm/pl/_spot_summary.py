@@ -12,7 +12,7 @@ from srgmm._adata.expression.gene_choice import UNSET
 from srgmm._adata.expression.values import read_expression
 from srgmm._adata.positions.coordinates import SPATIAL, read_layout
 
-from ._maps.panels import bulk_limits, draw_maps
+from ._maps.panels import Style, bulk_limits, draw_maps
 from ._spot_statistics import spot_statistics
 
 if TYPE_CHECKING:
@@ -112,23 +112,9 @@ def spot_summary(
     statistics[:, spots] = spot_statistics(
         expression.to_dense(), layout.coordinates[spots], layout.sections[spots]
     )
-    return draw_maps(
-        adata,
-        table,
-        layout,
-        dict(zip(_TITLES, map(_rescaled, statistics), strict=True)),
-        label="Rescaled value",
-        limits=(0, 1),
-        img=img,
-        size=size,
-        cmap=cmap,
-        vmin=vmin,
-        vmax=vmax,
-        ncols=ncols,
-        show=show,
-        ax=ax,
-        return_fig=return_fig,
-    )
+    maps = dict(zip(_TITLES, map(_rescaled, statistics), strict=True))
+    style = Style(img, size, cmap, ncols, show, ax, return_fig, vmin, vmax)
+    return draw_maps(adata, table, layout, maps, style, label="Rescaled value")
 
 
 def _rescaled(values: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -85,7 +85,6 @@ def hallmark_enrichment(
 
     Examples
     --------
-    >>> import srgmm as sg
     >>> adata = sg.datasets.simulated_tissue()
     >>> sg.tl.hallmark_enrichment(adata, "true_cluster")
     >>> adata.uns["true_cluster_enrichment"].loc[0, ["cluster", "term"]].tolist()

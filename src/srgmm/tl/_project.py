@@ -15,7 +15,7 @@ from srgmm._adata.expression.values import read_expression
 from srgmm._adata.positions.coordinates import SPATIAL, read_layout, warn_about_layout
 from srgmm._adata.stored.clusters import is_background, labels_and_weights, members_among
 from srgmm._adata.stored.inputs import section_digests
-from srgmm._adata.stored.slots import FORMAT_VERSION, Slots
+from srgmm._adata.stored.slots import Slots
 from srgmm._adata.stored.writing import provenance, replace_slots, spread
 from srgmm._engine.compute.threads import use_threads
 from srgmm._genesets._pairing import pair_genes
@@ -181,12 +181,10 @@ def project(
         "min_genes": min_genes,
     }
     own_summary = {
-        "format_version": FORMAT_VERSION,
-        "params": {name: value for name, value in params.items() if value is not None},
+        **provenance(params),
         "clusters": clusters,
         "n_spots": len(spots),
         "section_digests": list(summary.get("section_digests", [""])),
-        **provenance(),
     }
     table = writable(table, copy=copy)
     entries = [
@@ -215,10 +213,7 @@ def _inherit(adata: AnnData, params: Any, **options: Any) -> dict[str, Any]:
             f"The fit removed the covariates {examples(absent)}, which these data lack. Name theirs in "
             "`covariates`."
         )
-    was_as_is = params["transform"] == "none" and params.get("values", "other") in (
-        "counts",
-        "fractional counts",
-    )
+    was_as_is = params["transform"] == "none" and params.get("values") in ("counts", "fractional counts")
     defaults = {
         "transform": None if was_as_is else "auto",
         "library_key": library_key if library_key in adata.obs else None,

@@ -1,5 +1,5 @@
-import os
-import signal
+import subprocess
+import sys
 import time
 
 import anndata as ad
@@ -24,6 +24,27 @@ from srgmm._engine.tissue.shards import Template
 @pytest.fixture(scope="module")
 def local():
     return fit(counts(34))
+
+
+@pytest.fixture
+def client_to_lose():
+    """Two workers, of which a killed one stays dead. A shared cluster would have to be waited for."""
+    with (
+        LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None) as cluster,
+        Client(cluster) as client,
+    ):
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
+        options = ["--no-nanny", "--no-dashboard", "--nthreads=1", "--host=127.0.0.1"]
+        processes = [subprocess.Popen(command + options, stderr=subprocess.DEVNULL) for _ in range(2)]
+        try:
+            while len(client.nthreads()) < 2:  # for as long as they need, on a busy machine
+                assert all(process.poll() is None for process in processes)
+                time.sleep(0.1)
+            yield client, processes[0].kill
+        finally:
+            for process in processes:
+                process.kill()
+                process.wait()
 
 
 def stored(storage, folder):
@@ -55,14 +76,14 @@ def test_the_other_models(client, model):
 
 
 @pytest.mark.parametrize("storage", ["dask", "memory"])
-def test_a_killed_worker_never_gives_a_wrong_texture(client, storage, monkeypatch, tmp_path):
-    client.wait_for_workers(2, timeout=60)
+def test_a_killed_worker_never_gives_a_wrong_texture(client_to_lose, storage, monkeypatch, tmp_path):
+    client, kill = client_to_lose
     adata, calls, on_parts = stored(storage, tmp_path), [], RemoteSpots._on_parts
 
     def with_a_loss(spots, function):
         calls.append(function)
         if len(calls) == 4:
-            os.kill(next(iter(client.run(os.getpid).values())), signal.SIGKILL)
+            kill()
         return on_parts(spots, function)
 
     monkeypatch.setattr(RemoteSpots, "_on_parts", with_a_loss)
@@ -81,14 +102,13 @@ def test_a_killed_worker_never_gives_a_wrong_texture(client, storage, monkeypatc
 
 
 @pytest.mark.parametrize("stage", ["Reading the scales", "Fitting covariances", "Correlating spots"])
-def test_programs_survive_a_killed_worker(client, local, stage, monkeypatch, tmp_path):
-    client.wait_for_workers(2, timeout=60)
+def test_programs_survive_a_killed_worker(client_to_lose, local, stage, monkeypatch, tmp_path):
+    client, kill = client_to_lose
     adata, stages, killed, gather = stored("dask", tmp_path), [], [], workers.gather
 
     def with_a_loss(*args):
         if stages[-1:] == [stage] and not killed:
-            killed.append(next(iter(client.run(os.getpid).values())))
-            os.kill(killed[0], signal.SIGKILL)
+            killed.append(kill())
         return gather(*args)
 
     monkeypatch.setattr(Progress, "begin", lambda _, name, n_steps=0: stages.append(name))
@@ -128,7 +148,7 @@ def test_dask_counts_shared_values_once():
     assert 1 < sizeof(_Part(tissue.all.shards)) / (5000 * 200 * 8) < 1.3
 
 
-def test_a_clusterwith_no_workers_yet_is_waited_for(adata, reference, capsys):
+def test_a_cluster_with_no_workers_yet_is_waited_for(adata, reference, capsys):
     options = {"n_workers": 0, "processes": True, "host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(**options) as cluster, Client(cluster, set_as_default=False) as client:
         cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=100)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import methodcaller
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -169,7 +170,7 @@ def select(
     """Narrow the chunks to some spots and genes, and make them dense."""
     narrow = _narrow(chunks, spots, genes)
     if not residuals:
-        return narrow.apply(_densify)
+        return narrow.apply(methodcaller("toarray"))
     convert = partial(deviance_residuals, share=facts.shares[:, genes])
     return narrow.apply(convert, facts.totals[spots], sections[spots])
 
@@ -181,7 +182,3 @@ def _narrow(chunks: Chunks, spots: Bools, genes: Ints) -> Chunks:
 
 def _take(rows: csr_array, used: Bools, *, genes: Ints) -> csr_array:
     return take_genes(rows if used.all() else rows[used], genes=genes)
-
-
-def _densify(rows: csr_array) -> Floats:
-    return rows.toarray()

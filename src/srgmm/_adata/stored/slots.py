@@ -23,71 +23,34 @@ BINOMIAL_DEVIANCE = "binomial_deviance"
 DEVIANCE_RESIDUALS = "deviance_residuals"
 
 
+class _Slot:
+    """The key, followed by the attribute's own name."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, slots: Slots, owner: type) -> str:
+        return f"{slots.key}_{self._name}"
+
+
 @dataclass(frozen=True)
 class Slots:
     """The slots of one fit. The labels in ``var`` and the summary in ``uns`` are under `key` itself."""
 
     key: str
 
-    @property
-    def confidence(self) -> str:
-        """Column of ``var``."""
-        return f"{self.key}_confidence"
-
-    @property
-    def margin(self) -> str:
-        """Column of ``var``."""
-        return f"{self.key}_margin"
-
-    @property
-    def probabilities(self) -> str:
-        """Entry of ``varm``."""
-        return f"{self.key}_probabilities"
-
-    @property
-    def loadings(self) -> str:
-        """Entry of ``varm``, since format 2."""
-        return f"{self.key}_loadings"
-
-    @property
-    def scores(self) -> str:
-        """Entry of ``obsm``, since format 2."""
-        return f"{self.key}_scores"
-
-    @property
-    def order(self) -> str:
-        """Entry of ``obsm``: each spot's section, and its or its pool's rank in the order of the factors."""
-        return f"{self.key}_order"
-
-    @property
-    def enrichment(self) -> str:
-        """Entry of ``uns``: the table of tests."""
-        return f"{self.key}_enrichment"
-
-    @property
-    def reference_loading(self) -> str:
-        """Column of ``var`` that a projection writes: the gene's weight in the fit that was projected."""
-        return f"{self.key}_reference_loading"
-
-    @property
-    def seen(self) -> str:
-        """Column of ``obs`` that a projection writes: whether the fit was made on the spot's section."""
-        return f"{self.key}_seen"
-
-    @property
-    def preservation(self) -> str:
-        """Entry of ``uns``: the table of tests."""
-        return f"{self.key}_preservation"
-
-    @property
-    def comparison(self) -> str:
-        """Entry of ``uns``: the table of tests."""
-        return f"{self.key}_comparison"
-
-    @property
-    def comparison_samples(self) -> str:
-        """Entry of ``uns``: the values that were tested."""
-        return f"{self.key}_comparison_samples"
+    confidence = _Slot()  # var
+    margin = _Slot()  # var
+    probabilities = _Slot()  # varm
+    loadings = _Slot()  # varm, since format 2
+    scores = _Slot()  # obsm, since format 2
+    order = _Slot()  # obsm: each spot's section, and its or its pool's rank in the order of the factors
+    reference_loading = _Slot()  # var, of a projection: the gene's weight in the fit that was projected
+    seen = _Slot()  # obs, of a projection: whether the fit was made on the spot's section
+    enrichment = _Slot()  # uns: a table of tests, as are the next two
+    preservation = _Slot()
+    comparison = _Slot()
+    comparison_samples = _Slot()  # uns: the values that were tested
 
     def params_of(self, table: str) -> str:
         """Name the entry of ``uns`` with the options of a table of tests, and a digest of its labels."""

@@ -45,7 +45,7 @@ def write_result(
         (adata.varm, slots.loadings, spread(result.loadings, genes, adata.n_vars, 0)),
         (adata.obsm, slots.scores, spread(result.scores.astype(np.float32), spots, adata.n_obs, 0)),
         (adata.obsm, slots.order, spread(order, spots, adata.n_obs, -1)),
-        (adata.uns, slots.key, _summary(result, names, params) | extras | provenance()),
+        (adata.uns, slots.key, provenance(params) | _summary(result, names) | extras),
     ]
     for name_of, maps in ((slots.correlation, result.correlations), (slots.mean, result.means.T)):
         entries += [
@@ -66,10 +66,12 @@ def replace_slots(adata: AnnData, slots: Slots, entries: list[tuple[Any, str, An
             store[name] = value
 
 
-def provenance() -> dict[str, Any]:
+def provenance(params: dict[str, Any]) -> dict[str, Any]:
     """Return the entries of a summary that say how it came about."""
     versions = {name: version(name) for name in ("srgmm", "anndata", "numba", "numpy", "scipy")}
     return {
+        "format_version": FORMAT_VERSION,
+        "params": {name: value for name, value in params.items() if value is not None},
         "warnings": np.array(warnings_so_far(), dtype=object),
         "versions": versions | {"python": python_version()},
     }
@@ -87,7 +89,7 @@ def _spread_square(matrix: sparse.csr_array, positions: Ints, length: int) -> sp
     return sparse.csr_matrix((matrix.data, positions[matrix.indices], starts), shape=(length, length))
 
 
-def _summary(result: Result, names: list[str], params: dict[str, Any]) -> dict[str, Any]:
+def _summary(result: Result, names: list[str]) -> dict[str, Any]:
     course = result.clustering.course
     trace = [
         (start, iteration, history.n_clusters, history.n_spots, *row)
@@ -95,8 +97,6 @@ def _summary(result: Result, names: list[str], params: dict[str, Any]) -> dict[s
         for iteration, row in enumerate(zip(history.log_posteriors, history.seconds, strict=True))
     ]
     summary = {
-        "format_version": FORMAT_VERSION,
-        "params": {name: value for name, value in params.items() if value is not None},
         "clusters": pd.DataFrame(result.clusters, index=pd.Index(names, dtype=object)),
         "n_spots": len(result.pools.of_spots),
         "n_pools": len(result.pools.holders),

@@ -50,10 +50,9 @@ def summarize(spots: Spots, sparsity: Sparsity, description: Description, k: int
     """Pass over all spots for one cluster."""
     cluster = description.mixture.take([k])
     log_likelihoods, rows = zip(*spots.each(_regress, cluster), strict=True)
-    columns = {name: column[k] for name, column in description.columns.items()}
     columns = {
         "n_neighbors": cluster.priors["n_neighbors"][0],
-        **columns,
+        **{name: column[k] for name, column in description.columns.items()},
         "log_marginal_likelihood": sum(log_likelihoods),
     }
     return Summary(columns, sparsity.fill(np.vstack(rows)))

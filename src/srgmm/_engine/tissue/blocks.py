@@ -35,16 +35,8 @@ class Blocks(NamedTuple):
 
     def cut(self, start: int, stop: int) -> Blocks:
         """View a run of the blocks."""
-        run = slice(start, stop)
         n_spots = min(stop * LANES, self.n_spots) - start * LANES
-        return Blocks(
-            self.values,
-            self.windows[run],
-            self.present[run],
-            self.decay[run],
-            self.log_distances[run],
-            n_spots,
-        )
+        return Blocks._make((self.values, *(array[start:stop] for array in self[1:5]), n_spots))
 
     def split(self, n_parts: int) -> list[Blocks]:
         """View the blocks as at most `n_parts` runs of about equal length."""

@@ -27,10 +27,8 @@ def standardize(values: Chunks, geometry: Geometry, *, center: bool) -> tuple[Ch
 
 
 def _sum_genes(chunk: Floats, sections: Ints, probe: Floats, *, n_sections: int) -> tuple[Floats, Floats]:
-    spots = np.arange(len(chunk))
-    return sparse.csr_array(
-        (np.ones(len(chunk)), (sections, spots)), (n_sections, len(chunk))
-    ) @ chunk, probe @ chunk
+    members = sparse.csr_array((np.ones(len(chunk)), (sections, range(len(chunk)))), (n_sections, len(chunk)))
+    return members @ chunk, probe @ chunk
 
 
 def _rearrange(chunk: Floats, sections: Ints, *, genes: Ints, offsets: Floats) -> Floats:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from itertools import product
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,20 @@ _MOST_IN_A_TABLE = 6  # sections, and maps; with more, a panel holds all the sec
 _MOST_PANELS = 36
 
 
+class Style(NamedTuple):
+    """The options that all plots of maps share."""
+
+    img: bool | str
+    size: float | None
+    cmap: str | Colormap
+    ncols: int | None
+    show: bool | None
+    ax: Axes | Sequence[Axes] | None
+    return_fig: bool
+    vmin: float | None = None
+    vmax: float | None = None
+
+
 def bulk_limits(*values: NDArray[np.float64]) -> tuple[float, float]:
     """Return the 1st and 99th percentiles, so that a few spots do not set the colour scale."""
     finite = np.concatenate([part[np.isfinite(part)] for part in values])
@@ -41,20 +55,12 @@ def draw_maps(
     adata: AnnData,
     layout: Layout,
     maps: Mapping[str, NDArray[np.float64]],
+    style: Style,
     *,
-    label: str | None,
-    limits: tuple[float, float],
+    label: str | None = None,
+    limits: tuple[float, float] = (0, 1),
     marked: int | None = None,
     captions: Sequence[str] | None = None,
-    img: bool | str,
-    size: float | None,
-    cmap: str | Colormap,
-    vmin: float | None = None,
-    vmax: float | None = None,
-    ncols: int | None,
-    show: bool | None,
-    ax: Axes | Sequence[Axes] | None,
-    return_fig: bool,
 ) -> Figure | Axes | list[Axes] | None:
     """Draw a panel for each section and each of `maps`, which go from a title to values over ``obs``.
 
@@ -62,6 +68,7 @@ def draw_maps(
     `marked` spot, only its section is drawn. With `captions`, or where the panels would be too many, each map
     gets one panel, with the sections side by side in it.
     """
+    img, size, cmap, ncols, show, ax, return_fig, vmin, vmax = style
     if size is not None and not size > 0:
         raise ValueError(f"`size` scales the spots and must be positive, not {size!r}.")
     low, high = (limits[0] if vmin is None else vmin), (limits[1] if vmax is None else vmax)
@@ -86,16 +93,8 @@ def draw_maps(
             x, y = group[0].xy[group[0].spots == marked][0]
             axis.plot(x, y, marker="o", markersize=9, fillstyle="none", color="black", markeredgewidth=1.2)
     for axis, caption in zip(axes, captions or [], strict=False):
-        axis.text(
-            0.5,
-            -0.01,
-            plain(caption),
-            size="small",
-            color="0.25",
-            ha="center",
-            va="top",
-            transform=axis.transAxes,
-        )
+        font = {"size": "small", "color": "0.25", "ha": "center", "va": "top"}
+        axis.text(0.5, -0.01, plain(caption), font, transform=axis.transAxes)
 
     below = any((values < low).any() for values in maps.values())
     above = any((values > high).any() for values in maps.values())

@@ -1,4 +1,4 @@
-"""`data` holds simulated data with results, as version 0.1.0 and 0.2.0 wrote them. Never rewrite those."""
+"""`tests/data` holds simulated data with results, as each release wrote them. Never rewrite those."""
 
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from srgmm._adata.stored.slots import FORMAT_VERSION
 
 @pytest.fixture
 def saved():
-    return ad.read_h5ad(Path(__file__).parent / "data" / "format_1.h5ad")
+    return ad.read_h5ad(Path(__file__).parents[1] / "data" / "format_1.h5ad")
 
 
 @pytest.mark.parametrize("key", ["srgmm", "paper"])
@@ -42,7 +42,7 @@ def test_the_paper_flavor_gives_what_it_gave(saved):
 
 @pytest.mark.parametrize("key", ["srgmm", "pooled"])
 def test_format_2_opens_whole(key, tmp_path):
-    saved = ad.read_h5ad(Path(__file__).parent / "data" / "format_2.h5ad")
+    saved = ad.read_h5ad(Path(__file__).parents[1] / "data" / "format_2.h5ad")
     assert saved.uns[key]["format_version"] == 2
     assert (saved.uns[key]["n_pools"] < saved.n_obs) == (key == "pooled")
     assert sg.get.genes(saved, key=key)["loading"].notna().sum() == saved.n_vars
