@@ -83,11 +83,8 @@ def test_the_kernel_of_a_texture_is_the_one_that_was_drawn_from():
 
 def test_a_stronger_map_has_a_lower_precision():
     rng, adata = np.random.default_rng(0), sg.datasets.simulate(30, variance=0, nugget=1, n_spots=400)
-    noise, shared, found = (
-        adata.X.copy(),
-        np.sin(adata.obsm["spatial"][:, :1]) + rng.normal(size=(400, 1)),
-        [],
-    )
+    noise, found = adata.X.copy(), []
+    shared = np.sin(adata.obsm["spatial"][:, :1]) + rng.normal(size=(400, 1))
     for strength in (0.4, 1.2):
         adata.X = noise + strength * shared
         found.append(fit(adata, 1, cluster_by="pattern").uns["srgmm"]["clusters"]["mean_precision"].iloc[0])

@@ -1,7 +1,7 @@
 """The recipes of docs/inputs.md, past the sizes at which the code takes another path.
 
-A wide slide has more genes than the core and than a full sample of rows allows. A long one has more spots than
-are sampled, probed or correlated exactly. A huge one is pooled, and runs only with ``pytest -m huge``.
+A wide slide has more genes than the core and than a full sample of rows allows. A long one has more spots
+than are sampled, probed or correlated exactly. A huge one is pooled, and runs only with ``pytest -m huge``.
 """
 
 from functools import cache
