@@ -9,6 +9,7 @@ from synthetic import planted, shuffled_positions
 
 import srgmm as sg
 from srgmm._engine import profiles
+from srgmm._engine.pattern.membership import _log_shares
 from srgmm._engine.study import preservation
 
 
@@ -104,3 +105,24 @@ def test_shuffled_spots_are_not_spatial_but_stable():
         table = fit(shuffled_positions(counts(20), 0)).uns["srgmm"]["clusters"]
     assert (table["spatial_pval_adj"] > 0.05).all()
     assert (table["stability"] == 1).all()
+
+
+def test_a_texture_is_as_stable_as_its_genes_are_confident():
+    fitted = fit(planted(20, 200, 0, n_programs=3, n_flat=100), cluster_by="texture")
+    confidence = fitted.var.groupby("srgmm", observed=True)["srgmm_confidence"].mean()
+    assert confidence.min() < 0.99
+    np.testing.assert_allclose(fitted.uns["srgmm"]["clusters"]["stability"], confidence)
+
+
+def test_confidence_between_two_programs_is_the_chance_that_the_lead_recurs():
+    z, similarities = np.array([[6.0, 4.5]]), np.array([[1, 0.4], [0.4, 1]])
+    now, later = np.random.default_rng(0).multivariate_normal([0, 0], similarities, (2, 200_000))
+    recurs = np.mean((z - now + later).argmax(axis=1) == 0)
+    assert np.exp(_log_shares(z, np.array([0]), similarities))[0, 0] == pytest.approx(recurs, abs=0.005)
+
+
+def test_a_samples_range_is_in_the_units_of_its_coordinates():
+    adata = sg.datasets.simulated_study(n_spots=900, n_genes=200, range_change=1)
+    sg.tl.compare(fitted := fit(adata, "auto", library_key="sample"), "condition")
+    values = fitted.uns["srgmm_comparison_samples"].query("measure == 'range'")["value"]
+    assert 2 ** values.median() == pytest.approx(270, rel=0.2)  # the simulated ones are 200 to 400 µm

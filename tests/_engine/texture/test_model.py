@@ -4,7 +4,7 @@ from samples import fit
 from sklearn.metrics import adjusted_rand_score
 
 import srgmm as sg
-from srgmm._engine.tissue import layout
+from srgmm._engine.tissue import shards
 
 
 def test_textures_are_found_whatever_the_genes_offsets_and_scales():
@@ -42,7 +42,7 @@ def test_a_few_odd_genes_do_not_take_a_cluster():
 
 
 def test_a_search_on_a_sample_is_finished_on_all_spots(monkeypatch):
-    monkeypatch.setattr(layout, "SUBSET_SIZE", 600)
+    monkeypatch.setattr(shards, "SUBSET_SIZE", 600)
     adata = fit(sg.datasets.simulate((20, 20), n_spots=1000), 2)
     summary = adata.uns["srgmm"]
     assert summary["trace"].groupby("start")["n_spots"].first().tolist()[-2:] == [600, 1000]
