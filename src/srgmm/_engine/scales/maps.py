@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -166,7 +167,7 @@ class Maps:
         cells = (data.bands.astype(np.int64) * n_strata + data.strata).astype(np.uint32)
         slopes = self._over_maps(loops.add_by_cell, (n_bands * n_strata,), shift[None], cells)
         slopes = slopes.reshape(self.n_maps, n_bands, n_strata) * self.gains[:, :, None]
-        return np.sum([data.levels.T / data.scales[:, [b]] @ slopes[:, b].T for b in range(n_bands)], axis=0)
+        return reduce(np.add, (data.levels.T / data.scales[:, [b]] @ slopes[:, b].T for b in range(n_bands)))
 
     def _products(self) -> tuple[Floats, Floats, Floats]:
         """Return ``Σ u``, ``Σ u²`` and ``Σ map²`` for ``u = gene · map``."""
