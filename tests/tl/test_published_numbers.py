@@ -126,3 +126,17 @@ def test_a_samples_range_is_in_the_units_of_its_coordinates():
     sg.tl.compare(fitted := fit(adata, "auto", library_key="sample"), "condition")
     values = fitted.uns["srgmm_comparison_samples"].query("measure == 'range'")["value"]
     assert 2 ** values.median() == pytest.approx(270, rel=0.2)  # the simulated ones are 200 to 400 µm
+
+
+def test_spots_that_share_nothing_have_the_noise_of_independent_ones():
+    fitted = fit(planted(40, 500, 0, n_programs=0, n_flat=60), 1, cluster_by="texture", pool_size=4)
+    assert fitted.uns["srgmm"]["clusters"]["pool_noise"].iloc[0] == pytest.approx(1, abs=0.05)
+
+
+def test_the_heat_map_shows_the_correlations_of_genes_that_share_no_scale_more_than_another():
+    adata = sg.datasets.simulate(8, variance=0, nugget=1, n_spots=3000)
+    adata.X = adata.X + np.random.default_rng(1).normal(size=(3000, 1))
+    with pytest.warns(UserWarning, match="No program is spatial"):
+        fitted = fit(adata, 1, cluster_by="pattern")
+    drawn, formula = sg.pl.gene_correlation(fitted, show=False).images[0].get_array(), np.corrcoef(adata.X.T)
+    assert drawn.mean() == pytest.approx(formula.mean(), abs=0.05)
