@@ -139,4 +139,5 @@ def test_the_heat_map_shows_the_correlations_of_genes_that_share_no_scale_more_t
     with pytest.warns(UserWarning, match="No program is spatial"):
         fitted = fit(adata, 1, cluster_by="pattern")
     drawn, formula = sg.pl.gene_correlation(fitted, show=False).images[0].get_array(), np.corrcoef(adata.X.T)
-    assert drawn.mean() == pytest.approx(formula.mean(), abs=0.05)
+    assert formula.mean() - 0.1 < drawn.mean() < formula.mean()  # cuts at which all genes jump are damped
+    np.testing.assert_allclose(drawn.diagonal(), 1, rtol=1e-5)
