@@ -18,6 +18,7 @@ FILES = {
 # Top floor first. The rooms of one floor do not import each other.
 ENGINE = [
     ["paper", "texture", "pattern", "study"],
+    ["space"],
     ["mixture"],
     ["covariance", "scales"],
     ["tissue"],

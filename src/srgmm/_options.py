@@ -1,5 +1,6 @@
 """Checks of scalar options."""
 
+import math
 from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any
@@ -22,10 +23,10 @@ def check_integer(name: str, value: Any, lowest: int = 1, highest: int | None = 
     return int(value)
 
 
-def check_positive(name: str, value: Any) -> float:
-    """Require a number above zero, which may be infinite."""
-    if not isinstance(value, Real) or not float(value) > 0:
-        raise ValueError(f"`{name}` must be a number above 0, not {value!r}.")
+def check_positive(name: str, value: Any, *, finite: bool = False) -> float:
+    """Require a number above zero, which may be infinite unless it has to be `finite`."""
+    if not isinstance(value, Real) or not float(value) > 0 or (finite and math.isinf(value)):
+        raise ValueError(f"`{name}` must be a {'finite ' * finite}number above 0, not {value!r}.")
     return float(value)
 
 

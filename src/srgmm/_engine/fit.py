@@ -14,6 +14,7 @@ from .covariance.rho import Medians
 from .hubs import HubFitter, Hubs, read_hubs
 from .models import Described, cluster
 from .profiles import match_all, profile
+from .programs import survey_programs
 from .scales.nesting import run_length
 from .scales.reading import Reading, read_scales
 from .tissue.pools import Pools, pool_spots
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from .compute.jobs import Jobs
     from .mixture.interface import Clustering, Problem, Settings
     from .profiles import Profiles
+    from .programs import Geography
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,9 @@ class Result:
     n_tested: int
     tested_all: bool
     loadings: Floats  # (all genes, K)
-    scores: Floats  # (spots, K)
+    scores: np.ndarray  # (spots, K) float32
+    regions: np.ndarray | None  # by pattern, (spots, K) float32: the map m of each covariance
+    correlograms: dict[str, np.ndarray] | None  # by pattern
     clusters: dict[str, np.ndarray]  # each (K,)
     means: Floats  # (spots, K)
     correlations: list[Floats]  # each (spots,)
@@ -54,14 +58,16 @@ def fit(problem: Problem, settings: Settings, rng: np.random.Generator, jobs: Jo
     jobs.progress.begin("Making the maps")
     loadings, spectrum, geometry = match_all(clustering, reading), reading.spectrum, reading.geometry
     if described is None:
-        pools, profiles, described = _describe(clustering, loadings, reading, settings, jobs)
+        pools, profiles, geography, described = _describe(clustering, loadings, reading, settings, jobs)
     else:
-        pools, profiles = Pools.of_single_spots(geometry), profile(clustering, loadings, reading)
+        pools, geography = Pools.of_single_spots(geometry), None
+        profiles = profile(clustering, loadings, reading)
 
     by_pattern, sizes, (summaries, means) = clustering.cluster_by == "pattern", clustering.sizes, described
+    regions = profiles.regions
     covariances = [
-        Covariance(factor, mean if by_pattern else None, columns.get("pool_noise", 0))
-        for (columns, factor), mean in zip(summaries, means.T, strict=True)
+        Covariance(factor, None if regions is None else regions[:, k], columns.get("pool_noise", 0))
+        for k, (columns, factor) in enumerate(summaries)
     ]
     medians = Medians(pools, geometry.path)
     at_once = budget.clusters_at_once(medians.table_rows)
@@ -73,14 +79,17 @@ def fit(problem: Problem, settings: Settings, rng: np.random.Generator, jobs: Jo
         tested_all=by_pattern and problem.tests_all,
         loadings=loadings[np.argsort(spectrum.genes)],
         scores=profiles.scores,
+        regions=regions,
+        correlograms=None if geography is None else geography.curves,
         clusters={
             "n_genes": sizes,
             "background": clustering.background,
             "stability": clustering.stability,
             "spatial_pval_adj": profiles.spatial_pvalues,
             "weight": sizes / sizes.sum(),
-        }
-        | {name: np.array([summary.columns[name] for summary in summaries]) for name in summaries[0].columns},
+            **({} if geography is None else geography.columns),
+            **{name: np.array([own.columns[name] for own in summaries]) for name in summaries[0].columns},
+        },
         means=means,
         correlations=correlations,
         correlations_estimated=medians.table_rows > 0,
@@ -91,7 +100,7 @@ def fit(problem: Problem, settings: Settings, rng: np.random.Generator, jobs: Jo
 
 def _describe(
     clustering: Clustering, loadings: Floats, reading: Reading, settings: Settings, jobs: Jobs
-) -> tuple[Pools, Profiles, Described]:
+) -> tuple[Pools, Profiles, Geography | None, Described]:
     """Make the clusters' maps, and fit their covariances to their hubs."""
     n_spots = len(reading.geometry.path)
     size = settings.pool_size or run_length(n_spots)
@@ -103,11 +112,19 @@ def _describe(
         pools = pool_spots(reading.geometry, bins, width, jobs.threads)
         return pools, *read_hubs(clustering, loadings, reading, pools)
 
-    profiles, prepared = jobs.threads.together(lambda: profile(clustering, loadings, reading), prepare)
-    pools, fitter, hubs = prepared
+    def survey() -> tuple[Profiles, Geography | None]:
+        profiles = profile(clustering, loadings, reading)
+        if profiles.folds is None or profiles.regions is None:
+            return profiles, None
+        geography = survey_programs(profiles.folds, profiles.members, reading)
+        np.multiply(profiles.regions, geography.amplitudes, out=profiles.regions)
+        return profiles._replace(folds=None), geography
+
+    (profiles, geography), (pools, fitter, hubs) = jobs.threads.together(survey, prepare)
+    clusters = [(own, None if geography is None else geography.kernels[k]) for k, own in enumerate(hubs)]
     at_once = budget.clusters_at_once(len(pools.holders))
-    summaries = jobs.each("Fitting covariances", HubFitter.describe, fitter, hubs, at_once)
-    return pools, profiles, Described(summaries, profiles.means)
+    summaries = jobs.each("Fitting covariances", HubFitter.describe, fitter, clusters, at_once)
+    return pools, profiles, geography, Described(summaries, profiles.means)
 
 
 def _read(problem: Problem, settings: Settings) -> Reading:

@@ -11,21 +11,24 @@ from scipy import sparse
 from .compute.cached import cached
 from .counts.pooled import pool
 from .counts.residuals import sum_by
-from .covariance.description import describe_kernels
+from .covariance.description import describe_departures, describe_kernels
 from .covariance.likelihood import Mixture
-from .covariance.stationary import MEAN_PRECISION, START, STRENGTH, to_priors
-from .covariance.summary import Sparsity, summarize
+from .covariance.priors import kernel_priors
+from .covariance.stationary import MEAN_PRECISION, POWER, RANGE, START, STRENGTH, to_priors
+from .covariance.summary import Sparsity, summarize, summarize_with_kernel
 from .mixture.interface import N_HUBS, weightiest
 from .tissue.shards import PILOT_SIZE, Template
 
 if TYPE_CHECKING:
     from .compute.arrays import Floats, Ints
     from .compute.threads import Threads
+    from .covariance.description import Description
     from .covariance.summary import Summary
     from .mixture.interface import Clustering
     from .scales.reading import Reading
     from .tissue.geometry import Geometry
     from .tissue.pools import Pools
+    from .tissue.spots import Tissue
 
 _FIRST_STRENGTH, _FIRST_MEAN_PRECISION = 5.0, 1.0  # their logarithms
 _TOLERANCE = 0.1  # in the log likelihood
@@ -49,7 +52,6 @@ class HubFitter:
     geometry: Geometry  # of the pools
     sizes: Ints  # (pools,)
     design: sparse.csr_array  # (pools, strata and terms) times `Hubs.effects` is the expected sums
-    by_pattern: bool
 
     @cached
     def _template(self) -> Template:
@@ -61,49 +63,59 @@ class HubFitter:
     def _sparsity(self) -> Sparsity:
         return Sparsity(self.geometry, self.geometry.neighbors.shape[1])
 
-    @cached
-    def _dither(self) -> np.ndarray:
-        noise = np.random.default_rng(0).standard_normal((len(self.sizes), N_HUBS), np.float32)
-        return noise[np.argsort(self.geometry.order)]
-
-    def describe(self, hubs: Hubs, threads: Threads) -> Summary:
-        """Fit one cluster's kernel, and regress each pool on its neighbours."""
-        n_hubs, start = len(hubs.scales), START[None].copy()
+    def describe(self, cluster: tuple[Hubs, Floats | None], threads: Threads) -> Summary:
+        """Fit one cluster's hubs. A program comes with the kernel of its covariance, and a texture without."""
+        (hubs, kernel), start = cluster, START[None].copy()
         start[0, STRENGTH] = _FIRST_STRENGTH
-        start[0, MEAN_PRECISION] = _FIRST_MEAN_PRECISION if self.by_pattern else np.inf
-        padded = np.zeros((len(self.sizes) + 1, n_hubs))
-        variances, about_map = self._fill(hubs, padded[:-1])
-        tissue = self._template.fill(padded, threads)
-        mixture = Mixture.of_labels(to_priors(start, tissue.n_neighbors), np.zeros(n_hubs, np.int64))
-        description = describe_kernels(
-            tissue, mixture._replace(loadings=hubs.loadings[None]), start, self.geometry.unit, _TOLERANCE
-        )
-        summary = summarize(tissue.all, self._sparsity, description, 0)
+        values, lacking = np.zeros((len(self.sizes) + 1, len(hubs.scales))), np.zeros(len(self.sizes) + 1)
+        variances = self._fill(hubs, values[:-1], lacking[:-1], has_map=kernel is not None)
+        tissue = self._template.fill(threads, values, lacking)
+        mixture = Mixture.of_labels(to_priors(start, tissue.n_neighbors), np.zeros(values.shape[1], np.int64))
+        mixture = mixture._replace(loadings=hubs.loadings[None])
+        if kernel is not None:
+            return self._describe_program(tissue, mixture, start, kernel)
+        description = describe_kernels(tissue, mixture, start, self.geometry.unit, _TOLERANCE)
         if self.sizes.max() > 1:
-            between = min(np.average(variances, weights=self.sizes), 1)  # of the genes' variance, which is 1
-            if_all_noise = np.average(about_map * (self.sizes - 1), weights=self.sizes)
-            summary.columns["noise_fraction"] = 1 - between * (1 - summary.columns["noise_fraction"])
-            summary.columns["pool_noise"] = min((1 - between) / if_all_noise, 1)
-        return summary
+            description = self._for_single_spots(description, variances, lacking[:-1])
+        return summarize(tissue.all, self._sparsity, description, 0)
 
-    def _fill(self, hubs: Hubs, values: Floats) -> tuple[Floats, Floats]:
-        """Write the pools' means, and return their mean square over the hubs: in all, and about the map.
+    def _describe_program(self, tissue: Tissue, mixture: Mixture, start: Floats, kernel: Floats) -> Summary:
+        sill, nugget, length, power = kernel / [1, self.sizes.mean(), self.geometry.unit, 1]
+        start[0, [RANGE, POWER]] = np.log(length), -np.log(max(2 - power, 1e-3))
+        start[0, MEAN_PRECISION] = _FIRST_MEAN_PRECISION
+        description = describe_departures(tissue, mixture, start, _TOLERANCE)
+        if self.sizes.max() > 1:
+            description.columns["pool_noise"] = np.array([nugget / (sill + nugget)])
+        strength, no_map = np.exp(START[[[STRENGTH], [MEAN_PRECISION]]])
+        prior = kernel_priors(np.array([[sill, nugget, length, power]]), strength, no_map, tissue.n_neighbors)
+        return summarize_with_kernel(tissue.all, self._sparsity, description, prior)
+
+    def _for_single_spots(self, description: Description, variances: Floats, lacking: Floats) -> Description:
+        """Count what varies within pools as noise."""
+        between = min(np.average(variances, weights=self.sizes), 1)  # of the genes' variance, which is 1
+        if_all_noise = np.average((variances + lacking) * (self.sizes - 1), weights=self.sizes)
+        columns = description.columns | {
+            "noise_fraction": 1 - between * (1 - description.columns["noise_fraction"]),
+            "pool_noise": np.array([min((1 - between) / if_all_noise, 1)]),
+        }
+        return description._replace(columns=columns)
+
+    def _fill(self, hubs: Hubs, values: Floats, lacking: Floats, *, has_map: bool) -> Floats:
+        """Write the pools' means and the noise that they lack, and return their variance about the map.
 
         Where no hub is seen, their residuals follow from the depth alone, and would seem perfectly
-        correlated. So noise is added wherever there is far less than usual.
+        correlated. So there is a floor to the noise.
         """
         hubs.sums.toarray(out=values)
         values -= self.design @ hubs.effects
         values /= hubs.scales
         values /= self.sizes[:, None]
-        n_hubs, squares = values.shape[1], np.einsum("ij,ij->i", values, values)
-        about_map = squares / n_hubs
-        if self.by_pattern and n_hubs > 1:
-            of_map = (values @ hubs.loadings) ** 2 / (hubs.loadings @ hubs.loadings)
-            about_map = (squares - of_map) / (n_hubs - 1)
-        lacking = np.maximum(_LEAST_NOISE * hubs.noise / self.sizes - about_map, 0)
-        values += self._dither[:, :n_hubs] * np.sqrt(lacking, dtype=np.float32)[:, None]
-        return squares / n_hubs, about_map + lacking
+        n_free, squares = values.shape[1], np.einsum("ij,ij->i", values, values)
+        if has_map and n_free > 1:
+            squares -= (values @ hubs.loadings) ** 2 / (hubs.loadings @ hubs.loadings)
+            n_free -= 1
+        lacking[:] = np.maximum(_LEAST_NOISE * hubs.noise / self.sizes - squares / n_free, 0)
+        return squares / n_free
 
 
 def read_hubs(
@@ -132,7 +144,7 @@ def read_hubs(
         scales = spectrum.deviations[places]
         noise = float(np.mean(np.minimum(spectrum.noise[places] / scales**2, 1)))
         hubs.append(Hubs(own, effects[:, places], scales, weights[members] / weights[members].mean(), noise))
-    return HubFitter(pools.geometry, np.bincount(pools.of_spots), design, by_pattern), hubs
+    return HubFitter(pools.geometry, np.bincount(pools.of_spots), design), hubs
 
 
 def _divide_rows(rows: sparse.csr_array, by: Floats) -> sparse.csr_array:

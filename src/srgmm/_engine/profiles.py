@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy.stats import false_discovery_control
 
-from .mixture.interface import gene_weights, weightiest
+from .mixture.interface import gene_weights
+from .mixture.members import Members
 from .scales.autocorrelation import spatial_log_pvalues
+from .space.folds import Folds, deal
 
 if TYPE_CHECKING:
     from .compute.arrays import Floats
@@ -17,14 +19,18 @@ if TYPE_CHECKING:
 
 # Faint members were chosen for agreeing with a smoothed map, so they would make any map look spatial.
 _N_TESTED = 10
+_FINEST_GAIN = 0.01  # of what the scores have; not 0, since a few spots have no other band
 
 
 class Profiles(NamedTuple):
     """The background has no map, so its scores are zero."""
 
+    members: Members
     means: Floats  # (spots, K) of the genes' standardised residuals
-    scores: Floats  # (spots, K) the denoised maps, with variance 1
     spatial_pvalues: Floats  # (K,) adjusted
+    scores: np.ndarray  # (spots, K) float32, the denoised maps, with variance 1
+    regions: np.ndarray | None  # by pattern, the scores as far as adjacent spots share them, with variance 1
+    folds: Folds | None  # by pattern
 
 
 def match_all(clustering: Clustering, reading: Reading) -> Floats:
@@ -36,19 +42,28 @@ def match_all(clustering: Clustering, reading: Reading) -> Floats:
 def profile(clustering: Clustering, loadings: Floats, reading: Reading) -> Profiles:
     """Pass over the matrix once more, for the maps on the spots."""
     genes, labels, n_clusters = clustering.genes, clustering.labels, len(clustering.background)
-    by_pattern = clustering.cluster_by == "pattern"
+    by_pattern, residuals = clustering.cluster_by == "pattern", reading.residuals
     weights = gene_weights(loadings[genes, labels], by_pattern=by_pattern)
+    members = Members(reading.spectrum.genes[genes], labels, weights, clustering.background)
     in_test = (clustering.background[labels] | (not by_pattern)).astype(np.float64)
     for k in range(n_clusters):
-        in_test[weightiest(labels == k, weights, _N_TESTED)] = 1
+        in_test[members.leading(k, _N_TESTED)] = 1
 
-    means, sums, tested = reading.sums(
-        genes, labels, [1 / clustering.sizes[labels], weights, in_test], n_clusters
+    ways = reading.weigh(genes, [1 / clustering.sizes[labels], weights, in_test])
+    dealt = deal(members, residuals)[:, : 2 * by_pattern]
+    sums = residuals.sum_clusters(members.label_columns(len(ways)), np.hstack([ways, dealt]), n_clusters)
+    means, weighted, tested = (own[:, :-1] for own in sums[:3])
+
+    def maps() -> tuple[np.ndarray, np.ndarray | None]:
+        gains = reading.maps(genes, clustering.in_maps, weights, n_clusters).gains
+        cautious = gains**2 * np.where(np.arange(gains.shape[1]), 1, _FINEST_GAIN)
+        scores = reading.scores(weighted, gains, members.background)
+        return scores, reading.scores(weighted, cautious, members.background) if by_pattern else None
+
+    geometry, threads = reading.geometry, residuals.values.threads
+    found, log_pvalues = threads.together(
+        maps, lambda: spatial_log_pvalues(tested, geometry, reading.nesting, 0 * geometry.sections, threads)
     )
-    geometry, threads = reading.geometry, reading.residuals.values.threads
-    scores, log_pvalues = threads.together(
-        lambda: reading.scores(sums, reading.maps(genes, clustering.in_maps, weights, n_clusters)),
-        lambda: spatial_log_pvalues(tested, geometry, reading.nesting, 0 * geometry.sections, threads),
-    )
-    scores[:, clustering.background] = 0
-    return Profiles(means, scores, false_discovery_control(np.exp(log_pvalues[0])))
+    folds = Folds.of(sums[3:], dealt, members, residuals) if by_pattern else None
+    pvalues = false_discovery_control(np.exp(log_pvalues[0]))
+    return Profiles(members, means.copy(order="K"), pvalues, *found, folds)

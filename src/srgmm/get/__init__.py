@@ -1,6 +1,8 @@
 """Results as tables and matrices."""
 
+from ._colocalization import colocalization
 from ._correlation import correlation
+from ._correlogram import correlogram
 from ._enrichment import enrichment
 from ._genes import genes
 from ._local_correlation import local_correlation
@@ -8,8 +10,10 @@ from ._precision import precision
 from ._study import comparison, preservation
 
 __all__ = [
+    "colocalization",
     "comparison",
     "correlation",
+    "correlogram",
     "enrichment",
     "genes",
     "local_correlation",

@@ -20,11 +20,13 @@ if TYPE_CHECKING:
 def precision(
     adata: Data, cluster: str | int, *, key: str = "srgmm", table_key: str | None = None
 ) -> sparse.csr_matrix:
-    """Return the inverse of a cluster's covariance between spots, at its posterior mode.
+    """Return the inverse of a cluster's covariance between spots.
 
-    The adaptive flavor's is that of a gene which has been centred and scaled. Where it clustered by pattern,
-    the covariance is that about the cluster's mean map. Where spots were pooled, one spot of each pool
-    stands for their mean, and each of the others is that plus noise.
+    The adaptive flavor's is that of a gene which has been centred and scaled. A program's is free of counting
+    noise, and is that about its map: with ``m`` its column of ``obsm["srgmm_regions"]``, ρ and
+    :func:`srgmm.get.correlation` are of ``inv(precision) + outer(m, m)``. Before format 3, ``m`` is the column
+    ``srgmm_mean`` of `obs`. Where spots were pooled, one spot of each pool stands for their mean, and each of
+    the others is that plus noise.
 
     Parameters
     ----------

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import base64
 from io import BytesIO
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from srgmm.pl._maps.panels import aspect, color_scale, draw_panel
 from srgmm.pl._maps.section import mosaic, read_section
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from anndata import AnnData
     from matplotlib.figure import Figure
     from numpy.typing import NDArray
@@ -25,6 +27,16 @@ def embed(figure: Figure, dpi: int) -> str:
     file = BytesIO()
     figure.savefig(file, format="webp", dpi=dpi, facecolor="white", pil_kwargs={"quality": 85, "method": 2})
     return f"data:image/webp;base64,{base64.b64encode(file.getvalue()).decode()}"
+
+
+def picture_of(plot: Callable[..., Any], *args: Any, **options: Any) -> dict[str, Any]:
+    """Return a plot as a data URL, with its width on a page."""
+    import matplotlib.pyplot as plt
+
+    with plt.ioff():
+        figure = plot(*args, return_fig=True, **options)
+    plt.close(figure)
+    return {"picture": embed(figure, 130), "width": round(96 * figure.get_figwidth())}
 
 
 class Mapper:

@@ -10,18 +10,18 @@ import numpy as np
 
 from srgmm import get, pl
 from srgmm._adata.container import get_table
-from srgmm._adata.stored.clusters import labels_and_weights
-from srgmm._adata.stored.display import ranked_genes, short_names, shown_names
+from srgmm._adata.stored.clusters import is_background, labels_and_weights
+from srgmm._adata.stored.display import Unit, ranked_genes, short_names, shown_names
 from srgmm._adata.stored.inputs import fitted_layout
 from srgmm._adata.stored.slots import Slots
 from srgmm._logging import warn
-from srgmm.pl._fit import program_maps
+from srgmm.pl._fit import has_structure, program_maps
 from srgmm.pl._maps.panels import bulk_limits
 from srgmm.pl._overview import describe_programs
 from srgmm.pl._terms import readable
 
 from ._files import check_target, write_text
-from ._pictures import Mapper, embed, gradient
+from ._pictures import Mapper, gradient, picture_of
 
 if TYPE_CHECKING:
     from os import PathLike
@@ -46,9 +46,10 @@ def write_report(
 ) -> None:
     """Write one HTML file to send to a collaborator. It works offline, in any current browser.
 
-    It has an overview; each program's maps, genes, range, stability and gene sets; a search for any gene;
-    the results of :func:`srgmm.tl.preservation` and :func:`srgmm.tl.compare`, if there are any; and the
-    settings, versions and warnings of the fit. Run :func:`srgmm.tl.hallmark_enrichment` first for the sets.
+    It has an overview and a composite; each program's maps, genes, range, stability and gene sets; a search for
+    any gene; the results of :func:`srgmm.tl.colocalization`, :func:`srgmm.tl.preservation` and
+    :func:`srgmm.tl.compare`, if there are any; and the settings, versions and warnings of the fit. Run
+    :func:`srgmm.tl.hallmark_enrichment` first for the sets.
 
     Parameters
     ----------
@@ -92,6 +93,8 @@ def write_report(
         index=_index(table, slots),
         enrichment=table.uns.get(slots.params_of(slots.enrichment)),
         study=_study(table, slots),
+        space=_space(adata, table, slots, img, table_key),
+        unit=Unit.of(table, slots),
         params={name: ", ".join(map(str, np.ravel(value))) for name, value in summary["params"].items()},
         versions=dict(summary.get("versions", {})) | {"srgmm, for this page": version("srgmm")},
         warnings=[str(message) for message in summary.get("warnings", [])],
@@ -118,7 +121,9 @@ def _programs(
     members = get.genes(adata, key=slots.key)
     for label, facts in slots.summary(adata)["clusters"].rename(index=str).to_dict("index").items():
         genes = members[members["cluster"] == label].assign(name=names[ranked[label]]).to_dict("records")
-        values = None if local is None else local[label].to_numpy()
+        values = (
+            local[label].to_numpy() if local is not None and has_structure(local[label].to_numpy()) else None
+        )
         limits = (0.0, 1.0) if values is None else bulk_limits(values)
         programs.append(
             {
@@ -127,6 +132,7 @@ def _programs(
                 "is_background": bool(facts.get("background")),
                 "lines": lines[label],
                 "facts": facts,
+                "range": Unit.of(adata, slots).describe_range(facts, interval=True),
                 "map": mapper(maps[label], _SCORE_COLORS, 0, 1),
                 "local": values is not None and mapper(values, _LOCAL_COLORS, *limits),
                 "limits": limits,
@@ -147,22 +153,26 @@ def _index(adata: AnnData, slots: Slots) -> list[tuple[str, str, int, float]]:
 
 
 def _study(adata: AnnData, slots: Slots) -> dict[str, Any]:
-    import matplotlib.pyplot as plt
-
     study: dict[str, Any] = {}
     for name, slot in (("preservation", slots.preservation), ("comparison", slots.comparison)):
         if slot in adata.uns:
-            with plt.ioff():
-                figure = getattr(pl, name)(adata, slots.key, return_fig=True)
-            plt.close(figure)
             tests = getattr(get, name)(adata, key=slots.key).to_dict("records")
-            study[name] = {
-                "picture": embed(figure, 130),
-                "width": round(96 * figure.get_figwidth()),
-                "tests": tests,
-                **adata.uns[slots.params_of(slot)],
-            }
+            plot = picture_of(getattr(pl, name), adata, slots.key)
+            study[name] = {**plot, "tests": tests, **adata.uns[slots.params_of(slot)]}
     return study
+
+
+def _space(
+    data: Data, adata: AnnData, slots: Slots, img: bool | str, table_key: str | None
+) -> dict[str, Any]:
+    space: dict[str, Any] = {}
+    if np.count_nonzero(~is_background(adata, slots)) > 1:
+        space["composite"] = picture_of(pl.composite, data, slots.key, img=img, table_key=table_key)
+    if slots.colocalization in adata.uns:
+        pairs = get.colocalization(adata, key=slots.key).query("relation != 'none'")
+        space["colocalization"] = picture_of(pl.colocalization, adata, slots.key)
+        space["pairs"] = pairs.to_dict("records")
+    return space
 
 
 def _number(value: float, digits: int = 2) -> str:

@@ -1,7 +1,10 @@
 """Plots. None of them writes to the data."""
 
+from ._colocalization import colocalization
 from ._comparison import comparison
+from ._composite import composite
 from ._convergence import convergence
+from ._correlogram import correlogram
 from ._enrichment import enrichment
 from ._gene_correlation import gene_correlation
 from ._genes import genes
@@ -13,8 +16,11 @@ from ._spatial_mean import spatial_mean
 from ._spot_summary import spot_summary
 
 __all__ = [
+    "colocalization",
     "comparison",
+    "composite",
     "convergence",
+    "correlogram",
     "enrichment",
     "gene_correlation",
     "genes",

@@ -8,7 +8,7 @@ import numpy as np
 
 from srgmm import get
 from srgmm._adata.container import get_table
-from srgmm._adata.stored.display import short_names
+from srgmm._adata.stored.display import Unit, short_names
 from srgmm._adata.stored.slots import Slots
 
 from ._figure import finish, grid, plain
@@ -78,10 +78,11 @@ def comparison(
     labels = [label for label in slots.clusters(table, clusters) if label in set(tests["cluster"])]
     measures, values = sorted(set(tests["measure"])), table.uns[slots.comparison_samples]
     groups, names = list(table.uns[slots.params_of(slots.comparison)]["groups"]), short_names(table, slots)
+    unit = Unit.of(table, slots)
     is_counts = slots.summary(table)["params"]["transform"] != "none"
     titles = {
         "level": "Level, log2 of the ratio to the mean" if is_counts else "Level",
-        "range": "Range, in the coordinates' unit",
+        "range": f"Range, {unit.name}",
     }
 
     fig, axes = grid(
@@ -89,6 +90,7 @@ def comparison(
     )
     for axis, name in zip(axes, measures, strict=True):
         own = values[(values["measure"] == name) & values["cluster"].isin(labels)]
+        own = own.assign(value=own["value"] + np.log2(unit.factor) * (name == "range"))
         _draw_samples(axis, own, labels, groups, is_logarithm=name == "range")
         pvalues = tests[tests["measure"] == name].groupby("cluster")["pval_adj"].min()
         for row, p in enumerate(pvalues[labels]):

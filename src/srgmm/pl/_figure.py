@@ -59,6 +59,28 @@ def style_curves(ax: Axes) -> None:
     ax.spines[["top", "right"]].set_visible(False)
 
 
+def style_distances(ax: Axes, unit: str, linear_below: float | None = None) -> None:
+    """Give a plot of correlations a logarithmic axis of distance, which can begin at 0."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    low, high = ax.get_xlim()
+    if linear_below is None:
+        ax.set_xscale("log")
+    else:
+        ax.set_xscale("symlog", linthresh=linear_below, linscale=0.3)
+    low = linear_below or low
+    ticks = np.asarray(LogLocator(subs=(1, 3) if high < 100 * low else (1,)).tick_values(low, high))
+    ax.set_xticks([*[0] * (linear_below is not None), *ticks[(ticks > 0.7 * low) & (ticks <= high)]])
+    ax.set_xlim(left=-0.25 * linear_below if linear_below else low)
+    ax.xaxis.set_major_formatter("{x:,g}")
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.axhline(0, color="0.7", linewidth=0.7, zorder=1)
+    ax.set_xlabel(f"Distance, {unit}", size=8)
+    ax.set_ylabel("Correlation", size=8)
+    ax.tick_params(labelsize=8)
+    ax.spines[["top", "right"]].set_visible(False)
+
+
 def finish(
     fig: Figure, axes: _Axes, *, show: bool | None, return_fig: bool, ax: Axes | Sequence[Axes] | None = None
 ) -> Figure | _Axes | None:

@@ -44,6 +44,11 @@ def program_maps(adata: AnnData, slots: Slots) -> dict[str, NDArray[np.float64]]
     return maps
 
 
+def has_structure(values: NDArray[np.float64]) -> bool:
+    """Tell whether a map is anything but flat."""
+    return bool(np.fmax.reduce(values) > np.fmin.reduce(values))
+
+
 def low_to_high(values: NDArray[np.float64]) -> NDArray[np.float64]:
     """Rescale a map to run from 0 to 1. The top is set high, since a program can be on in few spots."""
     finite = values[np.isfinite(values)]
@@ -65,7 +70,7 @@ def read_genes(
             raise ValueError(f"{flat} are constant, or are not genes, so there is nothing to draw.")
         warn(f"{flat} are constant, or are not genes, and are left out.")
     residuals = expression.residuals.take(np.searchsorted(expression.readable, varying))
-    return read_scales(residuals, layout.coordinates[spots], layout.sections[spots]), spots, varying
+    return read_scales(residuals, layout.points[spots], layout.sections[spots]), spots, varying
 
 
 def stored_maps(

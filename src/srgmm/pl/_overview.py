@@ -86,7 +86,9 @@ def overview(
     tiles = {textwrap.fill(f"{label}: {names[label]}", 31): maps[label] for label in labels}
     captions = ["\n".join(textwrap.shorten(line, 36, placeholder="…") for line in lines[k]) for k in labels]
     style = Style(img, size, cmap, ncols, show, ax, return_fig)
-    return draw_maps(adata, table, fitted_layout(adata, table, slots), tiles, style, captions=captions)
+    return draw_maps(
+        adata, table, fitted_layout(adata, table, slots), tiles, style, captions=captions, as_tiles=True
+    )
 
 
 def describe_programs(adata: AnnData, slots: Slots) -> dict[str, tuple[str, str]]:

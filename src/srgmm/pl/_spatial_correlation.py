@@ -12,7 +12,7 @@ from srgmm._adata.stored.inputs import fitted_layout
 from srgmm._adata.stored.slots import Slots
 from srgmm._options import check_choice
 
-from ._fit import cluster_titles, stored_maps
+from ._fit import cluster_titles, has_structure, stored_maps
 from ._maps.panels import Style, bulk_limits, draw_maps
 
 if TYPE_CHECKING:
@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from srgmm._adata.container import Data
+
+_LEAST_TOP = 0.02  # of a panel's own scale, so that a program which is not spatial stays dark
 
 
 def spatial_correlation(
@@ -46,8 +48,8 @@ def spatial_correlation(
     """Map how strongly each spot is correlated with the rest of the tissue, in each cluster.
 
     The colour is the paper's ρ: the median, over the other spots of the section, of the absolute
-    correlation with them. Each cluster and section has a panel, and all share one colour scale.
-    Three-dimensional tissue is seen along its last axis.
+    correlation with them. For a program it is high where that is clearly on or clearly off, and low along
+    its borders. Each cluster and section has a panel. Three-dimensional tissue is seen along its last axis.
 
     Parameters
     ----------
@@ -62,9 +64,8 @@ def spatial_correlation(
         A name or a position in ``obs``. Ring that spot, and map its signed correlation with every other
         spot of its section instead of ρ.
     scope
-        `"global"` draws ρ. By pattern that includes the mean map, and looks much like its absolute value.
-        `"local"` draws :func:`srgmm.get.local_correlation`, which leaves the mean map out, and shows where
-        the genes vary smoothly and where from spot to spot.
+        `"global"` draws ρ. `"local"` draws :func:`srgmm.get.local_correlation`, which shows where the genes
+        vary smoothly and where from spot to spot.
     table_key
         The table of a SpatialData that has several.
     img
@@ -75,7 +76,8 @@ def spatial_correlation(
     cmap
         The colour map. Spots without a value are grey.
     vmin, vmax
-        The ends of the colour scale. By default it spans the 1st to 99th percentile. With `spot`, it is
+        The ends of one colour scale for all panels. By default each program's ρ has a scale of its own, since
+        that of a rare program is far lower. Otherwise it spans the 1st to 99th percentile or, with `spot`, is
         centred on 0 and reaches the strongest correlation with another spot.
     ncols
         The number of panels in a row. By default, several sections get a row each.
@@ -102,15 +104,20 @@ def spatial_correlation(
     titles = cluster_titles(table, slots, clusters)
     layout = fitted_layout(adata, table, slots)
     check_choice("scope", scope, ("global", "local"))
+    captions = own_limits = None
     if scope == "local":
         if spot is not None:
             raise ValueError("`spot` draws one spot's correlation with all others. Leave out it or `scope`.")
         local = get.local_correlation(adata, list(titles), key=key, table_key=table_key)
         maps = {title: local[cluster].to_numpy() for cluster, title in titles.items()}
         marked, label, limits = None, "Correlation with neighbours", bulk_limits(*maps.values())
+        captions = ["" if has_structure(x) else "flat: the data show no variation" for x in maps.values()]
     elif spot is None:
         maps = stored_maps(table, titles, slots.correlation)
         marked, label, limits = None, "Median absolute correlation, ρ", bulk_limits(*maps.values())
+        if slots.regions in table.obsm and vmin is None and vmax is None:
+            own_limits = [(0.0, max(bulk_limits(x, top=99.7)[1], _LEAST_TOP)) for x in maps.values()]
+            captions, limits = [f"ρ from 0 to {high:.2f}" for _, high in own_limits], own_limits[0]
     else:
         maps = {
             title: get.correlation(table, cluster, spot, key=key).to_numpy()
@@ -124,4 +131,15 @@ def spatial_correlation(
         label, limits = "Correlation with the ringed spot", (-reach, reach)
     cmap = cmap or ("viridis" if spot is None else "coolwarm")
     style = Style(img, size, cmap, ncols, show, ax, return_fig, vmin, vmax)
-    return draw_maps(adata, table, layout, maps, style, label=label, limits=limits, marked=marked)
+    return draw_maps(
+        adata,
+        table,
+        layout,
+        maps,
+        style,
+        label=label,
+        limits=limits,
+        marked=marked,
+        captions=captions,
+        own_limits=own_limits,
+    )

@@ -1,9 +1,10 @@
 """Clustering and enrichment."""
 
+from ._colocalization import colocalization
 from ._compare import compare
 from ._hallmark_enrichment import hallmark_enrichment
 from ._preservation import preservation
 from ._project import project
 from ._srgmm import srgmm
 
-__all__ = ["compare", "hallmark_enrichment", "preservation", "project", "srgmm"]
+__all__ = ["colocalization", "compare", "hallmark_enrichment", "preservation", "project", "srgmm"]

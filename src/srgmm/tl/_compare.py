@@ -10,14 +10,14 @@ import pandas as pd
 from srgmm._adata.container import check_writable, get_table, writable
 from srgmm._adata.design.covariates import crossed
 from srgmm._adata.design.samples import read_samples
+from srgmm._adata.stored.clusters import is_scored
 from srgmm._adata.stored.inputs import fitted_expression, fitted_layout, read_programs
 from srgmm._adata.stored.slots import Slots
 from srgmm._adata.stored.tables import write_tests
+from srgmm._engine.compute.testing import adjust
 from srgmm._engine.compute.threads import use_threads
 from srgmm._logging import warn
 from srgmm._options import check_choice, resolve_jobs
-
-from ._testing import adjust
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -40,9 +40,9 @@ def compare(
     """Test which programs differ between groups of samples, in level and in spatial range.
 
     Each sample gives one value of each measure, and groups are compared by Welch's t-test, or by a paired
-    one. The *level* is the program's counts relative to the sample's size. The *range* is the distance at
-    which its map's correlation falls to 1/e, so all samples' coordinates must be in one unit. A sample in
-    which the program follows no spatial pattern has no range, and is left out of that test.
+    one. The *level* is the program's counts relative to the sample's size. The *range* is that of a fit,
+    measured in the sample alone. Sections are brought to one unit if the scale of each is known, and must
+    otherwise share one. A sample that cannot tell a program's range is left out of that test.
 
     Parameters
     ----------
@@ -101,20 +101,16 @@ def compare(
         present, of_spots = np.unique(samples.of_spots[spots], return_inverse=True)
         sums = expression.facts.sums[np.unique(expression.design.strata[spots])][:, expression.readable]
         measures = measure_samples(
-            expression.residuals, sums, members, layout.coordinates[spots], pieces[spots], of_spots
+            expression.residuals, sums, members, layout.points[spots], pieces[spots], of_spots
         )
 
-    scored = (
-        slots.summary(table)["clusters"]
-        .get("scored", pd.Series(True, programs))[programs]
-        .to_numpy(dtype=bool)
-    )
+    scored = is_scored(table, slots)[members.programs]
     units = samples.table.iloc[present]
     values = pd.concat(
         [
-            units.assign(cluster=cluster, measure=measure, value=column if is_scored else np.nan)
+            units.assign(cluster=cluster, measure=measure, value=column if is_known else np.nan)
             for measure, columns in measures.items()
-            for cluster, column, is_scored in zip(programs, columns.T, scored, strict=True)
+            for cluster, column, is_known in zip(programs, columns.T, scored, strict=True)
         ],
         ignore_index=True,
     )

@@ -10,14 +10,13 @@ import pandas as pd
 from srgmm._adata.columns import obs_groups
 from srgmm._adata.container import check_writable, get_table, writable
 from srgmm._adata.design.covariates import crossed
-from srgmm._adata.stored.clusters import read_map
+from srgmm._adata.stored.clusters import is_scored, read_map
 from srgmm._adata.stored.inputs import fitted_expression, fitted_layout, read_programs
 from srgmm._adata.stored.slots import Slots
 from srgmm._adata.stored.tables import write_tests
+from srgmm._engine.compute.testing import adjust
 from srgmm._engine.compute.threads import use_threads
 from srgmm._options import resolve_jobs
-
-from ._testing import adjust
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -94,13 +93,12 @@ def preservation(
         expression = fitted_expression(table, slots, pieces, threads)
         spots, (members, programs) = expression.spots, read_programs(table, slots, expression)
         groups = groups[spots].remove_unused_categories()
-        reading = read_scales(expression.residuals, layout.coordinates[spots], pieces[spots])
+        reading = read_scales(expression.residuals, layout.points[spots], pieces[spots])
         z = preservation_z(reading, members, groups.codes.astype(np.int64), np.random.default_rng(rng))
 
-    summary = slots.summary(table)
-    if summary["params"].get("projected"):
+    if slots.summary(table)["params"].get("projected"):
         was_fitted = read_map(table, slots.seen) > 0
-        z[:, ~summary["clusters"]["scored"].to_numpy(dtype=bool)[members.programs]] = np.nan
+        z[:, ~is_scored(table, slots)[members.programs]] = np.nan
     else:
         was_fitted = ~np.isnan(read_map(table, slots.mean(programs[0])))
     pval_adj = adjust(ndtr(-z.T.ravel()))

@@ -46,6 +46,7 @@ def project(
     transform: Literal["auto", "deviance"] | Unset | None = UNSET,
     spatial_key: str = SPATIAL,
     library_key: str | Unset | None = UNSET,
+    microns_per_unit: float | None = None,
     covariates: str | Sequence[str] | Unset | None = UNSET,
     gene_symbols: str | None = None,
     reference_gene_symbols: str | None = None,
@@ -71,7 +72,7 @@ def project(
         The `key_added` of that fit.
     key_added
         The prefix of every slot; by default `key`. A fit under it is replaced.
-    layer, spatial_key
+    layer, spatial_key, microns_per_unit
         As in :func:`srgmm.tl.srgmm`.
     transform, library_key, covariates
         Likewise. By default those of the fit, as far as `adata` has their columns.
@@ -117,7 +118,13 @@ def project(
     options = _inherit(
         table, summary["params"], transform=transform, library_key=library_key, covariates=covariates
     )
-    layout = read_layout(adata, table, spatial_key=spatial_key, library_key=options["library_key"])
+    layout = read_layout(
+        adata,
+        table,
+        spatial_key=spatial_key,
+        library_key=options["library_key"],
+        microns_per_unit=microns_per_unit,
+    )
     warn_about_layout(table, layout)
     design = read_design(table, layout.sections, options["covariates"])
 
@@ -153,7 +160,7 @@ def project(
         )
         spots, residuals, background = expression.spots, expression.residuals, is_background(fitted, source)
         check_spots(len(spots))
-        reading = read_scales(residuals, layout.coordinates[spots], layout.sections[spots])
+        reading = read_scales(residuals, layout.points[spots], layout.sections[spots])
         members = members_among(expression.readable, carried(labels, -1), carried(weights), background)
         means, scores, loadings = project_members(reading, members)
     expression.announce(table, layout, f"the {len(expression.choice.genes):,} genes that match the fit's")
@@ -168,7 +175,7 @@ def project(
             f"Too few genes were found for {unscored.sum()} clusters, whose maps and scores are NaN: "
             f"{examples(counts)}."
         )
-    scores = spread(scores.astype(np.float32), spots, table.n_obs, 0)
+    scores = spread(scores, spots, table.n_obs, 0)
     means[:, unscored] = scores[:, unscored] = np.nan
     was_fitted = np.isin(section_digests(layout, expression), summary.get("section_digests", []))
     params = {

@@ -106,7 +106,7 @@ def read_request(
         settings = settings._replace(stopping=settings.stopping._replace(on_iteration=jobs.progress.step))
     is_panel = settings.candidates is not None and len(expression.readable) <= _SMALL_PANEL
     problem = Problem(
-        layout.coordinates[spots],
+        layout.points[spots],
         layout.sections[spots],
         expression.residuals,
         np.searchsorted(expression.readable, choice.genes),

@@ -45,6 +45,7 @@ def srgmm(
     n_top_genes: int | Literal["auto"] | None = "auto",
     spatial_key: str = SPATIAL,
     library_key: str | None = None,
+    microns_per_unit: float | None = None,
     covariates: str | Sequence[str] | None = None,
     table_key: str | None = None,
     cluster_by: Literal["auto", "pattern", "texture"] = "auto",
@@ -105,6 +106,9 @@ def srgmm(
     library_key
         The column of `obs` with each spot's section. Sections share the gene clusters, but spots of
         different sections are never neighbours.
+    microns_per_unit
+        The µm in a unit of the coordinates, for plots and the report. By default it is read from the object,
+        as for Visium, Visium HD and Xenium, and otherwise lengths are in units. See :doc:`/space`.
     covariates
         Columns of `obs` whose effect is removed first. With `"cell_type"`, programs are what varies beyond
         where the types lie. Categorical ones give each gene a mean for each of their combinations. Up to
@@ -124,7 +128,7 @@ def srgmm(
     pool_size
         The most adjacent spots that are taken as one in the covariances of programs, and of counts by
         texture. `"auto"` is 1 up to 131,072 spots, and beyond that keeps the factors at one size. Labels,
-        means and scores do not depend on it. See :doc:`/scaling`.
+        means, scores and the ranges of programs do not depend on it. See :doc:`/scaling`.
     mean_prior_variance, theta_prior_variance, weight_concentration
         The paper's λ, ξ and ν, for `flavor="paper"`. Infinite variances give its empirical-Bayes variant.
     init_labels
@@ -167,18 +171,19 @@ def srgmm(
         The correlation of every gene, labelled or not, with each cluster's map, taken without that gene.
         It is 0 for the background, and for genes that are constant.
     ``obs["srgmm_correlation_0"]``, …
-        ρ, the median absolute correlation of the spot with the others of its section.
+        ρ, the median absolute correlation of the spot with the others of its section. For a program it is
+        free of counting noise.
     ``obs["srgmm_mean_0"]``, …
         The mean of the cluster's genes. The adaptive flavor centres and scales each gene first.
     ``obsm["srgmm_scores"]``
         Each cluster's map, denoised and standardised, for ``sc.pp.neighbors(use_rep="srgmm_scores")``.
         It is 0 for the background, and for spots that were not fitted.
-    ``obsp["srgmm_factor_0"]``, …, ``obsm["srgmm_order"]``
+    ``obsp["srgmm_factor_0"]``, …, ``obsm["srgmm_order"]`` and, by pattern, ``obsm["srgmm_regions"]``
         What :func:`srgmm.get.precision` and :func:`srgmm.get.correlation` read.
     ``uns["srgmm"]``
-        The tables `clusters`, `trace` and, where the number of clusters was chosen, `selection`; and
-        `params`, `log_posterior`, `converged`, `best_start`, `n_spots`, `n_pools`, `correlation_estimated`,
-        `section_digests`, `warnings`, `versions` and `format_version`.
+        The tables `clusters`, `trace`, by pattern `correlogram` and, where the number of clusters was chosen,
+        `selection`; and `params`, `log_posterior`, `converged`, `best_start`, `n_spots`, `n_pools`,
+        `correlation_estimated`, `section_digests`, `warnings`, `versions` and `format_version`.
 
     Examples
     --------
@@ -196,7 +201,9 @@ def srgmm(
     sizes, generator = (min_cluster_size, max_neighbors, pool_size), np.random.default_rng(rng)
     settings = check_settings(n_clusters, flavor, cluster_by, *sizes, hyperpriors, n_init, max_iter, tol)
 
-    layout = read_layout(adata, table, spatial_key=spatial_key, library_key=library_key)
+    layout = read_layout(
+        adata, table, spatial_key=spatial_key, library_key=library_key, microns_per_unit=microns_per_unit
+    )
     warn_about_layout(table, layout)
     design = read_design(table, layout.sections, covariates)
     with start_jobs(resolve_jobs(n_jobs), client, show_progress_bar) as jobs:

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from samples import counts, scales_of
 from scipy.spatial.distance import cdist
+from srgmm._engine.study.ranges import pair_sums, ranges
 
 import srgmm as sg
 from srgmm._engine.compute.threads import Threads
+from srgmm._engine.mixture.members import Members
 from srgmm._engine.study.levels import count_levels
 from srgmm._engine.study.preservation import coherence
-from srgmm._engine.study.programs import Members
-from srgmm._engine.study.ranges import pair_sums, ranges
 
 
 def test_pair_sums_equal_the_double_loop():

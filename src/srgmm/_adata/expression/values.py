@@ -62,7 +62,7 @@ class Expression:
         """
         announce(
             f"srgmm uses {self.matrix.describe(adata)}; {genes or self.choice.describe()}; and "
-            f"{layout.origin}.",
+            f"{layout.describe()}.",
             unexpected=self.matrix.is_unexpected or layout.is_unexpected,
         )
         if self.choice.caveat is not None and genes is None:
@@ -153,15 +153,17 @@ def _residuals(
 ) -> Residuals:
     present, strata = np.unique(design.strata[facts.used], return_inverse=True)
     depths, overall, values = np.ones(len(strata)), np.zeros(len(genes)), _narrow(chunks, facts.used, genes)
-    levels = np.zeros((len(present), len(genes)))
+    levels, variances = np.zeros((len(present), len(genes))), facts.variance[genes]
     if convert is not None:
         depths, shares = facts.totals[facts.used], facts.shares[present].take(genes, axis=1)
         overall = np.bincount(strata, depths) @ shares / depths.sum()
+        variances = np.maximum(variances / (overall * depths.mean()), 1)
         levels = shares / np.sqrt(np.maximum(shares, overall))
         values = values.apply(partial(convert, shares=shares, overall=overall), depths, strata)
     covariates = orthogonalize(design.terms[facts.used], depths, strata)
     is_poisson = convert not in (None, deviance_values)
-    return Residuals(values, depths, strata, covariates, overall, levels, is_poisson, facts.n_seen[genes])
+    seen, spreads = facts.n_seen[genes], np.sqrt(np.where(variances > 0, variances, 1))
+    return Residuals(values, depths, strata, covariates, overall, levels, is_poisson, seen, spreads)
 
 
 def select(

@@ -12,6 +12,7 @@ from srgmm._logging import examples, warn
 from . import elements
 from .fields_of_view import on_the_slide
 from .layout import Layout
+from .microns import with_scale
 from .sections import suspect_sections
 
 if TYPE_CHECKING:
@@ -30,8 +31,15 @@ class _Default(str):
 SPATIAL = _Default("spatial")
 
 
-def read_layout(data: Data, adata: AnnData, *, spatial_key: str, library_key: str | None) -> Layout:
-    """Read the coordinates and sections of `adata`, which is `data` or one of its tables."""
+def read_layout(
+    data: Data,
+    adata: AnnData,
+    *,
+    spatial_key: str,
+    library_key: str | None,
+    microns_per_unit: float | None = None,
+) -> Layout:
+    """Read the coordinates, sections and scale of `adata`, which is `data` or one of its tables."""
     regions = elements.annotated_regions(data, adata)
     if spatial_key in adata.obsm:
         coordinates, origin = _from_obsm(adata, spatial_key), f"obsm[{spatial_key!r}]"
@@ -58,7 +66,8 @@ def read_layout(data: Data, adata: AnnData, *, spatial_key: str, library_key: st
         sections, names = read_sections(adata, library_key, placed & np.isfinite(coordinates.sum(axis=1)))
     separate = regions.column if regions is not None and regions.are_separate(coordinates) else None
     origin = f"the positions from {origin}"
-    return Layout(coordinates, sections, names, key, origin, replaced, library_key, separate, better)
+    layout = Layout(coordinates, sections, names, key, origin, replaced, library_key, separate, better)
+    return with_scale(adata, layout, regions, microns_per_unit)
 
 
 def warn_about_layout(adata: AnnData, layout: Layout) -> None:

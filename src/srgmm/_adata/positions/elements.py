@@ -13,7 +13,7 @@ from srgmm._logging import examples
 from .rasters import full_resolution, label_centroids
 
 if TYPE_CHECKING:
-    from collections.abc import Collection, Iterator
+    from collections.abc import Callable, Collection, Iterator
 
     from anndata import AnnData
     from numpy.typing import NDArray
@@ -52,10 +52,13 @@ class Regions:
             coordinates[rows, : len(axes)] = _match(points[axes], self.instances[rows], name)
         return np.ascontiguousarray(coordinates[:, :n_axes])
 
-    def anchors(self, name: str, rows: NDArray[np.intp]) -> Iterator[tuple[Any, NDArray[np.float64]]]:
+    def anchors(
+        self, name: str, rows: NDArray[np.intp], is_of_use: Callable[[Any], object] = lambda _: True
+    ) -> Iterator[tuple[Any, NDArray[np.float64]]]:
         """Yield elements that may show some rows of the region `name`, with their own x and y of each.
 
-        A raster comes last, since it has to be read whole. Readers often store its cells as shapes too.
+        A raster comes last, and only if it `is_of_use`, since it has to be read whole. Readers often store
+        its cells as shapes too.
         """
         if name not in self.sdata:
             return
@@ -66,7 +69,7 @@ class Regions:
         for shapes in self.sdata.shapes.values() if raster is not None else []:
             if len(shapes) == len(self.instances):
                 yield shapes, _centers(shapes.geometry.iloc[rows])
-        if raster is not None:
+        if raster is not None and is_of_use(raster):
             yield raster, label_centroids(raster)[["x", "y"]].reindex(instances).to_numpy()
 
     def transform(self, points: NDArray[np.float64]) -> NDArray[np.float64] | None:

@@ -5,8 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 if TYPE_CHECKING:
-    import numpy as np
     from numpy.typing import NDArray
 
     from .fields_of_view import Positions
@@ -33,6 +34,25 @@ class Layout:
     """The column that names the elements of a SpatialData, if they are not parts of one section."""
     passed_over: Positions | None
     """The positions on the slide, if local ones were asked for."""
+    microns: NDArray[np.float64] | None = None
+    """The µm in a unit of each section's coordinates, if that is known of all."""
+    microns_origin: str | None = None
+    """What says so."""
+    microns_per_unit: float | None = None
+    """The µm in a unit of `points`: that of the first section, when they were fitted."""
+
+    @property
+    def points(self) -> NDArray[np.float64]:
+        """The coordinates in one unit."""
+        if self.microns is None or (self.microns == self.microns_per_unit).all():
+            return self.coordinates
+        return self.coordinates * (self.microns / (self.microns_per_unit or 1))[self.sections, None]
+
+    def describe(self) -> str:
+        """Say where the positions and their scale are from."""
+        if self.microns is None:
+            return self.origin
+        return f"{self.origin}, at {self.microns[0]:.3g} µm a unit by {self.microns_origin}"
 
     def params(self) -> dict[str, Any]:
         """Record how it was read."""
@@ -40,4 +60,6 @@ class Layout:
             "spatial_key": self.key,
             "positions_replaced": self.is_unexpected,
             "library_key": self.library_key,
+            "microns_per_unit": self.microns_per_unit,
+            "microns_from": self.microns_origin,
         }

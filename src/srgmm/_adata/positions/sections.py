@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from .layout import Layout
 
 _USUAL_NAMES = ("library", "section", "slice", "slide", "sample", "batch")
-_VISIUM_GRID = ["array_row", "array_col"]
+VISIUM_GRID = ["array_row", "array_col"]
 _N_PROBES = 10_000
 
 
@@ -47,6 +47,24 @@ def library_column(obs: pd.DataFrame, names: Collection[str]) -> str | None:
             if found <= set(names):
                 matches[column] = _is_usual(column), len(found)
     return max(matches, key=lambda column: matches[column], default=None)
+
+
+def slide_of(adata: AnnData, layout: Layout, section: int) -> tuple[str, Mapping[str, Any]]:
+    """Return the name and the entry of ``uns`` of the slide whose pixels a section is in, or nothing."""
+    slides, names = libraries(adata, layout.key), [layout.section_names[section]]
+    if not slides or layout.key not in adata.obsm or layout.is_unexpected:
+        return "", {}
+    if names[0] not in slides:
+        if column := library_column(adata.obs, slides):
+            names = [str(name) for name in adata.obs[column][layout.sections == section].unique()]
+        else:
+            names = list(slides) if len(layout.section_names) == 1 else []
+    return (names[0], slides[names[0]]) if len(names) == 1 else ("", {})
+
+
+def has_grid(obs: pd.DataFrame) -> bool:
+    """Tell whether each spot has a place on an array."""
+    return all(name in obs and obs[name].dtype.kind in "iu" and not obs[name].hasnans for name in VISIUM_GRID)
 
 
 def _groupings(obs: pd.DataFrame) -> pd.DataFrame:
@@ -78,15 +96,12 @@ def suspect_sections(adata: AnnData, layout: Layout) -> tuple[str, str | None] |
         several_slides = None  # the fields of one slide, or the slides that subsetting left in uns
 
     # Slides from different scans may lie anywhere in pixels, but they share the array's grid.
-    has_grid = all(
-        name in obs and obs[name].dtype.kind in "iu" and not obs[name].hasnans for name in _VISIUM_GRID
-    )
-    positions = obs[_VISIUM_GRID].to_numpy(dtype=np.float64) if has_grid else layout.coordinates[placed]
+    positions = obs[VISIUM_GRID].to_numpy(dtype=np.float64) if has_grid(obs) else layout.coordinates[placed]
     if column := _named_column(obs):
         return f"obs[{column!r}] has {obs[column].nunique():,} values", column
     if column := _stacked_column(obs, positions):
         return f"the groups of obs[{column!r}] lie on top of each other", column
-    if has_grid and obs.duplicated(_VISIUM_GRID).mean() > 0.1:
+    if has_grid(obs) and obs.duplicated(VISIUM_GRID).mean() > 0.1:
         return "many spots share their `array_row` and `array_col`", None
     return (several_slides, None) if several_slides else None
 
@@ -106,7 +121,7 @@ def _stacked_column(obs: pd.DataFrame, positions: NDArray[np.float64]) -> str | 
     """
     if obs.empty or len(obs) < 2:
         return None
-    spots, neighbors, distances = _nearest(positions)
+    spots, neighbors, distances = nearest_spots(positions)
     limit = np.quantile(distances, 0.25)
     close = distances <= limit
     for column, values in obs.items():
@@ -118,12 +133,12 @@ def _stacked_column(obs: pd.DataFrame, positions: NDArray[np.float64]) -> str | 
             continue
         # The rows of a lattice pass that test too, but each is no sparser than the whole.
         largest = values.isin(values.mode(dropna=False).iloc[:1]).to_numpy(dtype=bool)
-        if limit < 0.5 * np.median(_nearest(positions[largest])[2]):
+        if limit < 0.5 * np.median(nearest_spots(positions[largest])[2]):
             return column
     return None
 
 
-def _nearest(
+def nearest_spots(
     positions: NDArray[np.float64],
 ) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.float64]]:
     """Return a sample of the spots, the nearest other spot of each, and the distance to it."""

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from srgmm._engine.mixture.interface import gene_weights
-from srgmm._engine.study.programs import Members
+from srgmm._engine.mixture.members import Members
 
 from ..columns import var_column
 
@@ -24,6 +24,12 @@ def is_background(adata: AnnData, slots: Slots) -> Bools:
     """Mark the background among the clusters. Format 1 has none."""
     clusters = slots.summary(adata)["clusters"]
     return np.asarray(clusters.get("background", np.zeros(len(clusters))), dtype=bool)
+
+
+def is_scored(adata: AnnData, slots: Slots) -> Bools:
+    """Mark the clusters of which a projection found enough genes, or all those of a fit."""
+    clusters = slots.summary(adata)["clusters"]
+    return np.asarray(clusters.get("scored", np.ones(len(clusters))), dtype=bool)
 
 
 def labels_and_weights(adata: AnnData, slots: Slots) -> tuple[Ints, Floats]:

@@ -1,9 +1,9 @@
-"""What to call genes and clusters in front of a reader."""
+"""What to call genes, clusters and lengths in front of a reader."""
 
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -56,3 +56,30 @@ def short_names(adata: AnnData, slots: Slots, n_top: int = 3, width: int = 30) -
         text = "background" if background else ", ".join(top)
         found[label] = text if len(text) <= width else f"{text[: width - 1]}…"
     return pd.Series(found, dtype=object)
+
+
+class Unit(NamedTuple):
+    """What a fit's lengths are shown in."""
+
+    factor: float
+    name: str
+
+    @classmethod
+    def of(cls, adata: AnnData, slots: Slots) -> Unit:
+        """Take µm if the fit knew its scale."""
+        microns = slots.summary(adata)["params"].get("microns_per_unit")
+        return cls(1, "units") if microns is None else cls(float(microns), "µm")
+
+    def number(self, length: float) -> str:
+        """Spell a length with two digits."""
+        return f"{float(f'{length * self.factor:.2g}'):,g}"
+
+    def describe_range(self, facts: Any, *, interval: bool) -> str:
+        """Give the range in a row of the table of clusters, or say why there is none."""
+        length, low, high = (facts.get(name, np.nan) for name in ("range", "range_low", "range_high"))
+        if np.isfinite(length):
+            bounds = f" ({self.number(low)} to {self.number(high)})" if interval and np.isfinite(high) else ""
+            return f"Range {self.number(length)} {self.name}{bounds}"
+        if np.isfinite(low):
+            return f"Range over {self.number(low)} {self.name}"
+        return f"No range: {facts['range_note']}" if "range_note" in facts else ""

@@ -49,11 +49,17 @@ class StoredFactors:
         from srgmm._engine.covariance.correlation import Covariance
 
         factor, summary, label = self.factor(cluster), self.slots.summary(self.adata), str(cluster)
-        has_map = with_map and summary["params"]["cluster_by"] == "pattern"
-        shared = read_map(self.adata, self.slots.mean(label)) if has_map else None
-        return Covariance(
-            factor, shared, summary["clusters"].rename(index=str).loc[label].get("pool_noise", 0)
-        )
+        shared = self._map(label) if with_map and summary["params"]["cluster_by"] == "pattern" else None
+        noise = summary["clusters"].rename(index=str).loc[label].get("pool_noise", 0)
+        return Covariance(factor, shared, noise)
+
+    def _map(self, label: str) -> np.ndarray:
+        adata, slots = self.adata, self.slots
+        if slots.summary(adata)["format_version"] < 3:
+            return read_map(adata, slots.mean(label))
+        if slots.regions not in adata.obsm:
+            raise KeyError(f"obsm[{slots.regions!r}] is gone. Run `srgmm.tl.srgmm` again.")
+        return np.asarray(adata.obsm[slots.regions])[:, slots.clusters(adata).index(label)]
 
 
 def read_factors(adata: AnnData, slots: Slots, cluster: str | int) -> StoredFactors:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..design.covariates import read_design
 from ..expression.source import choose_matrix
 from ..expression.values import read_expression
 from ..positions.coordinates import SPATIAL, read_layout
+from ..positions.microns import GIVEN
 from .clusters import is_background, labels_and_weights, members_among
 
 if TYPE_CHECKING:
@@ -19,7 +21,7 @@ if TYPE_CHECKING:
 
     from srgmm._engine.compute.arrays import Floats, Ints
     from srgmm._engine.compute.threads import Threads
-    from srgmm._engine.study.programs import Members
+    from srgmm._engine.mixture.members import Members
 
     from ..container import Data
     from ..expression.values import Expression
@@ -32,7 +34,12 @@ def fitted_layout(data: Data, adata: AnnData, slots: Slots) -> Layout:
     params = slots.summary(adata)["params"]
     was_derived = params.get("positions_replaced") and params["spatial_key"] == SPATIAL
     spatial_key = SPATIAL if was_derived else params["spatial_key"]
-    return read_layout(data, adata, spatial_key=spatial_key, library_key=params.get("library_key"))
+    given = params["microns_per_unit"] if params.get("microns_from") == GIVEN else None
+    library_key, unit = params.get("library_key"), params.get("microns_per_unit")
+    layout = read_layout(
+        data, adata, spatial_key=spatial_key, library_key=library_key, microns_per_unit=given
+    )
+    return layout if unit is None else replace(layout, microns_per_unit=float(unit))
 
 
 def fitted_expression(
@@ -61,11 +68,14 @@ def fitted_totals(adata: AnnData, slots: Slots, threads: Threads) -> Floats:
     return np.concatenate(chunks.apply(lambda rows: rows.sum(axis=1)).compute())
 
 
+def read_members(adata: AnnData, slots: Slots, expression: Expression) -> Members:
+    """Find the stored clusters in the expression."""
+    return members_among(expression.readable, *labels_and_weights(adata, slots), is_background(adata, slots))
+
+
 def read_programs(adata: AnnData, slots: Slots, expression: Expression) -> tuple[Members, list[str]]:
     """Return the stored clusters, and the labels of those that are not the background."""
-    members = members_among(
-        expression.readable, *labels_and_weights(adata, slots), is_background(adata, slots)
-    )
+    members = read_members(adata, slots, expression)
     if not len(members.programs):
         raise ValueError(f"{slots.key!r} has no program, only a background, so there is nothing to test.")
     return members, [slots.clusters(adata)[k] for k in members.programs]

@@ -13,10 +13,11 @@ if TYPE_CHECKING:
 
     from anndata import AnnData
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _SUMMARY = {
     *("format_version", "params", "clusters", "n_spots", "n_pools", "log_posterior", "converged"),
     *("correlation_estimated", "best_start", "trace", "selection", "section_digests", "warnings", "versions"),
+    "correlogram",
 }
 
 BINOMIAL_DEVIANCE = "binomial_deviance"
@@ -44,12 +45,15 @@ class Slots:
     probabilities = _Slot()  # varm
     loadings = _Slot()  # varm, since format 2
     scores = _Slot()  # obsm, since format 2
+    regions = _Slot()  # obsm, by pattern since format 3: the map of each covariance
     order = _Slot()  # obsm: each spot's section, and its or its pool's rank in the order of the factors
     reference_loading = _Slot()  # var, of a projection: the gene's weight in the fit that was projected
     seen = _Slot()  # obs, of a projection: whether the fit was made on the spot's section
-    enrichment = _Slot()  # uns: a table of tests, as are the next two
+    enrichment = _Slot()  # uns: a table of tests, as are the next three
     preservation = _Slot()
     comparison = _Slot()
+    colocalization = _Slot()
+    colocalization_curves = _Slot()  # uns: each pair's correlation by distance
     comparison_samples = _Slot()  # uns: the values that were tested
 
     def params_of(self, table: str) -> str:
@@ -129,10 +133,15 @@ class Slots:
         for store, name in ((adata.obs, self.correlation), (adata.obs, self.mean), (adata.obsp, self.factor)):
             for entry in [entry for entry in store if re.fullmatch(re.escape(name("")) + r"\d+", str(entry))]:
                 del store[entry]
-        tables = (self.enrichment, self.preservation, self.comparison)
-        for entry in (*tables, *map(self.params_of, tables), self.comparison_samples):
+        tables = (self.enrichment, self.preservation, self.comparison, self.colocalization)
+        for entry in (
+            *tables,
+            *map(self.params_of, tables),
+            self.comparison_samples,
+            self.colocalization_curves,
+        ):
             adata.uns.pop(entry, None)
-        of_fit = (adata.obsm, self.order), (adata.varm, self.probabilities)
+        of_fit = (adata.obsm, self.order), (adata.obsm, self.regions), (adata.varm, self.probabilities)
         for store, entry in (*of_fit, (adata.obs, self.seen), (adata.var, self.reference_loading)):
             if entry in store:
                 del store[entry]

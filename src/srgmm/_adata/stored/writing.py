@@ -43,10 +43,12 @@ def write_result(
         (adata.var, slots.margin, spread(clustering.margins, labelled, adata.n_vars)),
         (adata.varm, slots.probabilities, spread(clustering.probabilities, labelled, adata.n_vars)),
         (adata.varm, slots.loadings, spread(result.loadings, genes, adata.n_vars, 0)),
-        (adata.obsm, slots.scores, spread(result.scores.astype(np.float32), spots, adata.n_obs, 0)),
+        (adata.obsm, slots.scores, spread(result.scores, spots, adata.n_obs, 0)),
         (adata.obsm, slots.order, spread(order, spots, adata.n_obs, -1)),
         (adata.uns, slots.key, provenance(params) | _summary(result, names) | extras),
     ]
+    if result.regions is not None:
+        entries.append((adata.obsm, slots.regions, spread(result.regions, spots, adata.n_obs, 0)))
     for name_of, maps in ((slots.correlation, result.correlations), (slots.mean, result.means.T)):
         entries += [
             (adata.obs, name_of(name), spread(x, spots, adata.n_obs))
@@ -110,4 +112,6 @@ def _summary(result: Result, names: list[str]) -> dict[str, Any]:
     }
     if course.candidates is not None:
         summary["selection"] = pd.DataFrame(course.candidates)
+    if result.correlograms is not None:
+        summary["correlogram"] = pd.DataFrame(result.correlograms).astype({"cluster": str})
     return summary

@@ -58,6 +58,10 @@ class Chunks:
         """Load all chunks into this process."""
         return list(self.stream())
 
+    def loaded(self) -> Chunks:
+        """Keep the chunks in this process, for several passes."""
+        return replace(self, parts=[chunk.copy for chunk in self.stream()], client=None)
+
     def to_dense(self, spare_rows: int = 0) -> Floats:
         """Assemble the local chunks as one array, followed by some rows of zeros."""
         dense = np.zeros((self.n_rows + spare_rows, self.n_columns))

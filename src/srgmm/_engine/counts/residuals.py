@@ -34,6 +34,7 @@ class Residuals:
     levels: Floats  # (strata, genes) how much a residual rises with the share; about √share
     is_poisson: bool  # whether the residuals of a gene with no pattern are known to have variance 1
     n_seen: Floats  # (genes,) the spots at which `values` is not zero
+    spreads: Floats  # (genes,) about the standard deviation of the residuals
 
     def take(self, genes: Ints) -> Residuals:
         """Keep some of the genes."""
@@ -44,6 +45,7 @@ class Residuals:
             shares=self.shares[genes],
             levels=self.levels[:, genes],
             n_seen=self.n_seen[genes],
+            spreads=self.spreads[genes],
         )
 
     def dense(self, genes: Ints, means: Floats, slopes: Floats, scales: Floats) -> Chunks:
@@ -51,19 +53,14 @@ class Residuals:
         densify = partial(_densify, means=means, slopes=slopes, scales=scales)
         return self.take(genes).values.apply(densify, self.depths, self.strata, self.covariates)
 
-    def combine(self, weights: Floats) -> Floats:
-        """Return weighted sums ``(spots, sums)`` of the residuals. `weights` is ``(genes, sums)``."""
-        return self._center(self.values.apply(partial(_multiply, weights=weights)), weights.shape[1])
-
     def sum_clusters(self, labels: Ints, weights: Floats, n_clusters: int) -> list[Floats]:
-        """Return each cluster's sum ``(spots, K)`` for each column of `weights` ``(genes, ways)``.
+        """Return each cluster's sum ``(spots, K + 1)`` for each column of `weights` ``(genes, ways)``.
 
         A gene in no cluster has the label K.
         """
         add_up = partial(_sum_clusters, labels=labels, weights=weights, n_clusters=n_clusters)
-        return np.hsplit(
-            self._center(self.values.apply(add_up), weights.shape[1] * n_clusters), weights.shape[1]
-        )
+        sums = self._center(self.values.apply(add_up), weights.shape[1] * (n_clusters + 1))
+        return np.hsplit(sums, weights.shape[1])
 
     def _center(self, parts: Chunks, n_sums: int) -> Floats:
         """Turn sums of ``v``, which come as ``(sums, spots)``, into sums of residuals."""
@@ -157,13 +154,9 @@ def _densify(
     return (values.toarray() / roots - roots * (means[strata] + covariates @ slopes)) / scales
 
 
-def _multiply(values: sparse.csr_array, *, weights: Floats) -> Floats:
-    return (values @ weights).T
-
-
 def _sum_clusters(values: sparse.csr_array, *, labels: Ints, weights: Floats, n_clusters: int) -> Floats:
     from . import loops
 
     sums = np.zeros((values.shape[0], n_clusters + 1, weights.shape[1]))
     loops.add_clusters(loops.Columns.of(values), labels, weights, sums)
-    return sums[:, :-1].T.reshape(weights.shape[1] * n_clusters, len(sums))
+    return sums.T.reshape(weights.shape[1] * (n_clusters + 1), len(sums))

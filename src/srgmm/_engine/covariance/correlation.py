@@ -77,7 +77,7 @@ class Correlations:
         self.factor = Triangular.of(covariance.factor, section.order, single=self._single)
         self.shared = np.zeros(len(section.spots))
         if covariance.shared is not None:
-            self.shared = covariance.shared[section.spots] / self.factor.unit
+            self.shared = covariance.shared[section.spots].astype(np.float64) / self.factor.unit
         self._noise, self._of_pools = covariance.pool_noise, self._variances(threads)[section.ranks]
         self._growth = 1 + covariance.pool_noise * (section.pool_sizes - 1)
         self.deviations = np.sqrt(self._of_pools * self._growth + self.shared**2)

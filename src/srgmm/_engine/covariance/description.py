@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .stationary import KERNEL, MEAN_PRECISION, START, STRENGTH, Refit, fit_kernels, to_priors
+from .stationary import KERNEL, MEAN_PRECISION, NUGGET, SILL, START, STRENGTH, Refit, fit_kernels, to_priors
 
 if TYPE_CHECKING:
     from ..compute.arrays import Floats
@@ -31,13 +31,12 @@ def n_neighbors_for(n_spots: int) -> int:
 def describe_kernels(
     tissue: Tissue, mixture: Mixture, start: Floats, unit: float, tol: float = 1e-3
 ) -> Description:
-    """Fit each cluster from its row of `start`, and its mean map if that has one. `unit` is the spacing."""
-    free = (*KERNEL, STRENGTH, *[MEAN_PRECISION] * bool(np.isfinite(start[:, MEAN_PRECISION]).all()))
+    """Fit each texture from its row of `start`. `unit` is the spacing."""
     # Range and noise describe the genes as a whole, so they come from a kernel with nothing beside it.
     bare = start.copy()
-    bare[:, [STRENGTH, MEAN_PRECISION]] = START[[STRENGTH, MEAN_PRECISION]]
+    bare[:, STRENGTH] = START[STRENGTH]
     parameters, alone = tissue.threads.together(
-        lambda: fit_kernels(tissue, mixture, start, Refit(free, _MAX_STEPS, tol)),
+        lambda: fit_kernels(tissue, mixture, start, Refit((*KERNEL, STRENGTH), _MAX_STEPS, tol)),
         lambda: fit_kernels(tissue, mixture, bare, Refit(KERNEL, _MAX_STEPS)),
     )
     sill, nugget, length, power = to_priors(alone, tissue.n_neighbors)["theta"].T
@@ -45,7 +44,18 @@ def describe_kernels(
         "range": length * unit,
         "noise_fraction": nugget / (sill + nugget),
         "power": power,
-        "prior_strength": np.exp(parameters[:, STRENGTH]),
-        "mean_precision": np.exp(parameters[:, MEAN_PRECISION]),
+        "neighbor_correlation": np.exp(-(length**-power)),
     }
-    return Description(mixture._replace(priors=to_priors(parameters, tissue.n_neighbors)), columns)
+    return _describe(mixture, parameters, tissue.n_neighbors, columns)
+
+
+def describe_departures(tissue: Tissue, mixture: Mixture, start: Floats, tol: float) -> Description:
+    """Fit how the genes of programs vary about their maps, at the range and the power of `start`."""
+    refit = Refit((SILL, NUGGET, STRENGTH, MEAN_PRECISION), _MAX_STEPS, tol)
+    return _describe(mixture, fit_kernels(tissue, mixture, start, refit), tissue.n_neighbors, {})
+
+
+def _describe(mixture: Mixture, parameters: Floats, m: int, columns: dict[str, Floats]) -> Description:
+    strength, precision = np.exp(parameters[:, [STRENGTH, MEAN_PRECISION]].T)
+    columns = columns | {"prior_strength": strength, "mean_precision": precision}
+    return Description(mixture._replace(priors=to_priors(parameters, m)), columns)

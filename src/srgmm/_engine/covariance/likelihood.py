@@ -67,6 +67,9 @@ class Scatter:
         self._matrices = aligned_zeros(len(blocks.windows), _n_entries(m))
         x = aligned_zeros(loops.TILE, m + 2)
         loops.add_scatter(blocks, genes, membership * gains**2, mixture.loadings[k, genes], x, self._matrices)
+        if len(blocks.noise):
+            columns, windows = np.arange(1, m + 2), blocks.windows[:, [*range(m), -1]]
+            self._matrices[:, columns * (columns + 3) // 2] += (membership @ gains**2) * blocks.noise[windows]
 
     def factorize(self, priors: Priors, factors: Floats | None = None) -> Floats:
         """Return the three sums of logarithms for each prior, and fill `factors` if given."""

@@ -27,15 +27,20 @@ _FEWEST_TO_ADJUST = 50  # spots, for up to nine terms
 
 
 class Neighborhoods:
-    """The nearest spots of each spot in one section. `points` are in the order of the factors."""
+    """The nearest spots of each spot. For a `correlation`, `points` are one section in the factors' order."""
 
-    def __init__(self, points: Floats, n_neighbors: int) -> None:
+    def __init__(self, points: Floats, n_neighbors: int, sections: Ints | None = None) -> None:
+        if sections is not None:
+            points = np.column_stack([points, 10 * np.ptp(points) * sections])
         tree, n = KDTree(points), len(points)
         # Of spots at one position, any may come first.
         found = tree.query(points, list(range(1, min(n_neighbors + 1, n) + 1)))[1]
         others = np.argsort(found == np.arange(n)[:, None], axis=1, kind="stable")[:, :-1]
         self.neighbors = np.take_along_axis(found, others, axis=1).astype(np.int64)
         self._distances = np.linalg.norm(points[self.neighbors] - points[:, None], axis=2)
+        self.is_near = (
+            self.neighbors >= 0 if sections is None else sections[self.neighbors] == sections[:, None]
+        )
         later, self._solves = tree.indices[tree.indices >= N_ALONE], np.arange(n)
         self._solves[later] = N_ALONE + np.arange(len(later)) % N_SHARED
         self._signs = np.random.default_rng(0).choice([-1.0, 1.0], n)
@@ -60,17 +65,24 @@ class Neighborhoods:
         deviations = np.sqrt(sums[:, -1])
         return (sums[:, :-1] / deviations[self.neighbors]).mean(axis=1) / deviations
 
-    def adjust(self, values: Floats, log_depths: Floats | None) -> Floats:
-        """Take from `values` ``(spots, K)`` what the spacing and the depths of the neighbours explain."""
-        if len(values) < _FEWEST_TO_ADJUST:
-            return values
-        gaps = np.round(self._distances / (self._distances.mean() or 1), 6)  # so that a lattice's are equal
+    def terms(self, log_depths: Floats | None) -> Floats:
+        """Return centred columns that describe the spacing and the depths of each spot's neighbours."""
+        distances = np.where(self.is_near, self._distances, self._distances[self.is_near].mean())
+        gaps = np.round(distances / (distances.mean() or 1), 6)  # so that a lattice's are equal
         terms = [gaps.mean(axis=1), gaps.mean(axis=1) ** 2, np.sqrt(gaps).mean(axis=1), gaps[:, 0]]
         if log_depths is not None:
             around = log_depths[self.neighbors].mean(axis=1)
             terms += [log_depths, around, log_depths**2, around**2, log_depths * around]
-        design = np.column_stack(terms) - np.mean(terms, axis=1)
-        explained = design @ np.linalg.solve(design.T @ design + 1e-8 * np.eye(len(terms)), design.T @ values)
+        return np.column_stack(terms) - np.mean(terms, axis=1)
+
+    def adjust(self, values: Floats, log_depths: Floats | None) -> Floats:
+        """Take from `values` ``(spots, K)`` what the spacing and the depths of the neighbours explain."""
+        if len(values) < _FEWEST_TO_ADJUST:
+            return values
+        design = self.terms(log_depths)
+        explained = design @ np.linalg.solve(
+            design.T @ design + 1e-8 * np.eye(design.shape[1]), design.T @ values
+        )
         return np.clip(values - explained, -1, 1)
 
 

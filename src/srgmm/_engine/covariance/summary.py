@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .likelihood import Factors
+from .likelihood import Factors, Mixture, Scatter
 from .whitening import own_values
 
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from ..tissue.geometry import Geometry
     from ..tissue.spots import Spots
     from .description import Description
-    from .likelihood import Mixture
+    from .priors import Priors
 
 
 class Summary(NamedTuple):
@@ -48,14 +48,26 @@ class Sparsity:
 
 def summarize(spots: Spots, sparsity: Sparsity, description: Description, k: int) -> Summary:
     """Pass over all spots for one cluster."""
-    cluster = description.mixture.take([k])
-    log_likelihoods, rows = zip(*spots.each(_regress, cluster), strict=True)
-    columns = {
-        "n_neighbors": cluster.priors["n_neighbors"][0],
+    log_likelihoods, rows = zip(*spots.each(_regress, description.mixture.take([k])), strict=True)
+    return Summary(_columns(description, k, sum(log_likelihoods)), sparsity.fill(np.vstack(rows)))
+
+
+def summarize_with_kernel(
+    spots: Spots, sparsity: Sparsity, description: Description, prior: Priors
+) -> Summary:
+    """Do as `summarize` for one cluster, but take the factor from a `prior` that has seen no gene."""
+    cluster, m = description.mixture, int(prior["n_neighbors"][0])
+    likelihood = spots.sum(lambda blocks: Scatter(blocks, cluster, 0, m).log_likelihood(cluster.priors)[0])
+    _, rows = zip(*spots.each(_regress, Mixture.of_labels(prior, np.empty(0, np.int64))), strict=True)
+    return Summary(_columns(description, 0, likelihood), sparsity.fill(np.vstack(rows)))
+
+
+def _columns(description: Description, k: int, log_likelihood: float) -> dict[str, float]:
+    return {
+        "n_neighbors": description.mixture.priors["n_neighbors"][k],
         **{name: column[k] for name, column in description.columns.items()},
-        "log_marginal_likelihood": sum(log_likelihoods),
+        "log_marginal_likelihood": log_likelihood,
     }
-    return Summary(columns, sparsity.fill(np.vstack(rows)))
 
 
 def _regress(blocks: Blocks, cluster: Mixture) -> tuple[float, Floats]:

@@ -32,42 +32,44 @@ class _Level(NamedTuple):
     depths: Floats  # (bins,)
 
 
-def denoise(
-    maps: Floats, gains: Floats, depths: Floats, geometry: Geometry, nesting: Nesting, threads: Threads
-) -> Floats:
-    """Overwrite sums of residuals ``(spots, K)`` with their denoised values per unit of depth.
+class Denoiser:
+    """The bins of each band, and the interpolations between them."""
 
-    `gains` ``(K, bands)`` hold at the mean depth.
-    """
-    order, n_bands = nesting.order, int(nesting.bands.max()) + 1
-    points, sections, depths = geometry.points[order], geometry.sections[order], depths[order]
-    points[:, 0] += 10 * np.ptp(points) * sections  # so that a bin's nearest are of its section
-    gains = gains[:, np.minimum(np.arange(n_bands), gains.shape[1] - 1)]  # strata have fewer bands
+    def __init__(self, depths: Floats, geometry: Geometry, nesting: Nesting, threads: Threads) -> None:
+        order, n_bands = nesting.order, int(nesting.bands.max()) + 1
+        points, sections, depths = geometry.points[order], geometry.sections[order], depths[order]
+        points[:, 0] += 10 * np.ptp(points) * sections  # so that a bin's nearest are of its section
 
-    def level(band: int) -> _Level:
-        starts = np.flatnonzero(np.diff(nesting.bins(nesting.bands >= band), prepend=-1))
-        centers = np.add.reduceat(points, starts) / np.diff(starts, append=len(order))[:, None]
-        return _Level(starts, centers, sections[starts], np.add.reduceat(depths, starts))
+        def level(band: int) -> _Level:
+            starts = np.flatnonzero(np.diff(nesting.bins(nesting.bands >= band), prepend=-1))
+            centers = np.add.reduceat(points, starts) / np.diff(starts, append=len(order))[:, None]
+            return _Level(starts, centers, sections[starts], np.add.reduceat(depths, starts))
 
-    levels, roots = threads.map(level, range(n_bands)), np.sqrt(depths)
-    spreads = threads.map(lambda pair: _interpolation(pair[1], pair[0], threads), pairwise(levels))
-    children = [np.searchsorted(fine.starts, coarse.starts) for fine, coarse in pairwise(levels)]
+        levels = threads.map(level, range(n_bands))
+        self._order, self._roots, self._depths = order, np.sqrt(depths), [level.depths for level in levels]
+        self._spreads = threads.map(lambda pair: _interpolation(pair[1], pair[0], threads), pairwise(levels))
+        self._children = [np.searchsorted(fine.starts, coarse.starts) for fine, coarse in pairwise(levels)]
 
-    def shrink(k: int) -> None:
-        sums = [maps[:, k][order] * roots]  # the finest bins are the spots
-        for starts in children:
+    @property
+    def n_bands(self) -> int:
+        """The number of bands of the sections. Strata can have fewer."""
+        return len(self._depths)
+
+    def __call__(self, values: Floats, gains: Floats) -> Floats:
+        """Return a sum of residuals denoised, per unit of depth. The bands' `gains` hold at the mean depth."""
+        sums = [values[self._order] * self._roots]  # the finest bins are the spots
+        for starts in self._children:
             sums.append(np.add.reduceat(sums[-1], starts))
         estimate = coarser = np.zeros(len(sums[-1]))
-        for band in reversed(range(n_bands)):
-            if band < len(spreads):
-                estimate, coarser = spreads[band] @ estimate, spreads[band] @ coarser
-            weights, gain = levels[band].depths, gains[k, band]
+        for band in reversed(range(self.n_bands)):
+            if band < len(self._spreads):
+                estimate, coarser = self._spreads[band] @ estimate, self._spreads[band] @ coarser
+            weights, gain = self._depths[band], gains[min(band, len(gains) - 1)]
             means, signal = sums[band] / weights, weights * (gain / weights.mean())
             estimate, coarser = estimate + signal / (signal + (1 - gain)) * (means - coarser), means
-        maps[:, k][order] = estimate
-
-    threads.map(shrink, range(len(gains)))
-    return maps
+        denoised = np.empty(len(estimate))
+        denoised[self._order] = estimate
+        return denoised
 
 
 def _interpolation(source: _Level, target: _Level, threads: Threads) -> sparse.csr_array:

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .denoised import denoise
 from .gram import gram
 
 if TYPE_CHECKING:
@@ -24,9 +23,7 @@ def gene_maps(reading: Reading, *, denoised: bool) -> Floats:
     if not denoised:
         return values / np.sqrt(depths)
     gains = 1 - 1 / np.maximum.accumulate(np.maximum(spectrum.variances[places], 1.001), axis=1)
-    return denoise(
-        values, gains, depths[:, 0], reading.geometry, reading.nesting, spectrum.coefficients.threads
-    )
+    return np.column_stack(list(map(reading.denoiser, values.T, gains)))
 
 
 def gene_correlations(reading: Reading) -> Floats:

@@ -8,16 +8,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..compute.cached import cached
 from ..tissue.geometry import Outline
 from ..tissue.standardize import fingerprint_spots
 from .autocorrelation import N_NEIGHBORS
-from .denoised import denoise
+from .denoised import Denoiser
 from .maps import Maps
 from .nesting import nest
 from .spectrum import read_spectrum
 
 if TYPE_CHECKING:
-    from ..compute.arrays import Floats, Ints
+    from ..compute.arrays import Bools, Floats, Ints
     from ..compute.chunks import Chunks
     from ..counts.residuals import Residuals
     from ..tissue.geometry import Geometry
@@ -42,26 +43,34 @@ class Reading:
         """Estimate the clusters' maps. A label can be -1."""
         return Maps.of(self.spectrum.coefficients, genes, labels, weights, n_clusters)
 
+    def weigh(self, genes: Ints, weightings: list[Floats]) -> Floats:
+        """Return weights ``(columns, ways)`` that standardise some genes, and leave out the others."""
+        spectrum, weights = self.spectrum, np.zeros((len(self.spectrum.genes), len(weightings)))
+        weights[spectrum.genes[genes]] = np.transpose(weightings) / spectrum.deviations[genes, None]
+        return weights
+
     def sums(self, genes: Ints, labels: Ints, weightings: list[Floats], n_clusters: int) -> list[Floats]:
         """Add up each cluster's standardised residuals ``(spots, K)`` in several ways, in one pass."""
-        spectrum, columns = self.spectrum, self.spectrum.genes[genes]
-        all_labels = np.full(len(spectrum.genes), n_clusters)
-        weights = np.zeros((len(all_labels), len(weightings)))
-        all_labels[columns] = labels
-        weights[columns] = np.transpose(weightings) / spectrum.deviations[genes, None]
-        return self.residuals.sum_clusters(all_labels, weights, n_clusters)
+        all_labels = np.full(len(self.spectrum.genes), n_clusters)
+        all_labels[self.spectrum.genes[genes]] = labels
+        sums = self.residuals.sum_clusters(all_labels, self.weigh(genes, weightings), n_clusters)
+        return [own[:, :-1] for own in sums]
 
-    def scores(self, sums: Floats, maps: Maps) -> Floats:
-        """Denoise and standardise the `sums` on the spots that `maps` are of. Overwrites them."""
-        threads = self.residuals.values.threads
-        denoise(sums, maps.gains, self.residuals.depths, self.geometry, self.nesting, threads)
+    @cached
+    def denoiser(self) -> Denoiser:
+        """What denoises any map of these spots."""
+        return Denoiser(self.residuals.depths, self.geometry, self.nesting, self.residuals.values.threads)
 
-        def standardize(score: Floats) -> None:
-            score -= score.mean()
-            score /= score.std() + 1e-300
+    def scores(self, sums: Floats, gains: Floats, background: Bools) -> np.ndarray:
+        """Denoise and standardise the `sums` of all clusters but the background, in float32."""
+        denoiser, scores = self.denoiser, np.zeros(sums.shape, np.float32, order="F")
 
-        threads.map(standardize, sums.T)
-        return sums
+        def fill(k: int) -> None:
+            score = denoiser(sums[:, k], gains[k])
+            scores[:, k] = (score - score.mean()) / (score.std() + 1e-300)
+
+        self.residuals.values.threads.map(fill, np.flatnonzero(~background).tolist())
+        return scores
 
 
 def read_scales(

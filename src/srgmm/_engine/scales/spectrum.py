@@ -99,7 +99,7 @@ def read_spectrum(residuals: Residuals, nesting: Nesting) -> Spectrum:
     )
     variances /= noise
     steady, excesses = _steady(variances, raw.sizes), _excesses(variances, raw.sizes, n_detected)
-    redundancies = _redundancies(steady)
+    redundancies = redundancies_of(steady)
     coefficients = _whiten(raw, np.sqrt(noise * steady * redundancies), excesses)
     return Spectrum(
         genes=genes,
@@ -141,7 +141,7 @@ def _steady(variances: Floats, sizes: Ints) -> Floats:
     return steady
 
 
-def _redundancies(variances: Floats) -> Floats:
+def redundancies_of(variances: Floats) -> Floats:
     """Allow for the smoothness of a gene: a slope across one cut shows again in the four cuts within it.
 
     Without this, very smooth genes would seem to be correlated far beyond chance.

@@ -1,5 +1,5 @@
 """Programs across samples.
 
 There is their `projection` onto other data, their `preservation` there, and the `measures`
-that conditions are compared by: `levels` and `ranges`. All take the `programs` of a finished fit.
+that conditions are compared by: ranges, and `levels`.
 """

@@ -8,7 +8,7 @@ import numpy as np
 
 if TYPE_CHECKING:
     from ..compute.arrays import Floats
-    from .programs import Members
+    from ..mixture.members import Members
 
 _RELIABLE = 5  # counts in a typical sample
 _ENOUGH_GENES = 50

@@ -18,9 +18,9 @@ from ..scales.autocorrelation import spatial_log_pvalues
 
 if TYPE_CHECKING:
     from ..compute.arrays import Bools, Floats, Ints
+    from ..mixture.members import Members
     from ..scales.coefficients import Coefficients
     from ..scales.reading import Reading
-    from .programs import Members
 
 _N_SETS = 100
 _N_ALIKE, _FEWEST_FREE = 40, 8  # the genes nearest in level, and how many of them in no program are enough

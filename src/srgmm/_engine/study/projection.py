@@ -8,8 +8,8 @@ import numpy as np
 
 if TYPE_CHECKING:
     from ..compute.arrays import Floats
+    from ..mixture.members import Members
     from ..scales.reading import Reading
-    from .programs import Members
 
 
 class Projection(NamedTuple):
@@ -26,4 +26,4 @@ def project(reading: Reading, members: Members) -> Projection:
     means, sums = reading.sums(genes, labels, [1 / np.bincount(labels)[labels], members.weights], n_clusters)
     maps = reading.maps(genes, np.where(members.background[labels], -1, labels), members.weights, n_clusters)
     loadings = maps.match().correlations[np.argsort(reading.spectrum.genes)]
-    return Projection(means, reading.scores(sums, maps) * ~members.background, loadings)
+    return Projection(means, reading.scores(sums, maps.gains, members.background), loadings)

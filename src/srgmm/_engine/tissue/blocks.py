@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from ..compute.arrays import Floats, Ints
     from .geometry import Geometry
 
-_NO_VALUES = np.empty((0, 0))
+_NO_VALUES, _NO_NOISE = np.empty((0, 0)), np.empty(0)
 
 
 class Blocks(NamedTuple):
@@ -28,15 +28,16 @@ class Blocks(NamedTuple):
     decay: Floats  # (blocks, LANES) 1 / √i for the i-th spot of its section
     log_distances: Floats  # (blocks, pairs, LANES) within the window, a packed strict lower triangle
     n_spots: int
+    noise: Floats = _NO_NOISE  # (rows,) a variance that each gene has there, beyond its value
 
-    def over(self, values: Floats) -> Blocks:
+    def over(self, values: Floats, noise: Floats = _NO_NOISE) -> Blocks:
         """Put in `values`, whose last row is zero."""
-        return self._replace(values=values, windows=self.windows % len(values))
+        return self._replace(values=values, windows=self.windows % len(values), noise=noise)
 
     def cut(self, start: int, stop: int) -> Blocks:
         """View a run of the blocks."""
         n_spots = min(stop * LANES, self.n_spots) - start * LANES
-        return Blocks._make((self.values, *(array[start:stop] for array in self[1:5]), n_spots))
+        return Blocks._make((self.values, *(array[start:stop] for array in self[1:5]), n_spots, self.noise))
 
     def split(self, n_parts: int) -> list[Blocks]:
         """View the blocks as at most `n_parts` runs of about equal length."""
@@ -47,7 +48,7 @@ class Blocks(NamedTuple):
     def join(cls, parts: list[Blocks]) -> Blocks:
         """Undo `split`."""
         arrays = (np.concatenate([part[i] for part in parts]) for i in range(1, 5))
-        return cls._make((parts[0].values, *arrays, sum(part.n_spots for part in parts)))
+        return cls._make((parts[0].values, *arrays, sum(part.n_spots for part in parts), parts[0].noise))
 
 
 class Plan(NamedTuple):

@@ -45,11 +45,11 @@ class Outline:
     def __init__(
         self, coordinates: Floats, sections: Ints, tie_break: Callable[[Ints], Floats], threads: Threads
     ) -> None:
-        self.sections, self._threads, self._points = sections, threads, np.empty(coordinates.shape)
+        self.sections, self._threads, self.points = sections, threads, np.empty(coordinates.shape)
 
         def plant(rows: Ints) -> tuple[Ints, Tree, Ints]:
             tolerance = _tolerance(coordinates[rows])
-            self._points[rows] = points = coordinates[rows] - coordinates[rows].min(axis=0)
+            self.points[rows] = points = coordinates[rows] - coordinates[rows].min(axis=0)
             grid = np.column_stack(threads.map(partial(_rank_with_ties, tolerance=tolerance), points.T))
             order = _sort_by_position(grid, rows, tie_break)
             tree = build_tree(points[order], grid[order], tolerance, threads)
@@ -61,7 +61,7 @@ class Outline:
 
     def geometry(self, width: int) -> Geometry:
         """Order each section by exact maximin, and find `width` earlier neighbours for each spot."""
-        points, threads = self._points, self._threads
+        points, threads = self.points, self._threads
         ranks, neighbors = np.empty(len(points), np.int64), np.empty((len(points), width), np.int64)
 
         def order(rows: Ints, tree: Tree) -> Ints:

@@ -29,9 +29,8 @@ def lay_out(values: Chunks, geometry: Geometry, *, distances: bool, client: Any)
     """Read the values, and lay out the spots in this process or on the workers of `client`."""
     plans, threads = _plans(geometry, [PILOT_SIZE, SUBSET_SIZE], distances=distances), values.threads
     if client is None:
-        return Template(geometry, [threads.map(Plan.lay_out, x) for x in plans]).fill(
-            values.to_dense(spare_rows=1), threads
-        )
+        template = Template(geometry, [threads.map(Plan.lay_out, shards) for shards in plans])
+        return template.fill(threads, values.to_dense(spare_rows=1))
     from .remote import distribute
 
     return _tissue(distribute(values, plans, client), values.n_columns, geometry, threads)
@@ -49,10 +48,10 @@ class Template(NamedTuple):
         plans = _plans(geometry, [pilot_size], distances=True)
         return cls(geometry, [join_small([plan.lay_out() for plan in shards]) for shards in plans])
 
-    def fill(self, values: Floats, threads: Threads) -> Tissue:
-        """Put in values ``(spots + 1, genes)``, whose last row is zero."""
-        sets = [LocalSpots([shard.over(values) for shard in shards], threads) for shards in self.sets]
-        return _tissue(sets, values.shape[1], self.geometry, threads)
+    def fill(self, threads: Threads, *values: Floats) -> Tissue:
+        """Put in the arguments of `Blocks.over`."""
+        sets = [LocalSpots([shard.over(*values) for shard in shards], threads) for shards in self.sets]
+        return _tissue(sets, values[0].shape[1], self.geometry, threads)
 
 
 def _plans(geometry: Geometry, sizes: list[int], *, distances: bool) -> list[list[Plan]]:

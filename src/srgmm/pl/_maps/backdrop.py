@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from srgmm._adata.positions.elements import annotated_regions
-from srgmm._adata.positions.sections import libraries, library_column
+from srgmm._adata.positions.microns import scale_factor
+from srgmm._adata.positions.sections import slide_of
 from srgmm._logging import warn
 
 from .spatialdata_image import find_image
 
 if TYPE_CHECKING:
-    from collections.abc import Mapping
-
     from anndata import AnnData
     from numpy.typing import NDArray
 
@@ -50,35 +49,16 @@ def find_backdrop(
 
 def _from_uns(adata: AnnData, layout: Layout, section: int) -> Backdrop | None:
     """Return the sharpest image of a slide, placed as in squidpy's plots."""
-    slides = libraries(adata, layout.key)
-    if not slides or layout.key not in adata.obsm or layout.is_unexpected:
-        return None
-    name = layout.section_names[section]
-    if name not in slides:
-        if column := library_column(adata.obs, slides):
-            names = [str(name) for name in adata.obs[column][layout.sections == section].unique()]
-        else:
-            names = list(slides) if len(layout.section_names) == 1 else []
-        if len(names) != 1:
-            return None
-        [name] = names
+    name, slide = slide_of(adata, layout, section)
     for resolution in ("hires", "lowres"):
-        image = slides[name].get("images", {}).get(resolution)
-        scale = _scale(slides[name].get("scalefactors", {}), resolution)
+        image = slide.get("images", {}).get(resolution)
+        scale = scale_factor(slide.get("scalefactors", {}), f"tissue_{resolution}_scalef", resolution)
         if image is not None and scale is not None:
             return Backdrop(to_rgb(image), np.diag([scale, scale, 1]))
         if image is not None:
             warn(
                 f"The {resolution} image of {name!r} has no `tissue_{resolution}_scalef`, so it is not drawn."
             )
-    return None
-
-
-def _scale(factors: Mapping[str, Any], resolution: str) -> float | None:
-    """Read a scale factor, also as R saves it: in an array, as text, or under Seurat's name."""
-    for name in (f"tissue_{resolution}_scalef", resolution):
-        if name in factors and np.size(factors[name]) == 1:
-            return float(np.ravel(factors[name])[0])
     return None
 
 

@@ -43,10 +43,10 @@ class Style(NamedTuple):
     vmax: float | None = None
 
 
-def bulk_limits(*values: NDArray[np.float64]) -> tuple[float, float]:
-    """Return the 1st and 99th percentiles, so that a few spots do not set the colour scale."""
+def bulk_limits(*values: NDArray[np.float64], top: float = 99) -> tuple[float, float]:
+    """Return the 1st and a `top` percentile, so that a few spots do not set the colour scale."""
     finite = np.concatenate([part[np.isfinite(part)] for part in values])
-    low, high = np.percentile(finite, [1, 99]) if finite.size else (0, 1)
+    low, high = np.percentile(finite, [1, top]) if finite.size else (0, 1)
     return float(low), float(high)
 
 
@@ -61,21 +61,21 @@ def draw_maps(
     limits: tuple[float, float] = (0, 1),
     marked: int | None = None,
     captions: Sequence[str] | None = None,
+    own_limits: Sequence[tuple[float, float]] | None = None,
+    as_tiles: bool = False,
 ) -> Figure | Axes | list[Axes] | None:
     """Draw a panel for each section and each of `maps`, which go from a title to values over ``obs``.
 
-    `limits` are the defaults of `vmin` and `vmax`, and without a `label` they are called low and high. With a
-    `marked` spot, only its section is drawn. With `captions`, or where the panels would be too many, each map
-    gets one panel, with the sections side by side in it.
+    `limits` are the defaults of `vmin` and `vmax`, and without a `label` they are called low and high. So are
+    `own_limits`, which give each map its own. With a `marked` spot, only its section is drawn. `as_tiles`, or
+    where the panels would be too many, each map gets one panel, with the sections side by side in it.
     """
     img, size, cmap, ncols, show, ax, return_fig, vmin, vmax = style
-    if size is not None and not size > 0:
-        raise ValueError(f"`size` scales the spots and must be positive, not {size!r}.")
     low, high = (limits[0] if vmin is None else vmin), (limits[1] if vmax is None else vmax)
     colors = color_scale(cmap, low, high)
     codes = range(len(layout.section_names)) if marked is None else [layout.sections[marked]]
     sections = [read_section(data, adata, layout, code, img=img, size=size) for code in codes]
-    is_table = len(sections) == 1 or (captions is None and _fits_a_table(len(sections), len(maps), ax))
+    is_table = len(sections) == 1 or (not as_tiles and _fits_a_table(len(sections), len(maps), ax))
     groups = [[section] for section in sections] if is_table else [mosaic(sections)]
     if ncols is None and len(groups) > 1 and len(maps) > 1:
         ncols = len(maps)
@@ -85,25 +85,36 @@ def draw_maps(
     panel = inches, inches * np.clip(np.mean([aspect(group) for group in groups]), 0.6, 1.6) + 0.6
     fig, axes = grid(len(groups) * len(maps), ncols=ncols, ax=ax, panel=panel, margin=0.9)
 
-    for axis, (group, (title, values)) in zip(axes, product(groups, maps.items()), strict=True):
+    scales = [colors] * len(maps) if own_limits is None else [color_scale(cmap, *own) for own in own_limits]
+    for axis, (group, (index, (title, values))) in zip(
+        axes, product(groups, enumerate(maps.items())), strict=True
+    ):
         named = len(maps) <= _MOST_IN_A_TABLE or axis is axes[0]
-        draw_panel(axis, group, values, colors, n_maps=len(maps), inches=inches if named else None)
+        draw_panel(
+            axis,
+            group,
+            values,
+            scales[index],
+            n_maps=len(maps),
+            inches=inches if named else None,
+            bar=not index,
+        )
         axis.set_title(plain(f"{group[0].name if is_table else ''}\n{title}".strip()), size="medium")
         if marked is not None:
             x, y = group[0].xy[group[0].spots == marked][0]
             axis.plot(x, y, marker="o", markersize=9, fillstyle="none", color="black", markeredgewidth=1.2)
-    for axis, caption in zip(axes, captions or [], strict=False):
-        font = {"size": "small", "color": "0.25", "ha": "center", "va": "top"}
-        axis.text(0.5, -0.01, plain(caption), font, transform=axis.transAxes)
+        if captions is not None:
+            font = {"size": "small", "color": "0.25", "ha": "center", "va": "top"}
+            axis.text(0.5, -0.01, plain(captions[index]), font, transform=axis.transAxes)
 
-    below = any((values < low).any() for values in maps.values())
-    above = any((values > high).any() for values in maps.values())
+    ends = list(zip(maps.values(), own_limits or [(low, high)] * len(maps), strict=True))
+    below, above = any((x < own[0]).any() for x, own in ends), any((x > own[1]).any() for x, own in ends)
     n_rows = len({axis.get_position(original=True).y0 for axis in axes})
     extend = ["neither", "min", "max", "both"][below + 2 * above]
     bar = axes[0].figure.colorbar(
         colors, ax=axes, label=label or "", extend=extend, shrink=0.8 / n_rows**0.7, pad=0.02
     )
-    if label is None:
+    if label is None or own_limits is not None:
         bar.set_ticks([low, high], labels=["low", "high"])
     return finish(fig, axes[0] if len(axes) == 1 else axes, show=show, return_fig=return_fig, ax=ax)
 
@@ -125,10 +136,11 @@ def draw_panel(
     ax: Axes,
     sections: list[PlacedSection],
     values: NDArray[np.float64],
-    colors: ScalarMappable,
+    colors: ScalarMappable | None,
     *,
     n_maps: int,
     inches: float | None,
+    bar: bool = True,
 ) -> None:
     """Draw one of `n_maps` maps. Several sections get a frame, and names if the panel's width is given."""
     from matplotlib.patches import Rectangle
@@ -148,6 +160,31 @@ def draw_panel(
         ax.add_artist(Rectangle((0, 0), 1, 1, fill=False, color="0.7", clip_on=False, transform=ax.transAxes))
     ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
     ax.set_axis_off()
+    if bar:
+        _draw_scale_bar(ax, (right - left) / sections[0].per_unit, sections[0])
+
+
+def _draw_scale_bar(ax: Axes, width: float, section: PlacedSection) -> None:
+    """Show a round length, of up to a quarter of the panel's `width`."""
+    from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+
+    decade = 10 ** np.floor(np.log10(width / 4))
+    length = decade * max(step for step in (1, 2, 5) if step * decade <= width / 3.99)
+    text = f"{length:,g} {section.unit.removesuffix('s') if length == 1 else section.unit}"
+    thickness = 0.008 * width * section.per_unit
+    bar = AnchoredSizeBar(
+        ax.transData,
+        length * section.per_unit,
+        text,
+        "lower right",
+        pad=0.2,
+        borderpad=0.1,
+        size_vertical=thickness,
+        label_top=True,
+        fontproperties={"size": 7},
+    )
+    bar.patch.set(alpha=0.8, linewidth=0)
+    ax.add_artist(bar)
 
 
 def aspect(sections: list[PlacedSection]) -> float:

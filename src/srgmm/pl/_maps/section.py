@@ -40,6 +40,9 @@ class PlacedSection:
     image: NDArray[Any] | None
     extent: NDArray[np.float64]
     """The low and the high corner of the image."""
+    unit: str
+    per_unit: float
+    """How long one `unit` is in the panel."""
 
     @cached_property
     def bounds(self) -> NDArray[np.float64]:
@@ -68,47 +71,68 @@ class PlacedSection:
             image = image[low[1] : high[1] : step, low[0] : high[0] : step] if (high > low).all() else None
             extent = extent[0] + np.array([low, high]) * pixel
         xy, extent = ((points - middle) * scale + center for points in (self.xy, extent))
-        return replace(self, xy=xy, corners=self.corners * scale, image=image, extent=extent)
+        return replace(
+            self,
+            xy=xy,
+            corners=self.corners * scale,
+            image=image,
+            extent=extent,
+            per_unit=self.per_unit * scale,
+        )
 
-    def draw(self, ax: Axes, values: NDArray[Any], colors: ScalarMappable, *, as_pixels: bool) -> None:
-        """Draw the image, and over it the `values` of ``obs``: as a tile for each spot, or as pixels."""
+    def draw(self, ax: Axes, values: NDArray[Any], colors: ScalarMappable | None, *, as_pixels: bool) -> None:
+        """Draw the image, and over it the `values` of ``obs``: as a tile for each spot, or as pixels.
+
+        Without `colors`, the values are red, green and blue.
+        """
         from matplotlib.collections import PolyCollection
         from matplotlib.transforms import AffineDeltaTransform
 
         if self.image is not None:
             (left, top), (right, bottom) = self.extent
             ax.imshow(self.image, extent=(left, right, bottom, top))
+        own = values[self.spots]
         if as_pixels:
-            pixels, (width, height), (left, top, right, bottom) = self._pixels
-            own = values[self.spots]
-            known = np.isfinite(own)
-            counts, sums = (np.bincount(pixels[known], x, width * height) for x in (None, own[known]))
-            means = np.ma.masked_array(sums / np.maximum(counts, 1), counts == 0).reshape(height, width)
-            cmap = colors.cmap.with_extremes(bad=(0, 0, 0, 0))
-            drawn = ax.imshow(means, cmap=cmap, extent=(left, right, bottom, top), interpolation="nearest")
-            drawn.set_norm(colors.norm)
+            self._draw_pixels(ax, own.reshape(len(own), -1), colors)
             return
+        paint: dict[str, Any] = {"facecolors": np.nan_to_num(own, nan=0.5)}
+        if colors is not None:
+            paint = {"array": np.ma.masked_invalid(own), "cmap": colors.cmap, "norm": colors.norm}
         tiles = PolyCollection(
             [self.corners],
             offsets=self.xy,
             offset_transform=ax.transData,
             transform=AffineDeltaTransform(ax.transData),  # type: ignore[arg-type]
-            array=np.ma.masked_invalid(values[self.spots]),
-            cmap=colors.cmap,
-            norm=colors.norm,
             # A hairline closes the seams that antialiasing leaves between tiles.
             edgecolors="face",
             linewidths=0.2,
             snap=False,
             rasterized=len(values) > _MAX_VECTOR_SPOTS,
+            **paint,
         )
         ax.add_collection(tiles, autolim=False)
+
+    def _draw_pixels(self, ax: Axes, values: NDArray[Any], colors: ScalarMappable | None) -> None:
+        pixels, (width, height), (left, top, right, bottom) = self._pixels
+        known, box = np.isfinite(values[:, 0]), (left, right, bottom, top)
+        counts, *sums = (
+            np.bincount(pixels[known], x, width * height).reshape(height, width)
+            for x in (None, *values[known].T)
+        )
+        means = [total / np.maximum(counts, 1) for total in sums]
+        if colors is None:
+            ax.imshow(np.dstack([*means, counts > 0]).clip(0, 1), extent=box, interpolation="nearest")
+            return
+        image, cmap = np.ma.masked_array(means[0], counts == 0), colors.cmap.with_extremes(bad=(0, 0, 0, 0))
+        ax.imshow(image, cmap=cmap, extent=box, interpolation="nearest").set_norm(colors.norm)
 
 
 def read_section(
     data: Data, adata: AnnData, layout: Layout, code: int, *, img: bool | str, size: float | None
 ) -> PlacedSection:
     """Project a section's spots onto a plane, and find their tiles and their image."""
+    if size is not None and not size > 0:
+        raise ValueError(f"`size` scales the spots and must be positive, not {size!r}.")
     spots = np.flatnonzero(layout.sections == code)
     points = layout.coordinates[spots]
     if points.shape[1] == 3:
@@ -121,15 +145,18 @@ def read_section(
     xy, image = (transform(backdrop.to_pixels, points), backdrop.image) if backdrop else (points, None)
     extent = np.array([(0, 0), (0, 0) if image is None else image.shape[1::-1]]) - 0.5
     size = size or (_SIZE_OVER_IMAGE if backdrop else 1)
-    return PlacedSection(layout.section_names[code], spots, xy, size * tile(xy), image, extent)
+    stretch = np.sqrt(abs(np.linalg.det(backdrop.to_pixels))) if backdrop else 1.0
+    unit = ("units", stretch) if layout.microns is None else ("µm", stretch / layout.microns[code])
+    return PlacedSection(layout.section_names[code], spots, xy, size * tile(xy), image, extent, *unit)
 
 
 def mosaic(sections: list[PlacedSection]) -> list[PlacedSection]:
-    """Lay the sections out on a grid of unit cells, each as large as its cell allows under its name."""
+    """Lay the sections out to one scale on a grid of unit cells, with room for their names."""
     n_columns = ceil(sqrt(len(sections)))
+    widest = max(np.ptp(section.bounds, axis=0).max() / section.per_unit for section in sections)
     return [
         section.moved(
-            0.85 / np.ptp(section.bounds, axis=0).max(),
+            0.85 / widest / section.per_unit,
             np.array([index % n_columns, index // n_columns], dtype=float),
             _MOSAIC_PIXELS // n_columns,
         )

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..mixture.interface import weightiest
+from .interface import N_HUBS, weightiest
 
 if TYPE_CHECKING:
     from ..compute.arrays import Bools, Floats, Ints
@@ -28,6 +28,16 @@ class Members(NamedTuple):
     def leading(self, k: int, n: int) -> Ints:
         """Return the places in `genes` of a cluster's `n` weightiest."""
         return weightiest(self.labels == k, self.weights, n)
+
+    def most_seen(self, k: int, n_seen: Floats) -> Ints:
+        """Return the columns that stand for a cluster which has no map to rank its genes by."""
+        return self.genes[weightiest(self.labels == k, n_seen[self.genes], N_HUBS)]
+
+    def label_columns(self, n_genes: int) -> Ints:
+        """Return the label of each column, and the number of clusters for one that has none."""
+        labels = np.full(n_genes, len(self.background))
+        labels[self.genes] = self.labels
+        return labels
 
     def outside_programs(self, n_genes: int) -> Bools:
         """Mark the columns that are in no program."""

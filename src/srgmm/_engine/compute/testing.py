@@ -1,4 +1,4 @@
-"""What the tests of a study share."""
+"""The correction for many tests."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from srgmm._engine.compute.arrays import Floats
+    from .arrays import Floats
 
 
 def adjust(pvalues: ArrayLike) -> Floats:

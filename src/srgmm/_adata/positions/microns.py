@@ -1,0 +1,154 @@
+"""How many µm a unit of the coordinates is, where the object says so."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from srgmm._options import check_positive
+
+from .elements import affine
+from .sections import VISIUM_GRID, has_grid, nearest_spots, slide_of
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+    from srgmm._engine.compute.arrays import Floats, Ints
+
+    from .elements import Regions
+    from .layout import Layout
+
+GIVEN = "`microns_per_unit`"
+_VISIUM_PITCH = 100.0  # µm from centre to centre
+_DIAMETERS = 1.3, 2.0  # in a pitch; Space Ranger's `spot_diameter_fullres` is of 55 to 70 µm
+_PIXELS = {0.2125: "Xenium", 0.108: "MERSCOPE"}  # µm, of the images that their readers align shapes to
+_BIN = re.compile(r"(?:^s|square)_(\d{3})um(?:_(\d{5})_(\d{5}))?")
+_MICRONS = re.compile(r"(?:^|_)(?:[uµμ]m|microns?|micromet(?:er|re)s?)$", re.IGNORECASE)
+_N_PROBES = 500
+_TOLERANCE = 0.03  # of a lattice in whole pixels
+
+
+class Scale(NamedTuple):
+    """The µm in a unit, and what says so."""
+
+    microns: float
+    origin: str
+
+
+def with_scale(adata: AnnData, layout: Layout, regions: Regions | None, given: float | None) -> Layout:
+    """Add the scale that was `given`, or else the one that the object has for every section."""
+    scales = []
+    for section in range(len(layout.section_names)):
+        if given is not None:
+            scales.append(Scale(check_positive("microns_per_unit", given, finite=True), GIVEN))
+        elif found := _read_scale(adata, layout, regions, section):
+            scales.append(found)
+        else:
+            return layout
+    microns = np.array([scale.microns for scale in scales])
+    microns[np.abs(microns / microns[0] - 1) < _TOLERANCE] = microns[0]
+    return replace(
+        layout, microns=microns, microns_origin=scales[0].origin, microns_per_unit=float(microns[0])
+    )
+
+
+def _read_scale(adata: AnnData, layout: Layout, regions: Regions | None, section: int) -> Scale | None:
+    """Look for one section's scale. Whatever can be checked against its coordinates is."""
+    spots = np.flatnonzero(layout.sections == section)
+    probes = spots[:: 1 + len(spots) // _N_PROBES]
+    return (
+        _from_lattice(adata, layout.coordinates[probes, :2], probes)
+        or _from_factors(
+            slide_of(adata, layout, section)[1].get("scalefactors", {}), layout.coordinates[spots]
+        )
+        or (None if regions is None else _from_elements(regions, layout.coordinates, spots, probes))
+    )
+
+
+def scale_factor(factors: Any, *names: str) -> float | None:
+    """Read a scale factor, also as R saves it: in an array or as text."""
+    for name in names:
+        if name in factors and np.size(factors[name]) == 1:
+            try:
+                return value if 0 < (value := float(np.ravel(factors[name])[0])) < np.inf else None
+            except (TypeError, ValueError):
+                return None
+    return None
+
+
+def _from_lattice(adata: AnnData, points: Floats, spots: Ints) -> Scale | None:
+    """Visium HD's barcodes give each bin's size and place, and Visium's grid each spot's place."""
+    bins = [_BIN.match(str(name)) for name in adata.obs_names[spots]]
+    if all(found and found[2] for found in bins):
+        size, *place = np.array([found.groups() for found in bins if found], dtype=float).T
+        return _stretch(points, (size * place).T, "the barcodes of Visium HD")
+    if has_grid(adata.obs):
+        row, column = adata.obs[VISIUM_GRID].iloc[spots].to_numpy(dtype=np.float64).T
+        if len(np.unique((row + column) % 2)) == 1:
+            places = _VISIUM_PITCH / 2 * np.column_stack([column, np.sqrt(3) * row])
+            return _stretch(points, places, "Visium's grid, with 100 µm between spots")
+    return None
+
+
+def _from_factors(factors: Any, points: Floats) -> Scale | None:
+    size, pixel, diameter = (
+        scale_factor(factors, name) for name in ("bin_size_um", "microns_per_pixel", "spot_diameter_fullres")
+    )
+    pitch = _pitch(points) if size or diameter else None
+    if size and pitch:
+        return Scale(size / pitch, "Space Ranger's `bin_size_um`")
+    in_pixels = not (pitch and diameter) or 1 - _TOLERANCE < pitch / diameter < _DIAMETERS[1]
+    if pixel and in_pixels:
+        return Scale(pixel, "Space Ranger's `microns_per_pixel`")
+    if pitch and diameter and _DIAMETERS[0] < pitch / diameter < _DIAMETERS[1]:
+        return Scale(_VISIUM_PITCH / pitch, "Visium's scale factors, with 100 µm between spots")
+    return None
+
+
+def _from_elements(regions: Regions, coordinates: Floats, spots: Ints, probes: Ints) -> Scale | None:
+    """Find an element whose own unit is known, and tie the coordinates to its positions."""
+    name = max(regions.rows, key=lambda name: np.isin(probes, regions.rows[name]).sum())
+    if (found := _BIN.search(name)) and (pitch := _pitch(coordinates[spots])):
+        return Scale(int(found[1]) / pitch, f"the name of the element {name!r}")
+    rows = probes[np.isin(probes, regions.rows[name])]
+    for element, anchors in regions.anchors(name, rows, _own_scale):
+        if scale := _own_scale(element):
+            known = np.isfinite(anchors).all(axis=1)
+            return _stretch(coordinates[rows[known], :2], scale.microns * anchors[known], scale.origin)
+    return None
+
+
+def _own_scale(element: Any) -> Scale | None:
+    from spatialdata.transformations import get_transformation
+
+    for system in get_transformation(element, get_all=True):
+        stretch = float(np.sqrt(abs(np.linalg.det(affine(element, system)[:2, :2]))))
+        if _MICRONS.search(system):
+            return Scale(stretch, f"the coordinate system {system!r}")
+        for pixel, platform in _PIXELS.items():
+            if abs(stretch * pixel - 1) < 2e-3:
+                return Scale(1, f"the transformation from µm to the pixels of {platform}")
+    return None
+
+
+def _pitch(points: Floats) -> float | None:
+    """Return the distance between adjacent spots, if they are on a lattice."""
+    if len(points) < 4:
+        return None
+    gaps = nearest_spots(points)[2]
+    pitch = float(np.median(gaps))
+    return pitch if pitch > 0 and np.mean(np.abs(gaps / pitch - 1) < _TOLERANCE) > 0.8 else None
+
+
+def _stretch(points: Floats, microns: Floats, origin: str) -> Scale | None:
+    """Return the factor between two pictures of the same spots, unless they differ in more than that."""
+    if len(points) < 4:
+        return None
+    points, microns = points - points.mean(axis=0), microns - microns.mean(axis=0)
+    sizes = np.linalg.norm(points), np.linalg.norm(microns)
+    if not all(sizes) or np.linalg.norm(points.T @ microns, "nuc") < (1 - _TOLERANCE**2) * np.prod(sizes):
+        return None
+    return Scale(float(sizes[1] / sizes[0]), origin)

@@ -1,0 +1,7 @@
+"""How programs lie in space, free of counting noise.
+
+Each program's genes are dealt into two `folds`, whose noise is independent. Their products over `pairs` of
+spots give its `correlogram`, to which `ranges` fits a kernel, and those of two programs their
+`colocalization`, by which their `relations` are tested. `departures` maps
+how smoothly the genes leave their program.
+"""

@@ -1,0 +1,152 @@
+"""Which programs lie together, next to each other, or apart."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from srgmm import get
+from srgmm._adata.container import get_table
+from srgmm._adata.stored.display import Unit, short_names
+from srgmm._adata.stored.slots import Slots
+
+from ._figure import finish, grid, plain, style_distances
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from srgmm._adata.container import Data
+
+_MARKS = {"together": ("#c0392b", "o"), "adjacent": ("#e69f00", "D"), "apart": ("#2c6fb0", "s")}
+_CELL = 0.24  # inches
+_LARGEST_MARK = 210  # points², at a correlation of 1
+
+
+def colocalization(
+    adata: Data,
+    key: str = "srgmm",
+    *,
+    clusters: str | int | Iterable[str | int] | None = None,
+    pair: tuple[str | int, str | int] | None = None,
+    table_key: str | None = None,
+    show: bool | None = None,
+    ax: Axes | None = None,
+    return_fig: bool = False,
+) -> Figure | Axes | None:
+    """Draw which programs lie together, next to each other or apart, or one pair's correlation by distance.
+
+    Each related pair has a mark, whose area is its correlation. Programs with like relations are side by side.
+
+    Parameters
+    ----------
+    adata
+        An :class:`~anndata.AnnData` or :class:`~spatialdata.SpatialData` with a result of
+        :func:`srgmm.tl.colocalization`.
+    key
+        The `key_added` of the fit.
+    clusters
+        The programs to draw. By default, all.
+    pair
+        Two labels. Draw their correlation by distance instead, over a band of what chance gives.
+    table_key
+        The table of a SpatialData that has several.
+    show
+        Whether to show the figure. By default, if ``scanpy.settings.autoshow`` is set and `ax` is not.
+    ax
+        The axes to draw into.
+    return_fig
+        Whether to return the figure instead of showing it.
+
+    Returns
+    -------
+    The figure if `return_fig`; otherwise the axes if the figure is not shown; otherwise `None`.
+
+    Examples
+    --------
+    >>> sg.tl.colocalization(adata)
+    >>> len(sg.pl.colocalization(adata, show=False).get_yticklabels())
+    4
+    >>> ax = sg.pl.colocalization(adata, pair=("0", "1"), show=False)
+    """
+    table, slots = get_table(adata, table_key), Slots(key)
+    pairs, labels = (
+        get.colocalization(adata, key=key, table_key=table_key),
+        slots.clusters(table, pair or clusters),
+    )
+    pairs, names = (
+        pairs[pairs["cluster"].isin(labels) & pairs["other"].isin(labels)],
+        short_names(table, slots),
+    )
+    if pairs.empty or (pair is not None and len(labels) != 2):
+        raise ValueError("Name two programs in `pair`, or two or more in `clusters`. The background is none.")
+    titles = {label: plain(f"{label}: {name}") for label, name in names.items()}
+    if pair is None:
+        order = _arrange(
+            pairs, [label for label in labels if (pairs[["cluster", "other"]] == label).any(axis=None)]
+        )
+        side = max(_CELL * len(order), 1.6)
+        fig, (axis,) = grid(1, ax=ax, panel=(side + 2.1, side + 0.6), margin=1.3)
+        _draw_marks(axis, pairs, order, titles)
+    else:
+        fig, (axis,) = grid(1, ax=ax, panel=(4.4, 3.3))
+        curves, found = table.uns[slots.colocalization_curves], pairs.iloc[0]
+        curve = curves[(curves["cluster"] == found["cluster"]) & (curves["other"] == found["other"])]
+        _draw_curve(axis, curve, Unit.of(table, slots))
+        verdict = f"{found['relation'].replace('none', 'no relation')}, adjusted p = {found['pval_adj']:.2g}"
+        axis.set_title("\n".join([*(titles[label] for label in labels), verdict]), size=9)
+    return finish(fig, axis, show=show, return_fig=return_fig, ax=ax)
+
+
+def _arrange(pairs: pd.DataFrame, labels: list[str]) -> list[str]:
+    from scipy.cluster import hierarchy
+
+    rows, columns = (pairs[name].map(labels.index).to_numpy() for name in ("cluster", "other"))
+    profiles = np.eye(len(labels))
+    profiles[rows, columns] = profiles[columns, rows] = pairs["correlation"].fillna(0)
+    links = hierarchy.linkage(1 - profiles[np.triu_indices(len(labels), 1)], "average", optimal_ordering=True)
+    return [labels[i] for i in hierarchy.leaves_list(links)]
+
+
+def _draw_marks(ax: Axes, pairs: pd.DataFrame, order: list[str], titles: dict[str, str]) -> None:
+    from matplotlib.lines import Line2D
+
+    keys = {}
+    for relation, (color, marker) in _MARKS.items():
+        own = pairs[pairs["relation"] == relation]
+        rows, columns = (own[name].map(order.index).tolist() for name in ("cluster", "other"))
+        areas = _LARGEST_MARK * (1 if marker == "o" else np.pi / 4) * own["correlation"].abs()
+        ax.scatter(rows + columns, columns + rows, np.tile(areas, 2), color, marker=marker, linewidths=0)
+        keys[relation] = Line2D([], [], linestyle="", marker=marker, color=color)
+    for value in (0.1, 0.4, 0.8):
+        size = np.sqrt(_LARGEST_MARK * value)
+        keys[f"r = {value}"] = Line2D([], [], linestyle="", marker="o", markersize=size, color="0.6", mew=0)
+    ax.legend(
+        keys.values(),
+        keys,
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+        fontsize=8,
+        labelspacing=0.8,
+    )
+    ax.plot([-0.5, len(order)], [-0.5, len(order)], color="0.85", linewidth=0.8, zorder=0)
+    ax.set_xticks(range(len(order)), list(map(plain, order)), size=7)
+    ax.set_yticks(range(len(order)), [titles[label] for label in order], size=8)
+    ax.set(xlim=(-0.6, len(order) - 0.4), ylim=(len(order) - 0.4, -0.6), aspect="equal", axisbelow=True)
+    ax.grid(True, color="0.93", linewidth=0.6)
+    ax.tick_params(length=0)
+    if (pairs["relation"] == "none").all():
+        ax.set_title("No pair is related beyond chance", size=9)
+
+
+def _draw_curve(ax: Axes, curve: pd.DataFrame, unit: Unit) -> None:
+    x, error = curve["distance"].to_numpy() * unit.factor, 2 * curve["error"]
+    ax.plot(x, curve["correlation"], color="C0", marker="o", markersize=4)
+    ax.fill_between(x, -error, error, color="0.9", linewidth=0, zorder=0, label="Chance")
+    style_distances(ax, unit.name, linear_below=x[1])
+    ax.legend(frameon=False, fontsize=8)

@@ -1,0 +1,137 @@
+"""Several programs in one map."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from srgmm._adata.container import get_table
+from srgmm._adata.stored.clusters import is_background
+from srgmm._adata.stored.display import short_names
+from srgmm._adata.stored.inputs import fitted_layout
+from srgmm._adata.stored.slots import Slots
+
+from ._figure import finish, grid, plain
+from ._fit import program_maps
+from ._maps.panels import aspect, draw_panel
+from ._maps.section import mosaic, read_section
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Sequence
+
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from numpy.typing import NDArray
+
+    from srgmm._adata.container import Data
+
+# Okabe and Ito's, which colour-blind readers can tell apart, without their black and with a violet.
+_COLORS = ["#0072b2", "#d55e00", "#009e73", "#e6c800", "#cc79a7", "#56b4e9", "#5b2c83", "#e69f00"]
+_N_BY_DEFAULT = 6
+_ALIKE = 0.4  # the correlation of two maps that would mostly hide each other
+_EMPTY = 0.92  # the grey of a spot with none of the programs
+_FAINT = 0.15  # of a map's own scale; less is mostly noise
+
+
+def composite(
+    adata: Data,
+    key: str = "srgmm",
+    *,
+    clusters: str | int | Iterable[str | int] | None = None,
+    palette: Sequence[Any] | None = None,
+    table_key: str | None = None,
+    img: bool | str = True,
+    size: float | None = None,
+    show: bool | None = None,
+    ax: Axes | None = None,
+    return_fig: bool = False,
+) -> Figure | Axes | None:
+    """Draw several programs in one map, a colour each.
+
+    A spot has the colour of the program that is highest there, each on its own scale. Programs that are about
+    equally high mix their colours, and a spot with none is grey.
+
+    Parameters
+    ----------
+    adata
+        An :class:`~anndata.AnnData` or :class:`~spatialdata.SpatialData` with a fit or a projection.
+    key
+        The `key_added` of the fit.
+    clusters
+        The labels. By default the six largest programs that do not hide each other.
+    palette
+        A colour for each cluster.
+    table_key
+        The table of a SpatialData that has several.
+    img, size
+        As in :func:`srgmm.pl.spatial_mean`.
+    show
+        Whether to show the figure. By default, if ``scanpy.settings.autoshow`` is set and `ax` is not.
+    ax
+        The axes to draw into.
+    return_fig
+        Whether to return the figure instead of showing it.
+
+    Returns
+    -------
+    The figure if `return_fig`; otherwise the axes if the figure is not shown; otherwise `None`.
+
+    Examples
+    --------
+    >>> len(sg.pl.composite(adata, clusters=["0", "1"], show=False).get_legend().get_texts())
+    2
+    """
+    from matplotlib.patches import Patch
+
+    table, slots = get_table(adata, table_key), Slots(key)
+    maps, layout = program_maps(table, slots), fitted_layout(adata, table, slots)
+    labels = (
+        _distinct(maps, is_background(table, slots)) if clusters is None else slots.clusters(table, clusters)
+    )
+    colors = _colors(palette, len(labels))
+    codes = range(len(layout.section_names))
+    sections = mosaic([read_section(adata, table, layout, code, img=img, size=size) for code in codes])
+    inches = 5 * np.clip(len(sections) ** 0.5 / 3, 1, 2)
+    fig, (axis,) = grid(1, ax=ax, panel=(inches, inches * np.clip(aspect(sections), 0.4, 1.6)), margin=2.4)
+    draw_panel(
+        axis, sections, _blend(np.array([maps[k] for k in labels]), colors), None, n_maps=1, inches=inches
+    )
+    names = short_names(table, slots)
+    keys = [
+        Patch(color=color, label=plain(f"{k}: {names[k]}")) for k, color in zip(labels, colors, strict=True)
+    ]
+    axis.legend(handles=keys, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=8)
+    return finish(fig, axis, show=show, return_fig=return_fig, ax=ax)
+
+
+def _distinct(maps: dict[str, NDArray[np.float64]], background: NDArray[np.bool_]) -> list[str]:
+    chosen: dict[str, NDArray[np.float64]] = {}
+    for (label, values), is_flat in zip(maps.items(), background, strict=True):
+        if len(chosen) < _N_BY_DEFAULT and not is_flat and np.isfinite(values).any():
+            own = np.nan_to_num(values - np.nanmean(values))
+            own /= np.linalg.norm(own) or 1
+            if all(own @ other < _ALIKE for other in chosen.values()):
+                chosen[label] = own
+    return list(chosen or maps)[:_N_BY_DEFAULT]
+
+
+def _colors(palette: Sequence[Any] | None, count: int) -> NDArray[np.float64]:
+    from matplotlib import colormaps
+    from matplotlib.colors import to_rgba_array
+
+    if palette is None:
+        palette = (
+            _COLORS if count <= len(_COLORS) else list(colormaps["turbo"](np.linspace(0.05, 0.95, count)))
+        )
+    if len(colors := to_rgba_array(palette)) < count:
+        raise ValueError(f"`palette` has {len(colors)} colours for {count} clusters. Give one for each.")
+    return colors[:count, :3]
+
+
+def _blend(maps: NDArray[np.float64], colors: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Mix maps ``(programs, spots)`` from 0 to 1. A spot that has no value in any gets NaN."""
+    levels = np.maximum(np.nan_to_num(maps) - _FAINT, 0) / (1 - _FAINT)
+    weights, strength = levels**4 + 1e-12, np.minimum(1.3 * levels.max(axis=0), 1)[:, None]
+    mixed = _EMPTY + strength * (weights.T @ colors / weights.sum(axis=0)[:, None] - _EMPTY)
+    return np.where(np.isnan(maps.T).all(axis=1, keepdims=True), np.nan, np.clip(mixed, 0, 1))

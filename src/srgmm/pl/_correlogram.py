@@ -1,0 +1,93 @@
+"""Each cluster's correlation by distance."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from srgmm import get
+from srgmm._adata.container import get_table
+from srgmm._adata.stored.display import Unit, short_names
+from srgmm._adata.stored.slots import Slots
+
+from ._figure import finish, grid, plain, style_distances
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Sequence
+
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from srgmm._adata.container import Data
+
+
+def correlogram(
+    adata: Data,
+    key: str = "srgmm",
+    *,
+    clusters: str | int | Iterable[str | int] | None = None,
+    table_key: str | None = None,
+    ncols: int | None = None,
+    show: bool | None = None,
+    ax: Axes | Sequence[Axes] | None = None,
+    return_fig: bool = False,
+) -> Figure | Axes | list[Axes] | None:
+    """Draw how each cluster's correlation between two spots falls with their distance.
+
+    The band is two standard errors. The dashed line is the range, with its 90% interval in grey. A curve that
+    starts near 1 is a program of regions, and one that starts low is a program of scattered cells.
+
+    Parameters
+    ----------
+    adata
+        An :class:`~anndata.AnnData` or :class:`~spatialdata.SpatialData` with a fit or a projection.
+    key
+        The `key_added` of the fit.
+    clusters
+        One label or several. By default, all.
+    table_key
+        The table of a SpatialData that has several.
+    ncols
+        The number of panels in a row.
+    show
+        Whether to show the figure. By default, if ``scanpy.settings.autoshow`` is set and `ax` is not.
+    ax
+        One axes for each cluster.
+    return_fig
+        Whether to return the figure instead of showing it.
+
+    Returns
+    -------
+    The figure if `return_fig`; otherwise the axes if the figure is not shown; otherwise `None`.
+
+    Examples
+    --------
+    >>> len(sg.pl.correlogram(adata, show=False))
+    4
+    """
+    table, slots = get_table(adata, table_key), Slots(key)
+    curves, labels = (
+        get.correlogram(adata, clusters, key=key, table_key=table_key),
+        slots.clusters(table, clusters),
+    )
+    facts, names = slots.summary(table)["clusters"].rename(index=str), short_names(table, slots, width=24)
+    unit = Unit.of(table, slots)
+    limits = curves["distance"].agg(["min", "max"]).to_numpy() * unit.factor * [0.7, 1.2]
+    fig, axes = grid(len(labels), ncols=ncols, ax=ax, panel=(2.5, 2.1))
+    for axis, label in zip(axes, labels, strict=True):
+        curve, own = curves[curves["cluster"] == label], facts.loc[label]
+        x, y, error = curve["distance"] * unit.factor, curve["correlation"], curve["error"]
+        axis.plot(x, y, color="C0", marker="o", markersize=3)
+        axis.fill_between(x, y - 2 * error, y + 2 * error, color="C0", alpha=0.2, linewidth=0)
+        if np.isfinite(own.get("range", np.nan)):
+            axis.axvline(own["range"] * unit.factor, color="0.3", linestyle="--", linewidth=1)
+        if np.isfinite(own.get("range_high", np.nan)):
+            low, high = own["range_low"] * unit.factor, own["range_high"] * unit.factor
+            axis.axvspan(low, high, color="0.92", zorder=0, linewidth=0)
+        axis.set_title(
+            plain(f"{label}: {names[label]}\n{unit.describe_range(own, interval=False)}".strip()), size=9
+        )
+        axis.set(xlim=limits, ylim=(-0.3, 1.05), yticks=[0, 0.5, 1])
+        style_distances(axis, unit.name)
+    return finish(fig, axes[0] if len(axes) == 1 else axes, show=show, return_fig=return_fig, ax=ax)
