@@ -13,7 +13,6 @@ import pandas as pd
 from common import read, show, table, timed
 from scipy.spatial.distance import cdist
 from sklearn.metrics import roc_auc_score
-from synthetic import halves
 
 import srgmm as sg
 
@@ -31,27 +30,6 @@ def two_ranges(layout: str, flavor: str, seed: int) -> dict[str, Any]:
         "flavor": flavor,
         "AUC": roc_auc_score(points[:, 0] > 5, sg.get.local_correlation(adata)["0"]),
     }
-
-
-def on_tissue() -> pd.DataFrame:
-    """Correlate each program's local map on the breast slide with other maps."""
-    adata = sg.tl.srgmm(read("visium_breast_cancer"), copy=True)
-    local = sg.get.local_correlation(adata)
-    depth = pd.Series(np.log(np.ravel(adata.X.sum(axis=1))), adata.obs_names)
-    means, rho = (
-        adata.obs.filter(like=x).set_axis(local.columns, axis=1) for x in ("_mean_", "_correlation_")
-    )
-    figures = {
-        "depth, unadjusted": sg.get.local_correlation(adata, adjust=False).corrwith(depth).abs(),
-        "depth": local.corrwith(depth).abs(),
-        "absolute mean map": local.corrwith(means.abs()),
-        "ρ with the absolute mean map": rho.corrwith(means.abs(), method="spearman"),
-    }
-    first, second = (sg.tl.srgmm(half, init_labels="srgmm", copy=True) for half in halves(adata, 0))
-    partners = pd.crosstab(first.var["srgmm"], second.var["srgmm"]).idxmax(axis=1).astype(str)
-    other = sg.get.local_correlation(second)[list(partners)].set_axis(list(partners.index), axis=1)
-    figures["the other half of the counts"] = sg.get.local_correlation(first).corrwith(other)
-    return pd.DataFrame(figures).agg(["min", "median", "max"]).T
 
 
 def costs() -> dict[str, float]:
@@ -79,5 +57,4 @@ def costs() -> dict[str, float]:
 if __name__ == "__main__":
     rows = table(two_ranges, product(["lattice", "scattered"], ["adaptive", "paper"], range(5)))
     show("A long range against a short one", rows.groupby(["layout", "flavor"]).agg(["mean", "min"]))
-    show("The local map's correlation with", on_tissue())
     show("Costs", pd.Series(costs()))

@@ -94,10 +94,10 @@ def gradient(side: int, level: float, n_genes: int, n_flat: int, seed: int = 0) 
     return adata
 
 
-def halves(adata: ad.AnnData, seed: int) -> list[ad.AnnData]:
-    """Send each count to one of two copies by a coin toss."""
+def halves(adata: ad.AnnData, seed: int, share: float = 0.5) -> list[ad.AnnData]:
+    """Send each count to one of two copies, the first with the chance `share`."""
     first, second = adata.copy(), adata.copy()
-    first.X.data = np.random.default_rng(seed).binomial(adata.X.data.astype(int), 0.5).astype(adata.X.dtype)
+    first.X.data = np.random.default_rng(seed).binomial(adata.X.data.astype(int), share).astype(adata.X.dtype)
     second.X = adata.X - first.X
     first.X.eliminate_zeros()
     return [first, second]

@@ -114,11 +114,11 @@ def _describe(
 
     def survey() -> tuple[Profiles, Geography | None]:
         profiles = profile(clustering, loadings, reading)
-        if profiles.folds is None or profiles.regions is None:
+        if profiles.dealt is None or profiles.regions is None:
             return profiles, None
-        geography = survey_programs(profiles.folds, profiles.members, reading)
+        geography = survey_programs(profiles.dealt, profiles.members, reading)
         np.multiply(profiles.regions, geography.amplitudes, out=profiles.regions)
-        return profiles._replace(folds=None), geography
+        return profiles._replace(dealt=None), geography
 
     (profiles, geography), (pools, fitter, hubs) = jobs.threads.together(survey, prepare)
     clusters = [(own, None if geography is None else geography.kernels[k]) for k, own in enumerate(hubs)]

@@ -10,7 +10,7 @@ from scipy.stats import false_discovery_control
 from .mixture.interface import gene_weights
 from .mixture.members import Members
 from .scales.autocorrelation import spatial_log_pvalues
-from .space.folds import Folds, deal
+from .space.folds import Dealt, deal
 
 if TYPE_CHECKING:
     from .compute.arrays import Floats
@@ -30,7 +30,7 @@ class Profiles(NamedTuple):
     spatial_pvalues: Floats  # (K,) adjusted
     scores: np.ndarray  # (spots, K) float32, the denoised maps, with variance 1
     regions: np.ndarray | None  # by pattern, the scores as far as adjacent spots share them, with variance 1
-    folds: Folds | None  # by pattern
+    dealt: Dealt | None  # by pattern
 
 
 def match_all(clustering: Clustering, reading: Reading) -> Floats:
@@ -50,8 +50,8 @@ def profile(clustering: Clustering, loadings: Floats, reading: Reading) -> Profi
         in_test[members.leading(k, _N_TESTED)] = 1
 
     ways = reading.weigh(genes, [1 / clustering.sizes[labels], weights, in_test])
-    dealt = deal(members, residuals)[:, : 2 * by_pattern]
-    sums = residuals.sum_clusters(members.label_columns(len(ways)), np.hstack([ways, dealt]), n_clusters)
+    in_folds = deal(members, residuals)[:, : 2 * by_pattern]
+    sums = residuals.sum_clusters(members.label_columns(len(ways)), np.hstack([ways, in_folds]), n_clusters)
     means, weighted, tested = (own[:, :-1] for own in sums[:3])
 
     def maps() -> tuple[np.ndarray, np.ndarray | None]:
@@ -64,6 +64,6 @@ def profile(clustering: Clustering, loadings: Floats, reading: Reading) -> Profi
     found, log_pvalues = threads.together(
         maps, lambda: spatial_log_pvalues(tested, geometry, reading.nesting, 0 * geometry.sections, threads)
     )
-    folds = Folds.of(sums[3:], dealt, members, residuals) if by_pattern else None
+    dealt = Dealt.of(sums[3:], in_folds, members, residuals) if by_pattern else None
     pvalues = false_discovery_control(np.exp(log_pvalues[0]))
-    return Profiles(members, means.copy(order="K"), pvalues, *found, folds)
+    return Profiles(members, means.copy(order="K"), pvalues, *found, dealt)

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from .compute.arrays import Floats
     from .mixture.members import Members
     from .scales.reading import Reading
-    from .space.folds import Folds
+    from .space.folds import Dealt, Folds
 
 _SHARED = 0.01, 0.98  # the least and the most of a program that is in its map, so that ρ and Σ are defined
 _OF_BACKGROUND = {"range_note": NO_SIGNAL, "noise_fraction": 1.0}
@@ -36,13 +36,13 @@ class Geography(NamedTuple):
     curves: dict[str, np.ndarray]  # the correlograms, as a long table
 
 
-def survey_programs(folds: Folds, members: Members, reading: Reading) -> Geography:
+def survey_programs(dealt: Dealt, members: Members, reading: Reading) -> Geography:
     """Measure each program's correlogram, and fit its kernel."""
     geometry = reading.geometry
     pairs = Pairs(geometry.points * geometry.unit, geometry.sections, reading.nesting)
-    found = correlogram(folds, pairs, reading.residuals.values.threads)
+    found = correlogram(dealt.relative(), pairs, reading.residuals.values.threads)
     ranges, programs, n_clusters = fit_ranges(found), members.programs, len(members.background)
-    noise = 1 - ranges.share * _explained(folds, members, reading)
+    noise = 1 - ranges.share * _explained(dealt.plain, members, reading)
     columns = {}
     for name, values in (ranges.columns() | {"noise_fraction": noise}).items():
         columns[name] = np.full(n_clusters, _OF_BACKGROUND.get(name, np.nan), values.dtype)
@@ -64,5 +64,5 @@ def _explained(folds: Folds, members: Members, reading: Reading) -> Floats:
     for row, k in enumerate(members.programs):
         if gain := carried[members.labels == k].sum(axis=0).prod():
             squares = np.square(members.weights[members.leading(k, N_HUBS)])
-            shares[row] = folds.variances[row] / gain * squares.mean()
+            shares[row] = folds.squares(row).mean(dtype=np.float64) / gain * squares.mean()
     return np.clip(shares, 0, 1)

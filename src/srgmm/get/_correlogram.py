@@ -85,8 +85,10 @@ def _work_out(data: Data, adata: AnnData, slots: Slots, labels: list[str]) -> li
         pairs = find_pairs(layout.points[spots], layout.sections[spots], residuals.depths, threads)
         is_wanted, has_map = np.isin(names, labels), by_pattern & ~members.background
         if (is_wanted & has_map).any():
-            folds, programs = read_folds(residuals, members), members.programs
-            folds.sums[:, ~is_scored(adata, slots)[programs]] = np.nan
+            folds, programs = (
+                read_folds(residuals, members, is_scored(adata, slots)).relative(),
+                members.programs,
+            )
             rows = pd.DataFrame(measure(folds, pairs, threads).tabulate(names[programs]))
             parts.append(rows[rows["cluster"].isin(labels)])
         for k in np.flatnonzero(is_wanted & ~has_map).tolist():

@@ -90,7 +90,7 @@ def colocalization(
             pairs, [label for label in labels if (pairs[["cluster", "other"]] == label).any(axis=None)]
         )
         side = max(_CELL * len(order), 1.6)
-        fig, (axis,) = grid(1, ax=ax, panel=(side + 2.1, side + 0.6), margin=1.3)
+        fig, (axis,) = grid(1, ax=ax, panel=(side + 2.1, side + 0.6), margin=1.3, layout="compressed")
         _draw_marks(axis, pairs, order, titles)
     else:
         fig, (axis,) = grid(1, ax=ax, panel=(4.4, 3.3))

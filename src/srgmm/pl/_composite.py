@@ -93,7 +93,13 @@ def composite(
     codes = range(len(layout.section_names))
     sections = mosaic([read_section(adata, table, layout, code, img=img, size=size) for code in codes])
     inches = 5 * np.clip(len(sections) ** 0.5 / 3, 1, 2)
-    fig, (axis,) = grid(1, ax=ax, panel=(inches, inches * np.clip(aspect(sections), 0.4, 1.6)), margin=2.4)
+    fig, (axis,) = grid(
+        1,
+        ax=ax,
+        panel=(inches, inches * np.clip(aspect(sections), 0.4, 1.6)),
+        margin=2.4,
+        layout="compressed",
+    )
     draw_panel(
         axis, sections, _blend(np.array([maps[k] for k in labels]), colors), None, n_maps=1, inches=inches
     )

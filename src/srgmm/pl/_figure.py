@@ -23,6 +23,7 @@ def grid(
     panel: tuple[float, float],
     ncols: int | None = None,
     margin: float = 0,
+    layout: str = "constrained",
 ) -> tuple[Figure, list[Axes]]:
     """Return the user's axes after checking their number, or new ones of `panel` inches each.
 
@@ -45,7 +46,7 @@ def grid(
     widest = max(4, ceil(n_panels**0.5))
     ncols = min(ncols or ceil(n_panels / ceil(n_panels / widest)), n_panels)
     nrows = ceil(n_panels / ncols)
-    fig = plt.figure(figsize=(ncols * panel[0] + margin, nrows * panel[1]), layout="constrained")
+    fig = plt.figure(figsize=(ncols * panel[0] + margin, nrows * panel[1]), layout=layout)
     cells = fig.add_gridspec(nrows, ncols)
     return fig, [fig.add_subplot(cells[index]) for index in range(n_panels)]
 

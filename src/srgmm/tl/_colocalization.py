@@ -68,7 +68,7 @@ def colocalization(
     >>> len(adata.uns["srgmm_colocalization"])
     6
     """
-    from srgmm._engine.space.colocalization import cross_correlogram
+    from srgmm._engine.space.colocalization import colocalize
     from srgmm._engine.space.folds import read_folds
     from srgmm._engine.space.pairs import find_pairs
     from srgmm._engine.space.relations import relate
@@ -81,14 +81,13 @@ def colocalization(
         spots, (members, programs) = expression.spots, read_programs(table, slots, expression)
         if len(programs) < 2:
             raise ValueError(f"{key!r} has only one program, and colocalization is between two.")
-        folds, pairs = threads.together(
-            lambda: read_folds(expression.residuals, members),
+        dealt, pairs = threads.together(
+            lambda: read_folds(expression.residuals, members, is_scored(table, slots)),
             lambda: find_pairs(
                 layout.points[spots], layout.sections[spots], expression.residuals.depths, threads
             ),
         )
-        folds.sums[:, ~is_scored(table, slots)[members.programs]] = 0
-        found = cross_correlogram(folds, pairs, threads)
+        found = colocalize(dealt, pairs, threads)
 
     tests, n_distances = pd.DataFrame(relate(found)), len(found.distances)
     first, second = tests["cluster"].to_numpy(), tests["other"].to_numpy()

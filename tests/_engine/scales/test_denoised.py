@@ -5,14 +5,14 @@ from synthetic import planted
 
 import srgmm as sg
 from srgmm._engine.compute.threads import Threads
-from srgmm._engine.scales.denoised import denoise
+from srgmm._engine.scales.denoised import Denoiser
 
 
 def test_without_noise_nothing_is_smoothed():
     residuals, geometry, nesting, spectrum = scales_of(counts(20), np.repeat([0, 1], [300, 100]))
-    maps, gains = np.random.default_rng(0).normal(size=(400, 2)), np.ones((2, spectrum.variances.shape[1]))
-    denoised = denoise(maps.copy(), gains, residuals.depths, geometry, nesting, Threads())
-    np.testing.assert_allclose(denoised, maps / np.sqrt(residuals.depths)[:, None], atol=1e-12)
+    values, gains = np.random.default_rng(0).normal(size=400), np.ones(spectrum.variances.shape[1])
+    denoised = Denoiser(residuals.depths, geometry, nesting, Threads())(values, gains)
+    np.testing.assert_allclose(denoised, values / np.sqrt(residuals.depths), atol=1e-12)
 
 
 def test_scores_are_about_as_good_as_the_best_blur():

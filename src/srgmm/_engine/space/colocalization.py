@@ -20,12 +20,15 @@ from .ranges import fit_ranges
 if TYPE_CHECKING:
     from ..compute.arrays import Bools, Floats
     from ..compute.threads import Threads
-    from .folds import Folds
+    from .folds import Dealt, Folds
     from .pairs import Pairs
 
 _REDUNDANCY = 1.6  # a slope shows in several cuts; between smooth fields the variance is up to so much larger
 _LEAST_Z = 3.0  # of the evidence that a program's folds share anything
 _MOST_PAIRS = 0.3  # of a section's; what lies farther apart than those is not adjacent, however broad it is
+_MOST_CLOSURE = (
+    0.2  # a program that crowds out others by more than this, as a tumour does, is apart from them
+)
 _REACH, _LEAST_REACH = 1.5, 3.0  # times the sum of two ranges, and in spacings
 
 
@@ -38,8 +41,8 @@ class CrossCorrelogram(NamedTuple):
     rise_errors: Floats  # (distances, K, K) of the correlation less that at distance 0
     expected: Floats  # (distances, K, K) between unrelated programs, since counts are shares
     in_reach: Bools  # (distances, K, K) whether two programs so far apart could be called adjacent
-    sharpened: Floats  # (2, K, K) the correlation within spots with all scales made equal, and its error
-    finest: Floats  # (2, K, K) likewise, of the differences between adjacent spots
+    sharpened: Floats  # (3, K, K) the correlation with all scales made equal, its error and its expectation
+    finest: Floats  # (2, K, K) that of the differences between adjacent spots, and its error
 
 
 class _Cuts:
@@ -84,7 +87,21 @@ class _Cuts:
         return found
 
 
-def cross_correlogram(folds: Folds, pairs: Pairs, threads: Threads) -> CrossCorrelogram:
+def colocalize(dealt: Dealt, pairs: Pairs, threads: Threads) -> CrossCorrelogram:
+    """Correlate the programs' shares, and expect by chance whatever goes when the reference is taken away.
+
+    On tissue the reference varies too, so neither view can be trusted alone.
+    """
+    plain, relative = _cross_correlogram(dealt.plain, pairs, threads), dealt.relative()
+    if relative is dealt.plain:
+        return plain
+    other = _cross_correlogram(relative, pairs, threads)
+    expected = np.nan_to_num(plain.correlations - other.correlations) + other.expected
+    of_edges = np.nan_to_num(plain.sharpened[0] - other.sharpened[0]) + other.sharpened[2]
+    return plain._replace(expected=expected, sharpened=np.array([*plain.sharpened[:2], of_edges]))
+
+
+def _cross_correlogram(folds: Folds, pairs: Pairs, threads: Threads) -> CrossCorrelogram:
     """Correlate all pairs of programs. Half the difference of the folds is a sample of their mean's noise."""
     own, roots, depths = correlogram(folds, pairs, threads), np.sqrt(folds.depths), pairs.sums(folds.depths)
     first, second = (np.array(threads.map(lambda x: pairs.sums(x * roots), fold)) for fold in folds.sums)
@@ -117,14 +134,15 @@ def cross_correlogram(folds: Folds, pairs: Pairs, threads: Threads) -> CrossCorr
     lengths = ranges.length * (ranges.share > 0)
     reach = np.maximum(_REACH * np.add.outer(lengths, lengths), _LEAST_REACH * pairs.spacing)
     sharpened, finest = cuts.sharpen(maps, cuts.transform(first - second) / 2, folds.opposed)
+    expected = _by_closure(folds, variances, np.einsum("dkk->dk", correlations))
     return CrossCorrelogram(
         distances=distances,
         correlations=np.clip(correlations, -1, 1),
         errors=errors,
         rise_errors=rises,
-        expected=_by_closure(folds, variances, np.einsum("dkk->dk", correlations)),
+        expected=expected,
         in_reach=distances[:, None, None] <= reach,
-        sharpened=sharpened,
+        sharpened=np.array([*sharpened, expected[0]]),
         finest=finest,
     )
 
@@ -156,4 +174,4 @@ def _by_closure(folds: Folds, variances: Floats, autocorrelations: Floats) -> Fl
     own = np.nan_to_num(relative / np.maximum(mixing.diagonal(), 1e-3) ** 2)
     covariances = (mixing * (own * np.nan_to_num(autocorrelations))[:, None]) @ mixing.T
     deviations = np.sqrt(np.square(mixing) @ own) + 1e-300
-    return covariances / deviations / deviations[:, None]
+    return np.clip(covariances / deviations / deviations[:, None], -_MOST_CLOSURE, _MOST_CLOSURE)

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from ..mixture.members import Members
 
 _FINEST_BAND = 2  # bins of about 16 spots; no finer map repeats on tissue
-_AGREEMENT = 0.6  # between the halves of the hubs; all of them then repeat at 0.75
+_AGREEMENT = 0.5  # between the halves of the hubs; the map of all of them then repeats at two thirds
 _LEAST_Z = 4.0  # of that agreement, over the bins
 _LEAST_VARIANCE = 0.25  # of the usual one; where the hubs are absent, nothing can be told of them
 

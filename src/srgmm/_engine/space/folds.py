@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ..compute.cached import cached
 
 if TYPE_CHECKING:
-    from ..compute.arrays import Floats, Ints
+    from ..compute.arrays import Bools, Floats, Ints
     from ..counts.residuals import Residuals
     from ..mixture.members import Members
 
 N_DEALT = 100  # fainter genes were chosen for agreeing with a smoothed map, and would make it seem smoother
 _AMPLE_REFERENCE = 0.1  # of the counts; a smaller rest is noisy, and on a panel is mostly rare markers
+_LEAST_TRUST = 0.01  # less would change nothing
 
 
 def deal(members: Members, residuals: Residuals) -> Floats:
@@ -34,38 +36,13 @@ def deal(members: Members, residuals: Residuals) -> Floats:
 
 @dataclass(frozen=True)
 class Folds:
-    """Sums of residuals, ``(2, programs, spots)``, less what the genes in no program do.
+    """Sums of residuals. Counts are shares, so where one program is on, all others seem to fall."""
 
-    Counts are shares, so where one program is on, all others fall. The reference falls alike, and taking it
-    away leaves each program by itself.
-    """
-
-    sums: np.ndarray  # float32
+    sums: np.ndarray  # (2, programs, spots) float32
     depths: Floats  # (spots,)
     responses: Floats  # (2, programs) of a sum, over √depth, to a rise of its genes by 100%
-    closure: float  # the part of that fall that is left in, for want of a reference
     shares: Floats  # (programs,) of all counts
-    variances: Floats  # (programs,) the mean product of the folds, before the reference is taken away
-
-    @classmethod
-    def of(cls, sums: list[Floats], weights: Floats, members: Members, residuals: Residuals) -> Folds:
-        """Take the two `Residuals.sum_clusters` for the `weights` of `deal`."""
-        labels, programs = members.label_columns(len(weights)), members.programs
-        is_free = np.append(members.background, True)
-        in_clusters = labels[:, None] == np.arange(len(is_free))
-        responses = np.array([residuals.levels @ (in_clusters * own[:, None]) for own in weights.T])
-        share = 2 * ((residuals.shares * is_free[labels]) @ (weights > 0)).min()
-        trust = min(share / _AMPLE_REFERENCE, 1) ** 2
-        folds = np.empty((2, len(programs), len(residuals.depths)), np.float32)
-        for own, of_clusters, response in zip(folds, sums, responses, strict=True):
-            gains = trust * response[:, programs].T / (response[:, is_free].sum(axis=1) + 1e-300)
-            reference = of_clusters[:, is_free].sum(axis=1)
-            for row, k, gain in zip(own, programs, gains * response[:, is_free].any(axis=1), strict=True):
-                row[:] = of_clusters[:, k] - gain[residuals.strata] * reference
-        mean = np.average(responses, axis=1, weights=np.bincount(residuals.strata, residuals.depths))
-        mean, shares = mean[:, programs], (residuals.shares @ in_clusters)[programs]
-        variances = np.einsum("ik,ik->k", *sums)[programs] / len(sums[0]) + mean.prod(axis=0)
-        return cls(folds, residuals.depths, mean, 1 - trust, shares, variances)
+    closure: float = 1.0  # the part of that fall which is in the sums
 
     def take(self, spots: Ints) -> Folds:
         """Keep some of the spots."""
@@ -82,11 +59,57 @@ class Folds:
         return self.sums[0, k] * self.sums[1, k] - self.opposed[k, k]
 
 
-def read_folds(residuals: Residuals, members: Members) -> Folds:
-    """Pass over the matrix."""
-    weights = deal(members, residuals)
-    sums = residuals.sum_clusters(members.label_columns(len(weights)), weights, len(members.background))
-    return Folds.of(sums, weights, members, residuals)
+class Dealt(NamedTuple):
+    """The programs' folds, and those of the genes in no program, which fall as the programs do."""
+
+    plain: Folds
+    reference: Floats  # (2, spots)
+    gains: Floats  # (2, programs, strata) how much of the reference is in each sum
+    strata: Ints  # (spots,)
+    trust: float  # from 0 to 1
+
+    @classmethod
+    def of(cls, sums: list[Floats], weights: Floats, members: Members, residuals: Residuals) -> Dealt:
+        """Take the two `Residuals.sum_clusters` for the `weights` of `deal`."""
+        labels, programs = members.label_columns(len(weights)), members.programs
+        is_free = np.append(members.background, True)
+        in_clusters = sparse.csr_array(
+            (np.ones(len(labels)), (labels, range(len(labels)))), (len(is_free), len(labels))
+        )
+        responses = np.array(
+            [in_clusters * own @ residuals.levels.T for own in weights.T]
+        )  # (2, K + 1, strata)
+        of_reference = responses[:, is_free].sum(axis=1, keepdims=True)
+        mean = np.average(
+            responses[:, programs], axis=2, weights=np.bincount(residuals.strata, residuals.depths)
+        )
+        folds = np.array([[own[:, k] for k in programs] for own in sums], np.float32)
+        folds = folds.reshape(2, len(programs), len(residuals.depths))
+        share = 2 * ((residuals.shares * is_free[labels]) @ (weights > 0)).min()
+        return cls(
+            Folds(folds, residuals.depths, mean, (in_clusters @ residuals.shares)[programs]),
+            np.array([own[:, is_free].sum(axis=1) for own in sums]),
+            responses[:, programs] / np.where(of_reference > 0, of_reference, np.inf),
+            residuals.strata,
+            min(share / _AMPLE_REFERENCE, 1) ** 2,
+        )
+
+    def relative(self) -> Folds:
+        """Take the reference away, which leaves each program by itself."""
+        if self.trust < _LEAST_TRUST:
+            return self.plain
+        sums = self.plain.sums.copy()
+        for fold, gains, reference in zip(sums, self.gains, self.reference, strict=True):
+            for own, gain in zip(fold, gains, strict=True):
+                own -= self.trust * gain[self.strata] * reference
+        return replace(self.plain, sums=sums, closure=1 - self.trust)
+
+
+def read_folds(residuals: Residuals, members: Members, scored: Bools) -> Dealt:
+    """Pass over the matrix. The clusters that are not `scored` get sums of zero."""
+    weights, labels = deal(members, residuals), members.label_columns(len(residuals.shares))
+    weights[~np.append(scored | members.background, True)[labels]] = 0
+    return Dealt.of(residuals.sum_clusters(labels, weights, len(scored)), weights, members, residuals)
 
 
 def of_single_genes(residuals: Residuals, genes: Ints) -> Folds:
@@ -95,6 +118,4 @@ def of_single_genes(residuals: Residuals, genes: Ints) -> Folds:
     labels[genes] = np.arange(len(genes))
     [values] = residuals.sum_clusters(labels, 1 / residuals.spreads[:, None], len(genes))
     sums = np.broadcast_to(values[:, :-1].T, (2, len(genes), len(values)))
-    return Folds(
-        sums, residuals.depths, np.zeros((2, len(genes))), 0, residuals.shares[genes], values.var(axis=0)[:-1]
-    )
+    return Folds(sums, residuals.depths, np.zeros((2, len(genes))), residuals.shares[genes])

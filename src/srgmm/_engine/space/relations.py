@@ -27,7 +27,7 @@ class _Shapes(NamedTuple):
     """What each pair's curve suggests. Beyond its first axis of distances, each array is ``(pairs,)``."""
 
     above: Floats  # (distances, pairs) the z of a positive correlation; -inf out of reach
-    below: Floats  # the z of a negative one within spots
+    below: Floats  # the z of a negative one, within spots or between neighbours
     peaks: Ints  # the distance, other than 0, of the highest correlation that is likely positive
     is_adjacent: Bools
     is_together: Bools
@@ -61,7 +61,7 @@ def _read_shapes(found: CrossCorrelogram, autocorrelations: Floats) -> _Shapes:
     # A program that fills the gaps of another is high wherever that one's correlogram is negative.
     by_chance = np.maximum(np.maximum(found.expected, np.minimum(values[0], 0) * autocorrelations), 0)
     above = np.where(found.in_reach & ~np.isnan(values), (values - by_chance - _NEGLIGIBLE) / errors, -np.inf)
-    below = (np.minimum(found.expected[0], 0) - values[0] - _NEGLIGIBLE) / errors[0]
+    below = np.fmax(*((np.minimum(found.expected, 0) - values - _NEGLIGIBLE) / errors)[:2])
     is_positive = above > _LIKELY_Z
     peaks = np.where(is_positive & (found.distances > 0)[:, None], values, -np.inf).argmax(axis=0)
     heights, (finest, error) = values[peaks, pairs], found.finest
@@ -72,18 +72,19 @@ def _read_shapes(found: CrossCorrelogram, autocorrelations: Floats) -> _Shapes:
 
 
 def _test(found: CrossCorrelogram, shapes: _Shapes) -> Floats:
-    """Take the best of three tests: positive at any distance, negative within spots, or a shape with edges.
+    """Take the best of three tests: positive at any distance, negative close by, or a shape with edges.
 
     Programs that lie together rise and fall at the same edges, and the others at opposite ones. That is
-    nearly independent of a correlation at a distance, and goes partly with the one within spots.
+    nearly independent of a correlation at a distance, and goes partly with the one within spots. The
+    three overlap so much that only the two signs are corrected for, as `benchmarks/space.py` bears out.
     """
     ranks = np.arange(1, len(shapes.above) + 1)[:, None]
     ordered = np.sort(np.where(found.in_reach, ndtr(-shapes.above), np.inf), axis=0)
     positive = (ordered * found.in_reach.sum(axis=0) / ranks).min(axis=0)  # by Simes's rule
-    sign, (sharpened, error) = np.where(shapes.is_together, 1, -1), found.sharpened
-    edges = (sign * sharpened - np.maximum(sign * found.expected[0], 0) - _NEGLIGIBLE) / (error + 1e-300)
+    sign, (sharpened, error, expected) = np.where(shapes.is_together, 1, -1), found.sharpened
+    edges = (sign * sharpened - np.maximum(sign * expected, 0) - _NEGLIGIBLE) / (error + 1e-300)
     at_peak = shapes.above[shapes.peaks, np.arange(len(sign))]
     of_shape = np.select([shapes.is_adjacent, shapes.is_together], [at_peak, shapes.above[0]], shapes.below)
     both = (of_shape + np.nan_to_num(edges)) / np.sqrt(np.where(shapes.is_adjacent, 2, 4))
     best = np.maximum(np.where(of_shape > _LIKELY_Z, both, -np.inf), shapes.below)
-    return np.minimum(3 * np.minimum(positive, ndtr(-best)), 1)
+    return np.minimum(2 * np.minimum(positive, ndtr(-best)), 1)

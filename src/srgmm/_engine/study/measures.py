@@ -33,7 +33,7 @@ def measure_samples(
         else mean_levels(sums / np.bincount(samples)[:, None], members)
     )
 
-    folds, threads = read_folds(residuals, members), residuals.values.threads
+    folds, threads = read_folds(residuals, members, ~members.background).relative(), residuals.values.threads
 
     def ranges(spots: Ints) -> Floats:
         if len(np.unique(pieces[spots])) == len(spots):

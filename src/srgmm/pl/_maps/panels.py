@@ -83,6 +83,7 @@ def draw_maps(
         len(groups[0]) ** 0.5 / 4, 1, 2
     )
     panel = inches, inches * np.clip(np.mean([aspect(group) for group in groups]), 0.6, 1.6) + 0.6
+    panel = panel[0], panel[1] + 0.2 * (bool(captions) and not as_tiles)
     fig, axes = grid(len(groups) * len(maps), ncols=ncols, ax=ax, panel=panel, margin=0.9)
 
     scales = [colors] * len(maps) if own_limits is None else [color_scale(cmap, *own) for own in own_limits]
@@ -99,7 +100,10 @@ def draw_maps(
             inches=inches if named else None,
             bar=not index,
         )
-        axis.set_title(plain(f"{group[0].name if is_table else ''}\n{title}".strip()), size="medium")
+        axis.set_title(
+            plain(f"{group[0].name if is_table and len(layout.section_names) > 1 else ''}\n{title}".strip()),
+            size="medium",
+        )
         if marked is not None:
             x, y = group[0].xy[group[0].spots == marked][0]
             axis.plot(x, y, marker="o", markersize=9, fillstyle="none", color="black", markeredgewidth=1.2)
