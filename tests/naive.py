@@ -96,3 +96,12 @@ def benjamini_hochberg(pvalues):
     """The smallest false discovery rate at which each is a discovery."""
     p = np.asarray(pvalues)
     return np.array([min(q * len(p) / (p <= q).sum() for q in p[p >= own]) for own in p])
+
+
+def ring_correlations(first, second, depths, in_ring):
+    """Of all programs ``(programs, spots)``, over the pairs that `in_ring` marks both ways round."""
+    weights = in_ring * np.sqrt(np.outer(depths, depths))
+    deviations = np.sqrt((first * second) @ in_ring @ depths)
+    within = np.einsum("ki,ij,kj->k", first, weights, second)
+    between = (first + second) @ weights @ (first + second).T / 4
+    return within / deviations**2, between / np.outer(deviations, deviations)

@@ -58,6 +58,15 @@ def test_format_2_opens_whole(key, tmp_path):
     assert saved.var_names[0] in (tmp_path / "report.html").read_text("utf-8")
 
 
+@pytest.mark.parametrize(("format", "key"), [(1, "srgmm"), (1, "paper"), (2, "srgmm"), (2, "projected")])
+def test_what_older_formats_lack_is_worked_out(format, key):
+    saved = ad.read_h5ad(Path(__file__).parents[1] / "data" / f"format_{format}.h5ad")
+    sg.tl.colocalization(saved, key=key)
+    assert set(sg.get.correlogram(saved, key=key)["cluster"]) == set(saved.uns[key]["clusters"].index)
+    for plot in (sg.pl.correlogram, sg.pl.colocalization, sg.pl.composite):
+        assert plot(saved, key, return_fig=True).axes
+
+
 def test_a_later_format_is_refused(saved):
     saved.uns["srgmm"]["format_version"] = FORMAT_VERSION + 1
     with pytest.raises(ValueError, match="Upgrade srgmm"):

@@ -28,7 +28,7 @@ def test_slots(adata):
     np.testing.assert_allclose(adata.obsm["my key_scores"].std(axis=0), [1, 1], rtol=1e-5)
     assert list(adata.obs) == [f"my key_{kind}_{k}" for kind in ("correlation", "mean") for k in range(2)]
     assert (summary["format_version"], summary["converged"], summary["params"]["transform"]) == (
-        2,
+        3,
         True,
         "pearson",
     )

@@ -49,7 +49,7 @@ def test_the_getters_agree_with_one_dense_covariance(pooled):
     noise = pooled.uns["srgmm"]["clusters"]["pool_noise"].iloc[0]
     of_pools = np.linalg.inv((factor.T @ factor)[holders][:, holders].toarray())[pools][:, pools]
     variances = of_pools.diagonal() * (1 + noise * (sizes - 1))
-    mean = pooled.obs["srgmm_mean_0"].to_numpy()[spots]
+    mean = pooled.obsm["srgmm_regions"][spots, 0]
     assert 0 < noise <= 1
 
     inverse = np.linalg.inv(sg.get.precision(pooled, 0)[spots][:, spots].toarray())

@@ -42,7 +42,7 @@ def compare(
     Each sample gives one value of each measure, and groups are compared by Welch's t-test, or by a paired
     one. The *level* is the program's counts relative to the sample's size. The *range* is that of a fit,
     measured in the sample alone. Sections are brought to one unit if the scale of each is known, and must
-    otherwise share one. A sample that cannot tell a program's range is left out of that test.
+    otherwise share one. A sample in which a program has no spatial signal is left out of that test.
 
     Parameters
     ----------

@@ -15,10 +15,10 @@ def dense(adata, cluster):
     return np.take_along_axis(correlations, nearest, axis=1).mean(axis=1)
 
 
-@pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
+@pytest.mark.parametrize("model", ["spectra", "texture", "paper"])
 def test_few_spots_are_exact(adata, model):
     adata.obsm["spatial"] += np.random.default_rng(0).normal(0, 0.1, (144, 2))
-    fitted = fit(adata, **model)
+    fitted = fit(adata, **MODELS[model])
     local = sg.get.local_correlation(fitted, adjust=False)
     assert list(local) == list(fitted.uns["srgmm"]["clusters"].index)
     np.testing.assert_allclose(local["0"], dense(fitted, 0), atol=1e-9)

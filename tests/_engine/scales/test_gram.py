@@ -7,7 +7,7 @@ from scipy import sparse
 from synthetic import planted
 
 from srgmm._engine.compute.columns import Columns
-from srgmm._engine.scales import coefficients, gram, loops
+from srgmm._engine.scales import gram, loops, matrix
 from srgmm._engine.scales.maps import Maps
 
 
@@ -28,7 +28,7 @@ def test_products_equal_the_dense_ones(data, dense_from, monkeypatch):
 
 
 def test_many_maps_on_many_cuts_equal_the_dense_formula(data, monkeypatch):
-    monkeypatch.setattr(coefficients, "_DENSE_AT_ONCE", 10_000)
+    monkeypatch.setattr(matrix, "_DENSE_AT_ONCE", 10_000)
     copies = 1 + 2 * loops._ROWS_IN_CACHE // len(data.bands)
     longer = tiled(data, copies)
     labels, y = np.arange(data.n_genes) % 41 - 1, longer.to_dense().astype(float)

@@ -10,7 +10,7 @@ from ..counts.residuals import sum_by
 from ..space.correlogram import correlogram
 from ..space.folds import read_folds
 from ..space.pairs import find_pairs
-from ..space.ranges import fit_ranges
+from ..space.ranges import NO_SIGNAL, fit_ranges
 from .levels import count_levels, mean_levels
 
 if TYPE_CHECKING:
@@ -39,7 +39,9 @@ def measure_samples(
         if len(np.unique(pieces[spots])) == len(spots):
             return np.full(len(members.programs), np.nan)
         pairs = find_pairs(points[spots], pieces[spots], residuals.depths[spots], threads)
-        return fit_ranges(correlogram(folds.take(spots), pairs, threads)).columns()["range"]
+        found = fit_ranges(correlogram(folds.take(spots), pairs, threads))
+        # An unsure range is kept: to leave out the broadest of one group would hide a difference.
+        return np.where(found.notes == NO_SIGNAL, np.nan, found.length)
 
     by_sample = np.split(np.argsort(samples, kind="stable"), np.cumsum(np.bincount(samples))[:-1])
     return {"level": levels, "range": np.log2(threads.map(ranges, by_sample))}

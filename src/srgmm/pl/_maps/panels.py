@@ -169,26 +169,21 @@ def draw_panel(
 
 
 def _draw_scale_bar(ax: Axes, width: float, section: PlacedSection) -> None:
-    """Show a round length, of up to a quarter of the panel's `width`."""
-    from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
+    """Show a round length under the tissue, of up to a quarter of the panel's `width`."""
+    from matplotlib.offsetbox import AnchoredOffsetbox, AuxTransformBox, HPacker, TextArea
+    from matplotlib.patches import Rectangle
 
     decade = 10 ** np.floor(np.log10(width / 4))
     length = decade * max(step for step in (1, 2, 5) if step * decade <= width / 3.99)
     text = f"{length:,g} {section.unit.removesuffix('s') if length == 1 else section.unit}"
-    thickness = 0.008 * width * section.per_unit
-    bar = AnchoredSizeBar(
-        ax.transData,
-        length * section.per_unit,
-        text,
-        "lower right",
-        pad=0.2,
-        borderpad=0.1,
-        size_vertical=thickness,
-        label_top=True,
-        fontproperties={"size": 7},
+    bar = AuxTransformBox(ax.transData)
+    bar.add_artist(
+        Rectangle((0, 0), length * section.per_unit, 0.008 * width * section.per_unit, color="k", lw=0)
     )
-    bar.patch.set(alpha=0.8, linewidth=0)
-    ax.add_artist(bar)
+    row = HPacker(children=[TextArea(text, textprops={"size": 7}), bar], align="center", pad=0, sep=3)
+    box = AnchoredOffsetbox("lower right", child=row, pad=0.1, borderpad=0.1)
+    box.patch.set(alpha=0.8, linewidth=0)
+    ax.add_artist(box)
 
 
 def aspect(sections: list[PlacedSection]) -> float:
@@ -206,4 +201,5 @@ def _fits_a_table(n_sections: int, n_maps: int, ax: Axes | Sequence[Axes] | None
 def _bounds(sections: list[PlacedSection]) -> NDArray[np.float64]:
     corners = np.vstack([section.bounds for section in sections])
     margins = np.array([[-0.15, -0.3], [0.15, 0.1]]) * (len(sections) > 1)  # for the frame and the names
+    margins[1, 1] += 0.06 * np.ptp(corners, axis=0).max()  # for the scale bar
     return np.array([corners.min(axis=0), corners.max(axis=0)]) + margins
