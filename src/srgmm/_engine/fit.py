@@ -17,6 +17,7 @@ from .profiles import match_all, profile
 from .programs import survey_programs
 from .scales.nesting import run_length
 from .scales.reading import Reading, read_scales
+from .space.pairs import Pairs
 from .tissue.pools import Pools, pool_spots
 
 if TYPE_CHECKING:
@@ -102,25 +103,26 @@ def _describe(
     clustering: Clustering, loadings: Floats, reading: Reading, settings: Settings, jobs: Jobs
 ) -> tuple[Pools, Profiles, Geography | None, Described]:
     """Make the clusters' maps, and fit their covariances to their hubs."""
-    n_spots = len(reading.geometry.path)
+    geometry, n_spots = reading.geometry, len(reading.geometry.path)
     size = settings.pool_size or run_length(n_spots)
     width = min(settings.max_neighbors, n_neighbors_for(-(-n_spots // size)))
     budget.check_results(n_spots, width, len(clustering.sizes), jobs.threads.n_jobs, settings)
 
-    def prepare() -> tuple[Pools, HubFitter, list[Hubs]]:
-        bins = reading.nesting.pools(reading.geometry.sections, size)
-        pools = pool_spots(reading.geometry, bins, width, jobs.threads)
-        return pools, *read_hubs(clustering, loadings, reading, pools)
+    def prepare() -> tuple[Pairs | None, Pools, HubFitter, list[Hubs]]:
+        pairs = None
+        if clustering.cluster_by == "pattern":
+            pairs = Pairs(geometry.points * geometry.unit, geometry.sections, reading.nesting)
+        pools = pool_spots(geometry, reading.nesting.pools(geometry.sections, size), width, jobs.threads)
+        return pairs, pools, *read_hubs(clustering, loadings, reading, pools)
 
-    def survey() -> tuple[Profiles, Geography | None]:
-        profiles = profile(clustering, loadings, reading)
-        if profiles.dealt is None or profiles.regions is None:
-            return profiles, None
-        geography = survey_programs(profiles.dealt, profiles.members, reading)
+    profiles, (pairs, pools, fitter, hubs) = jobs.threads.together(
+        lambda: profile(clustering, loadings, reading), prepare
+    )
+    geography = None
+    if pairs is not None and profiles.dealt is not None and profiles.regions is not None:
+        geography = survey_programs(profiles.dealt, profiles.members, pairs, reading)
         np.multiply(profiles.regions, geography.amplitudes, out=profiles.regions)
-        return profiles._replace(dealt=None), geography
-
-    (profiles, geography), (pools, fitter, hubs) = jobs.threads.together(survey, prepare)
+        profiles = profiles._replace(dealt=None)
     clusters = [(own, None if geography is None else geography.kernels[k]) for k, own in enumerate(hubs)]
     at_once = budget.clusters_at_once(len(pools.holders))
     summaries = jobs.each("Fitting covariances", HubFitter.describe, fitter, clusters, at_once)

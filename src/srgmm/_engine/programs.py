@@ -14,7 +14,6 @@ import numpy as np
 from .mixture.interface import N_HUBS
 from .space.correlogram import correlogram
 from .space.folds import deal
-from .space.pairs import Pairs
 from .space.ranges import NO_SIGNAL, fit_ranges
 
 if TYPE_CHECKING:
@@ -22,6 +21,7 @@ if TYPE_CHECKING:
     from .mixture.members import Members
     from .scales.reading import Reading
     from .space.folds import Dealt, Folds
+    from .space.pairs import Pairs
 
 _SHARED = 0.01, 0.98  # the least and the most of a program that is in its map, so that ρ and Σ are defined
 _OF_BACKGROUND = {"range_note": NO_SIGNAL, "noise_fraction": 1.0}
@@ -36,10 +36,8 @@ class Geography(NamedTuple):
     curves: dict[str, np.ndarray]  # the correlograms, as a long table
 
 
-def survey_programs(dealt: Dealt, members: Members, reading: Reading) -> Geography:
+def survey_programs(dealt: Dealt, members: Members, pairs: Pairs, reading: Reading) -> Geography:
     """Measure each program's correlogram, and fit its kernel."""
-    geometry = reading.geometry
-    pairs = Pairs(geometry.points * geometry.unit, geometry.sections, reading.nesting)
     found = correlogram(dealt.relative(), pairs, reading.residuals.values.threads)
     ranges, programs, n_clusters = fit_ranges(found), members.programs, len(members.background)
     noise = 1 - ranges.share * _explained(dealt.plain, members, reading)

@@ -152,13 +152,23 @@ class Maps:
         return np.flatnonzero((shared[:, -1] > _BROAD * shared.sum(axis=1)) & (shared.shape[1] > 1))
 
     def _broad_z(self, k: int, shift: Floats, values: Floats, shares: Floats) -> Floats:
-        data = self.coefficients
-        others = self.sums[k, data.is_coarsest] - (self.weights * (self.labels == k))[:, None] * values
-        levels = data.levels[data.strata[data.is_coarsest]].T / data.scales[:, -1:]
-        background = (levels * others) @ shift[data.is_coarsest]
-        products = np.einsum("gj,gj->g", values, others) - np.maximum(background, 0)
-        lengths = np.linalg.norm(values, axis=1) * np.linalg.norm(others, axis=1)
-        return data.broad_z(products / (lengths + 1e-30), shares)
+        data, own = self.coefficients, self.labels == k
+        whole, shift = self.sums[k, data.is_coarsest], shift[data.is_coarsest]
+        levels, others = (
+            data.levels[data.strata[data.is_coarsest]].T,
+            whole - self.weights[own, None] * values[own],
+        )
+        products, background = values @ whole, levels @ (whole * shift)
+        products[own], background[own] = (
+            np.einsum("gj,gj->g", values[own], others),
+            (levels[own] * others) @ shift,
+        )
+        products -= np.maximum(background / data.scales[:, -1], 0)
+        lengths = np.full(len(own), np.linalg.norm(whole))
+        lengths[own] = np.linalg.norm(others, axis=1)
+        return data.broad_z(
+            products / (lengths * np.sqrt(np.einsum("gj,gj->g", values, values)) + 1e-30), shares
+        )
 
     def responses(self, shift: Floats) -> Floats:
         """Return each gene's product ``(genes, K)`` with the maps, if its level were to follow `shift`."""

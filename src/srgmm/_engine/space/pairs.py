@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.spatial import KDTree
 
+from ..compute.jit import compiled
 from ..scales.nesting import nest
 from ..tissue.geometry import Outline
 
@@ -79,22 +80,42 @@ class Pairs:
         return order[np.searchsorted(names[order], starts << 32 | stops)]
 
     def _separate(self, centers: Floats, spreads: Floats) -> tuple[Ints, Ints, Floats]:
-        """Open the wider of two nodes until they are far apart. Also returns their squared distance."""
-        (first, second), found = self.halves.T, []
+        """Return the pairs of nodes, and their squared distances."""
         # Rounded, so that on a lattice the order of opening is the same in any unit.
         widths = np.round(spreads / self.spacing**2 + 1e-7, 4)
         widths[: self.n_leaves] = -1
-        while True:
-            apart = np.sum([np.square(axis[first] - axis[second]) for axis in centers], axis=0)
-            is_far = spreads[first] + spreads[second] <= 1.0001 * BLUR**2 * apart + 1e-9 * self.spacing**2
-            found.append((first[is_far], second[is_far], apart[is_far]))
-            is_open = ~is_far & (np.maximum(first, second) >= self.n_leaves)
-            first, second = first[is_open], second[is_open]
-            if not len(first):
-                firsts, seconds, squares = map(np.concatenate, zip(*found, strict=True))
-                return firsts, seconds, squares
-            wider = np.where(widths[second] > widths[first], second, first)
-            first, second = self.halves[wider - self.n_leaves].ravel(), np.repeat(first + second - wider, 2)
+        nodes = np.vstack([widths, spreads - 5e-10 * self.spacing**2, centers]).T.copy()
+        tree = self.halves, nodes, 1.0001 * BLUR**2, np.empty((len(self.halves) + 1, 2), np.int64)
+        n_pairs = _open(*tree, np.empty((2, 0), np.int64), np.empty(0))
+        ends, apart = np.empty((2, n_pairs), np.int64), np.empty(n_pairs)
+        _open(*tree, ends, apart)
+        return ends[0], ends[1], apart
+
+
+@compiled
+def _open(halves: Ints, nodes: Floats, blur: float, stack: Ints, ends: Ints, apart: Floats) -> int:
+    """From each cut's halves, open the wider of two nodes until they are far apart, or both leaves.
+
+    A row of `nodes` is a width, a spread and a centre. Pairs are counted, and written if there is room.
+    """
+    count, n_leaves = 0, len(nodes) - len(halves)
+    for cut in range(len(halves)):
+        stack[0, 0], stack[0, 1], top = halves[cut, 0], halves[cut, 1], 0
+        while top >= 0:
+            i, j, square = stack[top, 0], stack[top, 1], 0.0
+            for axis in range(2, nodes.shape[1]):
+                square += (nodes[i, axis] - nodes[j, axis]) ** 2
+            if nodes[i, 1] + nodes[j, 1] <= blur * square:
+                if count < len(apart):
+                    ends[0, count], ends[1, count], apart[count] = i, j, square
+                count += 1
+            elif max(i, j) >= n_leaves:
+                wider = j if nodes[j, 0] > nodes[i, 0] else i
+                for half in range(2):
+                    stack[top, 0], stack[top, 1] = halves[wider - n_leaves, half], i + j - wider
+                    top += 1
+            top -= 1
+    return count
 
 
 def find_pairs(points: Floats, sections: Ints, ties: Floats, threads: Threads) -> Pairs:
