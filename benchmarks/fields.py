@@ -42,11 +42,9 @@ def express(
     n_genes: int = 25,
     n_flat: int = 400,
 ) -> ad.AnnData:
-    """Count `n_genes` that follow each of the `rates`, and flat ones. `var["truth"]` is the program, or -1."""
-    rng, truth = (
-        np.random.default_rng([seed, 1]),
-        np.repeat([*range(len(rates)), -1], [n_genes] * len(rates) + [n_flat]),
-    )
+    """Count `n_genes` that follow each of the `rates`, and flat ones, whose `var["truth"]` is -1."""
+    rng = np.random.default_rng([seed, 1])
+    truth = np.repeat([*range(len(rates)), -1], [n_genes] * len(rates) + [n_flat])
     maps = np.column_stack([*(x / x.mean() for x in rates), np.ones(len(points))])
     levels, depths = rng.lognormal(0, 0.8, len(truth)), depth * rng.lognormal(-0.045, 0.3, (len(points), 1))
     rows = []

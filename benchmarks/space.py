@@ -62,11 +62,9 @@ def one_file(name: str, seed: int) -> dict[str, Any]:
     """Fit a file whole, in two halves of its molecules, and at a fifth of its depth."""
     adata = read(name)
     whole, (first, second), thin = fit(adata), map(fit, halves(adata, seed)), fit(halves(adata, seed, 0.2)[0])
-    pairs, thinned, clusters = (
-        side_by_side(first, second),
-        side_by_side(whole, thin),
-        whole.uns["srgmm"]["clusters"],
-    )
+    pairs = side_by_side(first, second)
+    thinned = side_by_side(whole, thin)
+    clusters = whole.uns["srgmm"]["clusters"]
     ours, theirs = sg.get.local_correlation(first), sg.get.local_correlation(second)
     drawn = [(ours[k], theirs[other]) for k, other in twins(first, second)]
     sections = adata.obs["section"].to_numpy() if "section" in adata.obs else np.zeros(adata.n_obs)
@@ -198,7 +196,7 @@ def one_rim(seed: int) -> dict[str, Any]:
 
 
 def relations(args: argparse.Namespace) -> None:
-    """Measure the false calls of colocalization, on simulated programs and on real ones beside their mirror."""
+    """Measure the false calls of colocalization, on simulated programs and on mirrored real ones."""
     seeds = range(100 * args.seed, 100 * args.seed + 8)
     files = sorted(x.stem for x in data_folder().glob("*.h5ad"))
     rows = table(one_null, [*product([*REGIMES, "no other genes"], seeds), *product(files, [args.seed])])

@@ -141,10 +141,8 @@ def test_one_program_is_refused(adata):
 
 
 def test_the_plot_marks_each_related_pair_twice(fitted):
-    ax, [found] = (
-        sg.pl.colocalization(fitted, show=False),
-        sg.get.colocalization(fitted, relation="adjacent").itertuples(),
-    )
+    ax = sg.pl.colocalization(fitted, show=False)
+    [found] = sg.get.colocalization(fitted, relation="adjacent").itertuples()
     labels = [tick.get_text() for tick in ax.get_xticklabels()]
     together, adjacent, apart = (marks.get_offsets().astype(int) for marks in ax.collections)
     assert (len(together), len(apart)) == (0, 0)

@@ -115,9 +115,8 @@ def _describe(
         pools = pool_spots(geometry, reading.nesting.pools(geometry.sections, size), width, jobs.threads)
         return pairs, pools, *read_hubs(clustering, loadings, reading, pools)
 
-    profiles, (pairs, pools, fitter, hubs) = jobs.threads.together(
-        lambda: profile(clustering, loadings, reading), prepare
-    )
+    profiles, prepared = jobs.threads.together(lambda: profile(clustering, loadings, reading), prepare)
+    pairs, pools, fitter, hubs = prepared
     geography = None
     if pairs is not None and profiles.dealt is not None and profiles.regions is not None:
         geography = survey_programs(profiles.dealt, profiles.members, pairs, reading)

@@ -64,7 +64,7 @@ class HubFitter:
         return Sparsity(self.geometry, self.geometry.neighbors.shape[1])
 
     def describe(self, cluster: tuple[Hubs, Floats | None], threads: Threads) -> Summary:
-        """Fit one cluster's hubs. A program comes with the kernel of its covariance, and a texture without."""
+        """Fit one cluster's hubs. A program comes with its kernel, and a texture without."""
         (hubs, kernel), start = cluster, START[None].copy()
         start[0, STRENGTH] = _FIRST_STRENGTH
         values, lacking = np.zeros((len(self.sizes) + 1, len(hubs.scales))), np.zeros(len(self.sizes) + 1)

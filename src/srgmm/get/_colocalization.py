@@ -54,10 +54,8 @@ def colocalization(
     check_choice("relation", relation, ("together", "adjacent", "apart", "none", None))
     table, slots = get_table(adata, table_key), Slots(key)
     pairs = read_tests(table, slots, slots.colocalization, "colocalization", None)
-    pairs, labels = (
-        pairs.astype(dict.fromkeys(["cluster", "other", "relation"], str)),
-        slots.clusters(table, cluster),
-    )
+    pairs = pairs.astype(dict.fromkeys(["cluster", "other", "relation"], str))
+    labels = slots.clusters(table, cluster)
     turned = ~pairs["cluster"].isin(labels)
     pairs.loc[turned, ["cluster", "other"]] = pairs.loc[turned, ["other", "cluster"]].to_numpy()
     pairs = pairs[pairs["cluster"].isin(labels) & ((pairs["relation"] == relation) | (relation is None))]

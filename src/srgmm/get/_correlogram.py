@@ -69,26 +69,20 @@ def _work_out(data: Data, adata: AnnData, slots: Slots, labels: list[str]) -> li
     from srgmm._engine.space.folds import of_single_genes, read_folds
     from srgmm._engine.space.pairs import find_pairs
 
-    layout, names, parts = (
-        fitted_layout(data, adata, slots),
-        np.array(slots.clusters(adata), dtype=object),
-        [],
-    )
+    layout = fitted_layout(data, adata, slots)
+    names = np.array(slots.clusters(adata), dtype=object)
+    parts = []
     by_pattern = slots.summary(adata)["params"]["cluster_by"] == "pattern"
     with use_threads(available_cores()) as threads:
         expression = fitted_expression(adata, slots, layout.sections, threads)
-        spots, residuals, members = (
-            expression.spots,
-            expression.residuals,
-            read_members(adata, slots, expression),
-        )
+        spots = expression.spots
+        residuals = expression.residuals
+        members = read_members(adata, slots, expression)
         pairs = find_pairs(layout.points[spots], layout.sections[spots], residuals.depths, threads)
         is_wanted, has_map = np.isin(names, labels), by_pattern & ~members.background
         if (is_wanted & has_map).any():
-            folds, programs = (
-                read_folds(residuals, members, is_scored(adata, slots)).relative(),
-                members.programs,
-            )
+            folds = read_folds(residuals, members, is_scored(adata, slots)).relative()
+            programs = members.programs
             rows = pd.DataFrame(measure(folds, pairs, threads).tabulate(names[programs]))
             parts.append(rows[rows["cluster"].isin(labels)])
         for k in np.flatnonzero(is_wanted & ~has_map).tolist():

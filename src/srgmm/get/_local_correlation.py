@@ -35,11 +35,11 @@ def local_correlation(
 ) -> pd.DataFrame:
     """Return each spot's mean correlation with its neighbours, in how each cluster's genes vary.
 
-    For a program, this is about what its leading genes do beyond all programs' maps. It is high where adjacent
-    spots share that, and low where it changes from one spot to the next. The map is smoothed until two halves
-    of the genes agree on it, and is flat if they never do, as for most programs. For clusters by texture, and
-    results saved before format 3, it is read from the fitted covariance. Where spots were pooled, it is the
-    correlation between adjacent pools.
+    For a program, this is about what its leading genes do beyond all programs' maps. It is high where
+    adjacent spots share that, and low where it changes from one spot to the next. The map is smoothed until
+    two halves of the genes agree on it, and is flat if they never do, as for most programs. For clusters by
+    texture, and results saved before format 3, it is read from the fitted covariance. Where spots were
+    pooled, it is the correlation between adjacent pools.
 
     Parameters
     ----------
@@ -79,9 +79,8 @@ def local_correlation(
     centers = sum_by(pools, layout.points[spots]) / np.bincount(pools)[:, None]
     read = _of_programs if slots.regions in table.obsm else _of_covariances
     with use_threads(available_cores()) as threads:
-        values[spots] = read(stored, _Pooling(spots, pools, centers), labels, n_neighbors, adjust, threads)[
-            pools
-        ]
+        maps = read(stored, _Pooling(spots, pools, centers), labels, n_neighbors, adjust, threads)
+    values[spots] = maps[pools]
     return pd.DataFrame(values, index=table.obs_names, columns=labels)
 
 

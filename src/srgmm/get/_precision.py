@@ -24,9 +24,9 @@ def precision(
 
     The adaptive flavor's is that of a gene which has been centred and scaled. A program's is free of counting
     noise, and is that about its map: with ``m`` its column of ``obsm["srgmm_regions"]``, ρ and
-    :func:`srgmm.get.correlation` are of ``inv(precision) + outer(m, m)``. Before format 3, ``m`` is the column
-    ``srgmm_mean`` of `obs`. Where spots were pooled, one spot of each pool stands for their mean, and each of
-    the others is that plus noise.
+    :func:`srgmm.get.correlation` are of ``inv(precision) + outer(m, m)``. Before format 3, ``m`` is the
+    column ``srgmm_mean`` of `obs`. Where spots were pooled, one spot of each pool stands for their mean, and
+    each of the others is that plus noise.
 
     Parameters
     ----------

@@ -46,8 +46,8 @@ def write_report(
 ) -> None:
     """Write one HTML file to send to a collaborator. It works offline, in any current browser.
 
-    It has an overview and a composite; each program's maps, genes, range, stability and gene sets; a search for
-    any gene; the results of :func:`srgmm.tl.colocalization`, :func:`srgmm.tl.preservation` and
+    It has an overview and a composite; each program's maps, genes, range, stability and gene sets; a search
+    for any gene; the results of :func:`srgmm.tl.colocalization`, :func:`srgmm.tl.preservation` and
     :func:`srgmm.tl.compare`, if there are any; and the settings, versions and warnings of the fit. Run
     :func:`srgmm.tl.hallmark_enrichment` first for the sets.
 

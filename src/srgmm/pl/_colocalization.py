@@ -40,7 +40,7 @@ def colocalization(
 ) -> Figure | Axes | None:
     """Draw which programs lie together, next to each other or apart, or one pair's correlation by distance.
 
-    Each related pair has a mark, whose area is its correlation. Programs with like relations are side by side.
+    Each related pair has a mark, whose area is its correlation. Similar programs are side by side.
 
     Parameters
     ----------
@@ -74,14 +74,10 @@ def colocalization(
     >>> ax = sg.pl.colocalization(adata, pair=("0", "1"), show=False)
     """
     table, slots = get_table(adata, table_key), Slots(key)
-    pairs, labels = (
-        get.colocalization(adata, key=key, table_key=table_key),
-        slots.clusters(table, pair or clusters),
-    )
-    pairs, names = (
-        pairs[pairs["cluster"].isin(labels) & pairs["other"].isin(labels)],
-        short_names(table, slots),
-    )
+    pairs = get.colocalization(adata, key=key, table_key=table_key)
+    labels = slots.clusters(table, pair or clusters)
+    pairs = pairs[pairs["cluster"].isin(labels) & pairs["other"].isin(labels)]
+    names = short_names(table, slots)
     if pairs.empty or (pair is not None and len(labels) != 2):
         raise ValueError("Name two programs in `pair`, or two or more in `clusters`. The background is none.")
     titles = {label: plain(f"{label}: {name}") for label, name in names.items()}

@@ -67,10 +67,8 @@ def correlogram(
     4
     """
     table, slots = get_table(adata, table_key), Slots(key)
-    curves, labels = (
-        get.correlogram(adata, clusters, key=key, table_key=table_key),
-        slots.clusters(table, clusters),
-    )
+    curves = get.correlogram(adata, clusters, key=key, table_key=table_key)
+    labels = slots.clusters(table, clusters)
     facts, names = slots.summary(table)["clusters"].rename(index=str), short_names(table, slots, width=24)
     unit = Unit.of(table, slots)
     limits = curves["distance"].agg(["min", "max"]).to_numpy() * unit.factor * [0.7, 1.2]

@@ -64,6 +64,15 @@ def test_adaptive_gibbs_weights_equal_recomputation(tissue, kappa, gene):
         assert found[k, gene] == pytest.approx(inside - outside, rel=1e-8)
 
 
+def test_the_noise_that_a_spot_lacks_is_as_a_gene_seen_there_alone(tissue):
+    lacking, priors = np.append(np.linspace(0, 2, 37), 0), adaptive(2.5).priors[:1]
+    floored = Factors(tissue[0]._replace(noise=lacking), Mixture.of_labels(priors, np.zeros(21, int)))
+    padded, _ = engine_input(np.hstack([VALUES, np.diag(np.sqrt(21 * lacking[:-1]))]), POINTS, 6)
+    mixture = Mixture.of_labels(priors, np.zeros(58, int))._replace(loadings=1.0 * (np.arange(58) < 21)[None])
+    expected = Factors(padded.all.shards[0], mixture).regressions(0)
+    np.testing.assert_allclose(np.column_stack(floored.regressions(0)), np.column_stack(expected), atol=1e-9)
+
+
 def test_a_weight_of_two_is_the_gene_twice():
     tissue, _ = engine_input(VALUES[:, [0, 0, 1]], POINTS, 6)
     mixture = Mixture.of_labels(adaptive(2.5).priors[:1], np.zeros(3, int))

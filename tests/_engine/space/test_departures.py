@@ -12,7 +12,7 @@ import srgmm as sg
 
 @pytest.fixture(scope="module")
 def fitted():
-    """Two programs. The genes of the first leave it smoothly on the right, and from spot to spot on the left."""
+    """Two programs. The first's genes leave it smoothly on the right, and from spot to spot on the left."""
     rng, right = np.random.default_rng(0), lattice(50)[:, 0] >= 25
     maps = [field(50, 3, rng) for _ in range(2)]
     smooth = [np.where(right, field(50, 3, rng), rng.lognormal(0, 0.5, 2500)) for _ in range(40)]

@@ -56,7 +56,7 @@ class Denoiser:
         return len(self._depths)
 
     def __call__(self, values: Floats, gains: Floats) -> Floats:
-        """Return a sum of residuals denoised, per unit of depth. The bands' `gains` hold at the mean depth."""
+        """Return a sum of residuals denoised, per unit of depth. The `gains` hold at the mean depth."""
         sums = [values[self._order] * self._roots]  # the finest bins are the spots
         for starts in self._children:
             sums.append(np.add.reduceat(sums[-1], starts))

@@ -154,10 +154,8 @@ class Maps:
     def _broad_z(self, k: int, shift: Floats, values: Floats, shares: Floats) -> Floats:
         data, own = self.coefficients, self.labels == k
         whole, shift = self.sums[k, data.is_coarsest], shift[data.is_coarsest]
-        levels, others = (
-            data.levels[data.strata[data.is_coarsest]].T,
-            whole - self.weights[own, None] * values[own],
-        )
+        levels = data.levels[data.strata[data.is_coarsest]].T
+        others = whole - self.weights[own, None] * values[own]
         products, background = values @ whole, levels @ (whole * shift)
         products[own], background[own] = (
             np.einsum("gj,gj->g", values[own], others),

@@ -26,9 +26,7 @@ if TYPE_CHECKING:
 _REDUNDANCY = 1.6  # a slope shows in several cuts; between smooth fields the variance is up to so much larger
 _LEAST_Z = 3.0  # of the evidence that a program's folds share anything
 _MOST_PAIRS = 0.3  # of a section's; what lies farther apart than those is not adjacent, however broad it is
-_MOST_CLOSURE = (
-    0.2  # a program that crowds out others by more than this, as a tumour does, is apart from them
-)
+_MOST_CLOSURE = 0.2  # a program that crowds out others by more, as a tumour does, is apart from them
 _REACH, _LEAST_REACH = 1.5, 3.0  # times the sum of two ranges, and in spacings
 
 
@@ -50,10 +48,8 @@ class _Cuts:
 
     def __init__(self, pairs: Pairs, depths: Floats) -> None:
         self._halves, (first, second) = pairs.halves.T, depths[pairs.halves.T]
-        self._weights, self._bands = (
-            np.sqrt(first * second / (first + second)) / [first, -second],
-            pairs.bands,
-        )
+        self._weights = np.sqrt(first * second / (first + second)) / [first, -second]
+        self._bands = pairs.bands
         cells = pairs.sections[pairs.n_leaves :] * (pairs.bands.max() + 1) + pairs.bands
         _, self._cells, self._sizes = np.unique(cells, return_inverse=True, return_counts=True)
 
@@ -70,9 +66,9 @@ class _Cuts:
         return np.sqrt(_REDUNDANCY * (variances + variances.T) / 2)
 
     def sharpen(self, maps: Floats, noise: Floats, opposed: Floats) -> list[Floats]:
-        """Return a correlation and its error over all bands, each weighed by what it can tell, and in the first.
+        """Return a correlation and its error: over all bands, weighed by what they tell, and in the first.
 
-        A few broad patches say little, but their edges say much. `opposed` is the noise's covariance at a cut.
+        A few broad patches say little, but their edges say much. `opposed` is the covariance of the noise.
         """
         sizes = np.maximum(np.bincount(self._bands), 1)
         total, of_noise = (sum_by(self._bands, np.square(x).T).T / sizes + 1e-300 for x in (maps, noise))
@@ -110,9 +106,8 @@ def _cross_correlogram(folds: Folds, pairs: Pairs, threads: Threads) -> CrossCor
     is_signal = products.diagonal() > _LEAST_Z * np.sqrt(2 * noise.diagonal())
     variances, nodes = products.diagonal() * is_signal, np.arange(len(depths))
     ends = np.append(pairs.starts, pairs.stops), np.tile(nodes, 2)
-    steps = sparse.csr_array((np.repeat([1.0, -1.0], len(nodes)), ends))[
-        :-1
-    ]  # their running sum is the leaves'
+    # The running sum of these steps hands each node's value down to its leaves.
+    steps = sparse.csr_array((np.repeat([1.0, -1.0], len(nodes)), ends))[:-1]
 
     def at(ring: int) -> Floats:
         chosen = np.flatnonzero(pairs.rings == own.rings[ring])

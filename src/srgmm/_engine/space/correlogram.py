@@ -30,9 +30,7 @@ class Correlogram(NamedTuple):
     weights: Floats  # (tiles + 1, rings)
     products: Floats  # (tiles + 1, rings, programs)
     variances: Floats  # (tiles + 1, rings, programs)
-    scatter: (
-        Floats  # (rings, programs) the variance of the products, if spots had nothing to do with position
-    )
+    scatter: Floats  # (rings, programs) the products' variance, if spots had nothing to do with position
 
     @property
     def shares(self) -> Floats:

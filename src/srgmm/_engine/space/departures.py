@@ -45,11 +45,9 @@ class Departures:
         threads: Threads,
     ) -> None:
         outline, n = Outline(points, sections, lambda rows: rows.astype(np.float64), threads), len(points)
-        geometry, nesting, near = (
-            outline.geometry(1),
-            nest(outline),
-            Neighborhoods(points, n_neighbors, sections),
-        )
+        geometry = outline.geometry(1)
+        nesting = nest(outline)
+        near = Neighborhoods(points, n_neighbors, sections)
         self._sections, self._denoiser = sections, Denoiser(np.ones(n), geometry, nesting, threads)
         self._n_bins = np.cumsum(np.bincount(nesting.bands)[::-1])[::-1]
         weights = near.is_near / np.maximum(near.is_near.sum(axis=1, keepdims=True), 1)
@@ -106,7 +104,7 @@ def local_maps(
     *,
     adjust: bool,
 ) -> Floats:
-    """Return the maps ``(pools, clusters)``, from one pass over the matrix. `pools` are those of the spots."""
+    """Return the maps ``(pools, clusters)``, from one pass over the matrix, given each spot's pool."""
     hubs = [
         members.most_seen(k, residuals.n_seen)
         if members.background[k]

@@ -76,9 +76,8 @@ class Dealt(NamedTuple):
         in_clusters = sparse.csr_array(
             (np.ones(len(labels)), (labels, range(len(labels)))), (len(is_free), len(labels))
         )
-        responses = np.array(
-            [in_clusters * own @ residuals.levels.T for own in weights.T]
-        )  # (2, K + 1, strata)
+        # (2, K + 1, strata)
+        responses = np.array([in_clusters * own @ residuals.levels.T for own in weights.T])
         of_reference = responses[:, is_free].sum(axis=1, keepdims=True)
         mean = np.average(
             responses[:, programs], axis=2, weights=np.bincount(residuals.strata, residuals.depths)

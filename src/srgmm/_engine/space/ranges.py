@@ -25,10 +25,8 @@ TOO_UNSURE = "too few patches or counts"
 
 _POWERS = np.array([0.9, 1.1, 1.35, 1.65, 2.0])  # tissue is near 1, and its lognormal tail a little under
 _RANGE_STEP = 0.06  # of the grid, in the logarithm; about the error of the surest ranges
-_MISFIT, _LEAST_MISFIT = (
-    0.03,
-    0.005,
-)  # of any ring, as tissue is no kernel: of the first ring's value, and plain
+_MISFIT = 0.03  # of any ring, as a share of the first ring's value, since tissue is no kernel
+_LEAST_MISFIT = 0.005
 _LEAST_Z = 3.5  # of the evidence that neighbours agree, at the best of a few distances
 _BREADTH_COST = 10.0  # in log odds; a kernel that spans the section fits any trend
 _MOST_BREADTH = 0.25  # the kernel's mean over all pairs of a section, at a range of a third of its width

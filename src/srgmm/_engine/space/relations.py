@@ -15,10 +15,7 @@ if TYPE_CHECKING:
 
 _SIGNIFICANT = 0.05
 _NEGLIGIBLE = 0.02  # a correlation that rare types of cell have merely by not being each other
-_LIKELY_Z, _CLEAR_Z = (
-    1.28,
-    2.0,
-)  # of the sign of a correlation, and of a rise; neither makes a pair significant
+_LIKELY_Z, _CLEAR_Z = 1.28, 2.0  # of a correlation's sign, and of a rise; neither makes a pair significant
 _SCATTERED = 0.7  # a correlation of neighbours under which a program is of single spots as much as of regions
 _KEPT = 0.9  # of the correlation within spots; programs of the same cells keep far less of it at a distance
 
