@@ -3,6 +3,7 @@
 import argparse
 from itertools import product
 from typing import Any
+from unittest.mock import patch
 
 import anndata as ad
 import numpy as np
@@ -12,6 +13,7 @@ from fields import binned, mirrored, rims, smooth_programs
 from synthetic import halves
 
 import srgmm as sg
+from srgmm._engine.space import departures
 
 FACTOR = np.log(1.5)
 CELLS = ["slideseq_mouse_ovary", "xenium_human_breast_crop", "xenium_mouse_brain"]
@@ -58,6 +60,23 @@ def side_by_side(first: ad.AnnData, second: ad.AnnData) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def local_repeats(first: ad.AnnData, second: ad.AnnData) -> list[float]:
+    """Correlate each local map that `first` draws with its twin's, smoothed alike and drawn or not."""
+
+    def forced(adata: ad.AnnData, k: str, band: int) -> pd.Series:
+        with patch.multiple(departures, _FINEST_BAND=band, _AGREEMENT=0, _LEAST_Z=0):
+            return sg.get.local_correlation(adata, k)[k]
+
+    maps, found = sg.get.local_correlation(first), []
+    for k, other in twins(first, second):
+        if maps[k].nunique() > 1:
+            band = next(
+                band for band in range(20) if np.allclose(forced(first, k, band), maps[k], equal_nan=True)
+            )
+            found.append(np.nan_to_num(maps[k].corr(forced(second, other, band))))
+    return found
+
+
 def one_file(name: str, seed: int) -> dict[str, Any]:
     """Fit a file whole, in two halves of its molecules, and at a fifth of its depth."""
     adata = read(name)
@@ -65,8 +84,6 @@ def one_file(name: str, seed: int) -> dict[str, Any]:
     pairs = side_by_side(first, second)
     thinned = side_by_side(whole, thin)
     clusters = whole.uns["srgmm"]["clusters"]
-    ours, theirs = sg.get.local_correlation(first), sg.get.local_correlation(second)
-    drawn = [(ours[k], theirs[other]) for k, other in twins(first, second)]
     sections = adata.obs["section"].to_numpy() if "section" in adata.obs else np.zeros(adata.n_obs)
     widths = pd.DataFrame(adata.obsm["spatial"]).groupby(sections, observed=True).agg(np.ptp).max(axis=1)
     for half in (first, second):
@@ -90,8 +107,7 @@ def one_file(name: str, seed: int) -> dict[str, Any]:
         "ρ, halves": pairs["ρ"].median(),
         "pairs": pairs,
         "thinned": thinned,
-        "local": [a.corr(b) for a, b in drawn if a.nunique() > 1 and b.nunique() > 1],
-        "in one half": sum((a.nunique() > 1) != (b.nunique() > 1) for a, b in drawn),
+        "local": local_repeats(first, second) + local_repeats(second, first),
         "relations": relations[0].merge(relations[1], on="pair"),
     }
 
@@ -119,8 +135,7 @@ def repeats(args: argparse.Namespace) -> None:
         "Halves, and a fifth of the depth",
         pd.DataFrame({x: agreement(pd.concat(list(rows[x]))) for x in ("pairs", "thinned")}),
     )
-    show("Local maps that both halves draw", pd.Series(rows["local"].sum(), dtype=float).describe())
-    print("Drawn in one half only:", rows["in one half"].sum())
+    show("Local maps that a half draws", pd.Series(rows["local"].sum(), dtype=float).describe())
     relations = pd.concat(list(rows["relations"]))
     show("Relations in the two halves", pd.crosstab(relations["relation_x"], relations["relation_y"]))
 
