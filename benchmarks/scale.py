@@ -110,8 +110,7 @@ def pooling() -> pd.DataFrame:
                 "its absolute error": (errors := (close - exact).abs().mean()).median(),
                 "the worst program's": errors.max(),
                 "rank correlation": close.corrwith(exact, method="spearman").median(),
-                "range, pooled / single": np.median(many["range"] / one["range"]),
-                "error of noise_fraction": (many["noise_fraction"] - one["noise_fraction"]).abs().median(),
+                "same ranges": many["range"].equals(one["range"]),
             }
     return pd.DataFrame(rows).T
 

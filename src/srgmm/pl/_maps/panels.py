@@ -102,7 +102,7 @@ def draw_maps(
         )
         axis.set_title(
             plain(f"{group[0].name if is_table and len(layout.section_names) > 1 else ''}\n{title}".strip()),
-            size="medium",
+            size="medium" if inches >= _PANEL_INCHES else "small",
         )
         if marked is not None:
             x, y = group[0].xy[group[0].spots == marked][0]
