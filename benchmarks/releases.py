@@ -18,7 +18,7 @@ from synthetic import large
 import srgmm as sg
 
 MILLION = "a million bins, simulated"
-OF_PAPER = ["visium_breast_cancer", "xenium_human_breast_crop"]
+BREAST = "visium_breast_cancer"
 
 
 @lru_cache(1)
@@ -43,7 +43,7 @@ def process_with(source: Path) -> ProcessPoolExecutor:
     """Start a process that imports the package from a folder, and have it compile."""
     sys.path.insert(0, str(source))
     process = ProcessPoolExecutor(1, get_context("spawn"))
-    process.submit(fit, OF_PAPER[1], {}).result()
+    process.submit(fit, BREAST, {}).result()
     sys.path.pop(0)
     return process
 
@@ -68,7 +68,7 @@ def main(commit: str, names: list[str]) -> None:
                     "colocalization / fit": min(now.submit(colocalize, name).result() for _ in range(2))
                     / seconds,
                 }
-            for name in set(names) & set(OF_PAPER):
+            for name in set(names) & {BREAST}:
                 options = {"n_clusters": 3, "flavor": "paper"}
                 old, new = (process.submit(fit, name, options).result() for process in (before, now))
                 paper[name] = {
