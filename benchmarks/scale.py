@@ -10,7 +10,6 @@ from pathlib import Path
 from unittest.mock import patch
 
 import anndata as ad
-import numpy as np
 import pandas as pd
 import psutil
 from common import read, show, timed
