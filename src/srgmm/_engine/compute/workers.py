@@ -46,7 +46,7 @@ def await_workers(client: Any) -> dict[str, int]:
 def gather(client: Any, futures: list[Any]) -> list[Any]:
     """Fetch results. Dask repeats the tasks of a lost worker where it can."""
     try:
-        while _still_running(futures):
+        while _still_running(client, futures):
             if not client.nthreads():
                 raise CancelledError
         return client.gather(futures)
@@ -57,9 +57,10 @@ def gather(client: Any, futures: list[Any]) -> list[Any]:
         ) from error
 
 
-def _still_running(futures: list[Any]) -> bool:
+def _still_running(client: Any, futures: list[Any]) -> bool:
     try:
-        wait(futures, timeout=_PATIENCE)
+        with client.as_current():  # `wait` would look for the default client, and there may be none
+            wait(futures, timeout=_PATIENCE)
     except TimeoutError:
         return True
     return False
