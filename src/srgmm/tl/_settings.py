@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -11,9 +11,6 @@ from srgmm._engine.mixture.chain import Stopping
 from srgmm._engine.mixture.interface import MAX_CLUSTERS, Hyperpriors, Settings
 from srgmm._logging import examples
 from srgmm._options import check_choice, check_integer, check_positive
-
-if TYPE_CHECKING:
-    pass
 
 WEAK_PRIORS = Hyperpriors(100.0, 100.0, 1.0)
 

@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 
 from ..compute.jit import compiled
 from ..compute.simd import LANES, aligned_zeros
+from ..tissue.geometry import set_apart
 from .solves import Triangular, solve
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ class Neighborhoods:
 
     def __init__(self, points: Floats, n_neighbors: int, sections: Ints | None = None) -> None:
         if sections is not None:
-            points = np.column_stack([points, 10 * np.ptp(points) * sections])
+            points = set_apart(points, sections)
         tree, n = KDTree(points), len(points)
         # Of spots at one position, any may come first.
         found = tree.query(points, list(range(1, min(n_neighbors + 1, n) + 1)))[1]

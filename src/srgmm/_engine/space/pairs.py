@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 from ..compute.jit import compiled
 from ..scales.nesting import nest
-from ..tissue.geometry import Outline
+from ..tissue.geometry import Outline, set_apart
 
 if TYPE_CHECKING:
     from ..compute.arrays import Floats, Ints
@@ -130,7 +130,7 @@ def find_pairs(points: Floats, sections: Ints, ties: Floats, threads: Threads) -
 def _spacing(points: Floats, sections: Ints) -> float:
     """Return the usual distance to the second nearest position. `points` is ``(dimensions, spots)``."""
     extent = np.ptp(points, axis=1).max() or 1.0
-    places = np.column_stack([points.T, 10 * extent * sections])
+    places = set_apart(points.T, sections)
     tree = KDTree(places, balanced_tree=False, compact_nodes=False)
     gaps = tree.query(places[:: 1 + len(places) // _N_PROBES], 8)[0]
     gaps = np.sort(np.where(gaps > 1e-9 * extent, gaps, np.inf), axis=1)[:, 1]

@@ -84,6 +84,11 @@ class Outline:
         return Geometry(points / unit, unit, self.sections, ranks, neighbors, path, self.nested)
 
 
+def set_apart(points: Floats, sections: Ints) -> Floats:
+    """Add an axis along which the sections lie so far apart that a spot's nearest are of its own."""
+    return np.column_stack([points, 10 * (np.ptp(points) or 1) * sections])
+
+
 def _tolerance(coordinates: Floats) -> float:
     """Return the difference in distance that rounding of the coordinates could explain."""
     extent, largest = np.ptp(coordinates, axis=0).max(), np.abs(coordinates).max()
