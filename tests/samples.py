@@ -7,7 +7,7 @@ from layouts import hexagonal
 from scipy import sparse
 
 import srgmm as sg
-from srgmm._adata.design.covariates import read_design
+from srgmm._adata.design.covariates import Sections, read_design
 from srgmm._adata.expression.values import read_expression
 from srgmm._engine.compute.chunks import Chunks
 from srgmm._engine.compute.threads import Threads
@@ -57,7 +57,7 @@ def read(adata, sections=None, transform="auto", covariates=None):
     sections = np.zeros(adata.n_obs, int) if sections is None else sections
     return read_expression(
         adata,
-        read_design(adata, sections, covariates),
+        read_design(adata, Sections(sections, list(map(str, range(sections.max() + 1)))), covariates),
         layer=None,
         transform=transform,
         mask_var=None,

@@ -8,6 +8,12 @@ from typing import Any
 from srgmm._engine.compute.threads import available_cores
 
 
+class Default(str):
+    """A default that can be told from the same text, given."""
+
+    __slots__ = ()
+
+
 def check_choice(name: str, value: Any, choices: Sequence[str | None]) -> None:
     """Require one of `choices`."""
     if not (value is None or isinstance(value, str)) or value not in choices:

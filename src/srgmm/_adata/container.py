@@ -60,6 +60,11 @@ def _with_frames(adata: AnnData) -> AnnData:
     return adata
 
 
+def loaded(array: Any) -> Any:
+    """Return an array in memory, also from an object that was opened lazily."""
+    return array.compute() if hasattr(array, "compute") else array
+
+
 def check_writable(adata: AnnData, *, copy: bool) -> None:
     """Refuse, before the work is done, an object that could not take the results."""
     if adata.is_view and adata.isbacked and not copy:

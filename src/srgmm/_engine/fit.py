@@ -25,9 +25,11 @@ if TYPE_CHECKING:
 
     from .compute.arrays import Floats, Ints
     from .compute.jobs import Jobs
+    from .counts.panels import Panels
     from .mixture.interface import Clustering, Problem, Settings
     from .profiles import Profiles
     from .programs import Geography
+    from .study.spot_maps import SpotMaps
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,8 @@ class Result:
     n_tested: int
     tested_all: bool
     loadings: Floats  # (all genes, K)
-    scores: np.ndarray  # (spots, K) float32
+    maps: SpotMaps
+    panels: Panels
     regions: np.ndarray | None  # by pattern, (spots, K) float32: the map m of each covariance
     correlograms: dict[str, np.ndarray] | None  # by pattern
     clusters: dict[str, np.ndarray]  # each (K,)
@@ -79,7 +82,8 @@ def fit(problem: Problem, settings: Settings, rng: np.random.Generator, jobs: Jo
         n_tested=len(spectrum.genes if by_pattern and problem.tests_all else problem.chosen),
         tested_all=by_pattern and problem.tests_all,
         loadings=loadings[np.argsort(spectrum.genes)],
-        scores=profiles.scores,
+        maps=profiles.maps,
+        panels=profiles.panels,
         regions=regions,
         correlograms=None if geography is None else geography.curves,
         clusters={

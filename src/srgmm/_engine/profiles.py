@@ -11,9 +11,12 @@ from .mixture.interface import gene_weights
 from .mixture.members import Members
 from .scales.autocorrelation import spatial_log_pvalues
 from .space.folds import Dealt, deal
+from .study.coverage import with_absent_programs
+from .study.spot_maps import SpotMaps, fill_gaps, map_clusters, standardized
 
 if TYPE_CHECKING:
     from .compute.arrays import Floats
+    from .counts.panels import Panels
     from .mixture.interface import Clustering
     from .scales.reading import Reading
 
@@ -28,7 +31,8 @@ class Profiles(NamedTuple):
     members: Members
     means: Floats  # (spots, K) of the genes' standardised residuals
     spatial_pvalues: Floats  # (K,) adjusted
-    scores: np.ndarray  # (spots, K) float32, the denoised maps, with variance 1
+    panels: Panels  # with the programs that are absent told from those that were not measured
+    maps: SpotMaps
     regions: np.ndarray | None  # by pattern, the scores as far as adjacent spots share them, with variance 1
     dealt: Dealt | None  # by pattern
 
@@ -53,12 +57,16 @@ def profile(clustering: Clustering, loadings: Floats, reading: Reading) -> Profi
     in_folds = deal(members, residuals)[:, : 2 * by_pattern]
     sums = residuals.sum_clusters(members.label_columns(len(ways)), np.hstack([ways, in_folds]), n_clusters)
     means, weighted, tested = (own[:, :-1] for own in sums[:3])
+    panels = with_absent_programs(residuals.panels, members)
+    fill_gaps(weighted, means, reading, members, panels)
 
-    def maps() -> tuple[np.ndarray, np.ndarray | None]:
+    def maps() -> tuple[SpotMaps, np.ndarray | None]:
         gains = reading.maps(genes, clustering.in_maps, weights, n_clusters).gains
         cautious = gains**2 * np.where(np.arange(gains.shape[1]), 1, _FINEST_GAIN)
-        scores = reading.scores(weighted, gains, members.background)
-        return scores, reading.scores(weighted, cautious, members.background) if by_pattern else None
+        found = map_clusters(weighted, gains, reading, members, panels)
+        return found, standardized(
+            reading.denoise(weighted, cautious, members.background)
+        ) if by_pattern else None
 
     geometry, threads = reading.geometry, residuals.values.threads
     found, log_pvalues = threads.together(
@@ -66,4 +74,4 @@ def profile(clustering: Clustering, loadings: Floats, reading: Reading) -> Profi
     )
     dealt = Dealt.of(sums[3:], in_folds, members, residuals) if by_pattern else None
     pvalues = false_discovery_control(np.exp(log_pvalues[0]))
-    return Profiles(members, means.copy(order="K"), pvalues, *found, dealt)
+    return Profiles(members, means.copy(order="K"), pvalues, panels, *found, dealt)

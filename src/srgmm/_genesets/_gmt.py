@@ -24,7 +24,8 @@ Rows = list[list[str]]
 
 def parse_gmt(content: bytes, source: str, is_gene: Callable[[str], bool]) -> dict[str, list[str]]:
     """Return the genes of each set. `source` names the file in messages."""
-    rows = _split(_decode(content, source), source)
+    text, is_guessed = _decode(content, source)
+    rows = _split(text, source)
 
     def gene_share(fields: Iterable[str]) -> float:
         names = [_WEIGHT.sub("", field) for field in fields if field]
@@ -52,6 +53,13 @@ def parse_gmt(content: bytes, source: str, is_gene: Callable[[str], bool]) -> di
         raise ValueError(f"There are no genes in {source}. {_FORMAT}")
     if empty := [term for term, genes in sets.items() if not genes]:
         warn(f"In {source}, {examples(empty)} have no genes. {_FORMAT}")
+    if is_guessed and (
+        doubtful := [x for term, genes in sets.items() for x in (term, *genes) if not x.isascii()]
+    ):
+        warn(
+            f"{source} is not Unicode text, and is read as Western Windows text. If {examples(doubtful, 3)} "
+            "look wrong, save the file as UTF-8."
+        )
     return sets
 
 
@@ -132,17 +140,21 @@ def _collect(lines: list[tuple[str, list[str]]], source: str, *, merge: bool) ->
     return sets
 
 
-def _decode(content: bytes, source: str) -> str:
+def _decode(content: bytes, source: str) -> tuple[str, bool]:
+    """Return the text, and whether its code page is a guess. All of them agree on ASCII."""
     try:
         if content.startswith(b"\x1f\x8b"):
             content = gzip.decompress(content)
     except (OSError, EOFError, zlib.error) as error:
         raise ValueError(f"{source} is a damaged gzip file ({error}). Download it again.") from error
     try:
-        return content.decode(_encoding(content))
+        return content.decode(encoding := _encoding(content)), False
     except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise ValueError(f"Line {line} of {source} is not Unicode text. Save the file as UTF-8.") from error
+        if encoding == "utf-8-sig" and b"\0" not in content:
+            return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace"), True
+        raise ValueError(
+            f"{source} is not a text file. Save the sets as text with tabs, in UTF-8."
+        ) from error
 
 
 def _encoding(content: bytes) -> str:

@@ -7,6 +7,7 @@ from ._enrichment import enrichment
 from ._genes import genes
 from ._local_correlation import local_correlation
 from ._precision import precision
+from ._scores import scores
 from ._study import comparison, preservation
 
 __all__ = [
@@ -19,4 +20,5 @@ __all__ = [
     "local_correlation",
     "precision",
     "preservation",
+    "scores",
 ]

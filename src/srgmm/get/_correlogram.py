@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from srgmm._adata.container import get_table
-from srgmm._adata.stored.clusters import is_scored
+from srgmm._adata.design.covariates import Sections
 from srgmm._adata.stored.inputs import fitted_expression, fitted_layout, read_members
 from srgmm._adata.stored.slots import Slots
 from srgmm._engine.compute.threads import available_cores, use_threads
@@ -74,14 +74,14 @@ def _work_out(data: Data, adata: AnnData, slots: Slots, labels: list[str]) -> li
     parts = []
     by_pattern = slots.summary(adata)["params"]["cluster_by"] == "pattern"
     with use_threads(available_cores()) as threads:
-        expression = fitted_expression(adata, slots, layout.sections, threads)
+        expression = fitted_expression(adata, slots, Sections.of(layout), threads)
         spots = expression.spots
         residuals = expression.residuals
         members = read_members(adata, slots, expression)
         pairs = find_pairs(layout.points[spots], layout.sections[spots], residuals.depths, threads)
         is_wanted, has_map = np.isin(names, labels), by_pattern & ~members.background
         if (is_wanted & has_map).any():
-            folds = read_folds(residuals, members, is_scored(adata, slots)).relative()
+            folds = read_folds(residuals, members).relative()
             programs = members.programs
             rows = pd.DataFrame(measure(folds, pairs, threads).tabulate(names[programs]))
             parts.append(rows[rows["cluster"].isin(labels)])

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from srgmm._adata.columns import var_column
+from srgmm._adata.columns import gene_names, var_column
 from srgmm._adata.container import get_table
 from srgmm._adata.stored.clusters import labels_and_weights
 from srgmm._adata.stored.display import ranked_genes
@@ -27,6 +27,7 @@ def genes(
     key: str = "srgmm",
     min_confidence: float = 0.0,
     n_top: int | None = None,
+    gene_symbols: str | None = None,
     table_key: str | None = None,
 ) -> pd.DataFrame:
     """List the genes of a cluster, leading genes first.
@@ -44,6 +45,8 @@ def genes(
         Leave out genes with a lower confidence.
     n_top
         The most genes to list for each cluster.
+    gene_symbols
+        A column of `var` to add to the table, such as the symbols of genes that go by identifiers.
     table_key
         The table of a SpatialData that has several.
 
@@ -70,6 +73,8 @@ def genes(
         # A gene without a label has the code -1, and is dropped below.
         codes, _ = labels_and_weights(table, slots)
         found["loading"] = np.asarray(table.varm[slots.loadings])[np.arange(table.n_vars), codes]
+    if gene_symbols is not None:
+        found[gene_symbols] = gene_names(table, gene_symbols)
     found = found.iloc[
         np.concatenate([genes for label, genes in ranked_genes(table, slots).items() if label in labels])
     ]

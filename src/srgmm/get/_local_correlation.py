@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from srgmm._adata.container import get_table
+from srgmm._adata.design.covariates import Sections
 from srgmm._adata.stored.factors import read_factors
 from srgmm._adata.stored.inputs import fitted_expression, fitted_layout, fitted_totals, read_members
 from srgmm._adata.stored.slots import Slots
@@ -77,14 +78,16 @@ def local_correlation(
     spots = spots[np.lexsort((*layout.coordinates[spots].T, stored.ranks[spots], stored.sections[spots]))]
     pools = np.cumsum(np.diff(stored.holders[spots], prepend=-1) != 0) - 1
     centers = sum_by(pools, layout.points[spots]) / np.bincount(pools)[:, None]
+    sections = Sections(np.where(stored.sections >= 0, layout.sections, -1), layout.section_names)
     read = _of_programs if slots.regions in table.obsm else _of_covariances
     with use_threads(available_cores()) as threads:
-        maps = read(stored, _Pooling(spots, pools, centers), labels, n_neighbors, adjust, threads)
+        maps = read(stored, _Pooling(sections, spots, pools, centers), labels, n_neighbors, adjust, threads)
     values[spots] = maps[pools]
     return pd.DataFrame(values, index=table.obs_names, columns=labels)
 
 
 class _Pooling(NamedTuple):
+    sections: Sections
     spots: Ints  # those that were fitted, by section and rank
     pools: Ints  # of those
     centers: Floats  # (pools, dimensions)
@@ -100,8 +103,8 @@ def _of_programs(
 ) -> Floats:
     from srgmm._engine.space.departures import Departures, local_maps
 
-    (spots, pools, centers), adata, slots = pooling, stored.adata, stored.slots
-    expression = fitted_expression(adata, slots, stored.sections, threads)
+    (fitted, spots, pools, centers), adata, slots = pooling, stored.adata, stored.slots
+    expression = fitted_expression(adata, slots, fitted, threads)
     if len(expression.spots) < len(spots):
         raise ValueError("Some spots have lost all their counts since the fit. Run `srgmm.tl.srgmm` again.")
     of_rows, sizes, residuals = pools[np.argsort(spots)], np.bincount(pools), expression.residuals
@@ -124,10 +127,10 @@ def _of_covariances(
 ) -> Floats:
     from srgmm._engine.covariance.local import Neighborhoods
 
-    (spots, pools, centers), adata, slots = pooling, stored.adata, stored.slots
+    (fitted, spots, pools, centers), adata, slots = pooling, stored.adata, stored.slots
     log_depths, factors, parts = None, [stored.factor(label) for label in labels], []
     if adjust and slots.summary(adata)["params"]["transform"] != "none":
-        log_depths = np.log1p(np.bincount(pools, fitted_totals(adata, slots, threads)[spots]))
+        log_depths = np.log1p(np.bincount(pools, fitted_totals(adata, slots, fitted, threads)[spots]))
     for code in range(stored.sections.max() + 1):
         own, order = np.unique(pools[stored.sections[spots] == code]), stored.section(code).order
         near = Neighborhoods(centers[own], n_neighbors)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from srgmm._adata.stored.display import Unit, ranked_genes, short_names, shown_n
 from srgmm._adata.stored.inputs import fitted_layout
 from srgmm._adata.stored.slots import Slots
 from srgmm._logging import warn
-from srgmm.pl._fit import has_structure, program_maps
+from srgmm.pl._fit import Shades, has_structure, program_maps
 from srgmm.pl._maps.panels import bulk_limits
 from srgmm.pl._overview import describe_programs
 from srgmm.pl._terms import readable
@@ -42,6 +42,8 @@ def write_report(
     key: str = "srgmm",
     title: str = "Gene programs",
     img: bool | str = True,
+    scale: Literal["auto", "level", "standard"] = "auto",
+    gene_symbols: str | None = None,
     table_key: str | None = None,
 ) -> None:
     """Write one HTML file to send to a collaborator. It works offline, in any current browser.
@@ -63,6 +65,10 @@ def write_report(
         The heading of the page.
     img
         As in :func:`srgmm.pl.spatial_mean`.
+    scale
+        As in :func:`srgmm.pl.overview`.
+    gene_symbols
+        A column of `var` with the names to show. By default, symbols take the place of identifiers.
     table_key
         The table of a SpatialData that has several.
 
@@ -75,6 +81,7 @@ def write_report(
     table, slots, target = get_table(adata, table_key), Slots(key), check_target(path)
     summary, layout = slots.summary(table), fitted_layout(adata, table, slots)
     mapper = Mapper(adata, table, layout, img=img)
+    maps, options = program_maps(adata, table, slots, layout, scale), {"gene_symbols": gene_symbols}
     environment = Environment(
         loader=FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -88,12 +95,12 @@ def write_report(
         note=table.uns["simulation"].get("note") if hasattr(table.uns.get("simulation"), "get") else None,
         n_spots=summary["n_spots"],
         n_sections=len(layout.section_names),
-        programs=_programs(table, slots, mapper, _local_maps(adata, slots, table_key)),
+        programs=_programs(table, slots, gene_symbols, mapper, maps, _local_maps(adata, slots, table_key)),
         gradients={"score": gradient(_SCORE_COLORS), "local": gradient(_LOCAL_COLORS)},
-        index=_index(table, slots),
+        index=_index(table, slots, gene_symbols),
         enrichment=table.uns.get(slots.params_of(slots.enrichment)),
-        study=_study(table, slots),
-        space=_space(adata, table, slots, img, table_key),
+        study=_study(table, slots, options),
+        space=_space(adata, table, slots, options, img=img, scale=scale, table_key=table_key),
         unit=Unit.of(table, slots),
         params={name: ", ".join(map(str, np.ravel(value))) for name, value in summary["params"].items()},
         versions=dict(summary.get("versions", {})) | {"srgmm, for this page": version("srgmm")},
@@ -113,11 +120,23 @@ def _local_maps(data: Data, slots: Slots, table_key: str | None) -> pd.DataFrame
 
 
 def _programs(
-    adata: AnnData, slots: Slots, mapper: Mapper, local: pd.DataFrame | None
+    adata: AnnData,
+    slots: Slots,
+    gene_symbols: str | None,
+    mapper: Mapper,
+    maps: dict[str, Shades],
+    local: pd.DataFrame | None,
 ) -> list[dict[str, Any]]:
-    names, titles, ranked = shown_names(adata), short_names(adata, slots), ranked_genes(adata, slots)
-    maps, lines, programs = program_maps(adata, slots), describe_programs(adata, slots), []
+    names, titles, ranked = (
+        shown_names(adata, gene_symbols),
+        short_names(adata, slots, gene_symbols),
+        ranked_genes(adata, slots),
+    )
+    lines, programs = describe_programs(adata, slots), []
     hits = get.enrichment(adata, key=slots.key, n_top=_N_SETS) if slots.enrichment in adata.uns else None
+    if hits is not None:
+        shown = dict(zip(map(str, adata.var_names), map(str, names), strict=True))
+        hits["genes"] = [";".join(shown.get(name, name) for name in own.split(";")) for own in hits["genes"]]
     members = get.genes(adata, key=slots.key)
     for label, facts in slots.summary(adata)["clusters"].rename(index=str).to_dict("index").items():
         genes = members[members["cluster"] == label].assign(name=names[ranked[label]]).to_dict("records")
@@ -133,7 +152,8 @@ def _programs(
                 "lines": lines[label],
                 "facts": facts,
                 "range": Unit.of(adata, slots).describe_range(facts, interval=True),
-                "map": mapper(maps[label], _SCORE_COLORS, 0, 1),
+                "map": mapper(maps[label].values, _SCORE_COLORS, 0, 1),
+                "scale": maps[label].caption,
                 "local": values is not None and mapper(values, _LOCAL_COLORS, *limits),
                 "limits": limits,
                 "leading": genes[:_N_LISTED],
@@ -144,33 +164,35 @@ def _programs(
     return programs
 
 
-def _index(adata: AnnData, slots: Slots) -> list[tuple[str, str, int, float]]:
+def _index(adata: AnnData, slots: Slots, gene_symbols: str | None) -> list[tuple[str, str, int, float]]:
     """List every gene for the search: name, name in the data if that differs, cluster and confidence."""
     labels = labels_and_weights(adata, slots)[0].tolist()
     confidence = adata.var[slots.confidence].fillna(0).round(2)
-    rows = zip(map(str, shown_names(adata)), map(str, adata.var_names), labels, confidence, strict=True)
+    rows = zip(
+        map(str, shown_names(adata, gene_symbols)), map(str, adata.var_names), labels, confidence, strict=True
+    )
     return [(name, "" if own == name else own, label, sure) for name, own, label, sure in rows]
 
 
-def _study(adata: AnnData, slots: Slots) -> dict[str, Any]:
+def _study(adata: AnnData, slots: Slots, options: dict[str, Any]) -> dict[str, Any]:
     study: dict[str, Any] = {}
     for name, slot in (("preservation", slots.preservation), ("comparison", slots.comparison)):
         if slot in adata.uns:
             tests = getattr(get, name)(adata, key=slots.key).to_dict("records")
-            plot = picture_of(getattr(pl, name), adata, slots.key)
+            plot = picture_of(getattr(pl, name), adata, slots.key, **options)
             study[name] = {**plot, "tests": tests, **adata.uns[slots.params_of(slot)]}
     return study
 
 
 def _space(
-    data: Data, adata: AnnData, slots: Slots, img: bool | str, table_key: str | None
+    data: Data, adata: AnnData, slots: Slots, options: dict[str, Any], **of_maps: Any
 ) -> dict[str, Any]:
     space: dict[str, Any] = {}
     if np.count_nonzero(~is_background(adata, slots)) > 1:
-        space["composite"] = picture_of(pl.composite, data, slots.key, img=img, table_key=table_key)
+        space["composite"] = picture_of(pl.composite, data, slots.key, **options, **of_maps)
     if slots.colocalization in adata.uns:
         pairs = get.colocalization(adata, key=slots.key).query("relation != 'none'")
-        space["colocalization"] = picture_of(pl.colocalization, adata, slots.key)
+        space["colocalization"] = picture_of(pl.colocalization, adata, slots.key, **options)
         space["pairs"] = pairs.to_dict("records")
     return space
 

@@ -33,6 +33,7 @@ def colocalization(
     *,
     clusters: str | int | Iterable[str | int] | None = None,
     pair: tuple[str | int, str | int] | None = None,
+    gene_symbols: str | None = None,
     table_key: str | None = None,
     show: bool | None = None,
     ax: Axes | None = None,
@@ -53,6 +54,8 @@ def colocalization(
         The programs to draw. By default, all.
     pair
         Two labels. Draw their correlation by distance instead, over a band of what chance gives.
+    gene_symbols
+        A column of `var` with the names to show. By default, symbols take the place of identifiers.
     table_key
         The table of a SpatialData that has several.
     show
@@ -77,7 +80,7 @@ def colocalization(
     pairs = get.colocalization(adata, key=key, table_key=table_key)
     labels = slots.clusters(table, pair or clusters)
     pairs = pairs[pairs["cluster"].isin(labels) & pairs["other"].isin(labels)]
-    names = short_names(table, slots)
+    names = short_names(table, slots, gene_symbols)
     if pairs.empty or (pair is not None and len(labels) != 2):
         raise ValueError("Name two programs in `pair`, or two or more in `clusters`. The background is none.")
     titles = {label: plain(f"{label}: {name}") for label, name in names.items()}

@@ -12,6 +12,7 @@ from srgmm._adata.stored.display import Unit, short_names
 from srgmm._adata.stored.slots import Slots
 
 from ._figure import finish, grid, plain
+from ._fit import is_of_counts
 
 if TYPE_CHECKING:
     from collections.abc import Iterable, Sequence
@@ -31,6 +32,7 @@ def comparison(
     *,
     clusters: str | int | Iterable[str | int] | None = None,
     measure: Literal["level", "range"] | None = None,
+    gene_symbols: str | None = None,
     table_key: str | None = None,
     show: bool | None = None,
     ax: Axes | Sequence[Axes] | None = None,
@@ -51,6 +53,8 @@ def comparison(
         One label or several. By default, all.
     measure
         By default both, side by side.
+    gene_symbols
+        A column of `var` with the names to show. By default, symbols take the place of identifiers.
     table_key
         The table of a SpatialData that has several.
     show
@@ -77,9 +81,15 @@ def comparison(
         raise ValueError("The background is not tested. Choose programs in `clusters`.")
     labels = [label for label in slots.clusters(table, clusters) if label in set(tests["cluster"])]
     measures, values = sorted(set(tests["measure"])), table.uns[slots.comparison_samples]
-    groups, names = list(table.uns[slots.params_of(slots.comparison)]["groups"]), short_names(table, slots)
-    unit = Unit.of(table, slots)
-    is_counts = slots.summary(table)["params"]["transform"] != "none"
+    groups, names = (
+        list(table.uns[slots.params_of(slots.comparison)]["groups"]),
+        short_names(table, slots, gene_symbols),
+    )
+    unit, covariates = (
+        Unit.of(table, slots),
+        list(table.uns[slots.params_of(slots.comparison)].get("covariates", [])),
+    )
+    is_counts = is_of_counts(table, slots)
     titles = {
         "level": "Level, log2 of the ratio to the mean" if is_counts else "Level",
         "range": f"Range, {unit.name}",
@@ -101,7 +111,9 @@ def comparison(
         axis.text(1.02, 1.0, "adj. p", size=8, va="bottom", transform=axis.transAxes)
         ticks = [plain(f"{label}: {names[label]}") if axis is axes[0] else "" for label in labels]
         axis.set_yticks(range(len(labels)), ticks, size=8)
-        axis.set_xlabel(titles[name], size=9)
+        axis.set_xlabel(
+            titles[name] + plain(f"\np is adjusted for {', '.join(covariates)}") * bool(covariates), size=9
+        )
     handles = axes[0].lines[: len(groups)]
     axes[0].legend(
         handles,

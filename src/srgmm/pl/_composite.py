@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -40,6 +40,8 @@ def composite(
     *,
     clusters: str | int | Iterable[str | int] | None = None,
     palette: Sequence[Any] | None = None,
+    scale: Literal["auto", "level", "standard"] = "auto",
+    gene_symbols: str | None = None,
     table_key: str | None = None,
     img: bool | str = True,
     size: float | None = None,
@@ -62,6 +64,10 @@ def composite(
         The labels. By default the six largest programs that do not hide each other.
     palette
         A colour for each cluster.
+    scale
+        As in :func:`srgmm.pl.overview`.
+    gene_symbols
+        A column of `var` with the names to show. By default, symbols take the place of identifiers.
     table_key
         The table of a SpatialData that has several.
     img, size
@@ -85,7 +91,8 @@ def composite(
     from matplotlib.patches import Patch
 
     table, slots = get_table(adata, table_key), Slots(key)
-    maps, layout = program_maps(table, slots), fitted_layout(adata, table, slots)
+    layout = fitted_layout(adata, table, slots)
+    maps = {label: own.values for label, own in program_maps(adata, table, slots, layout, scale).items()}
     labels = (
         _distinct(maps, is_background(table, slots)) if clusters is None else slots.clusters(table, clusters)
     )
@@ -103,7 +110,7 @@ def composite(
     draw_panel(
         axis, sections, _blend(np.array([maps[k] for k in labels]), colors), None, n_maps=1, inches=inches
     )
-    names = short_names(table, slots)
+    names = short_names(table, slots, gene_symbols)
     keys = [
         Patch(color=color, label=plain(f"{k}: {names[k]}")) for k, color in zip(labels, colors, strict=True)
     ]

@@ -27,6 +27,7 @@ def correlogram(
     key: str = "srgmm",
     *,
     clusters: str | int | Iterable[str | int] | None = None,
+    gene_symbols: str | None = None,
     table_key: str | None = None,
     ncols: int | None = None,
     show: bool | None = None,
@@ -46,6 +47,8 @@ def correlogram(
         The `key_added` of the fit.
     clusters
         One label or several. By default, all.
+    gene_symbols
+        A column of `var` with the names to show. By default, symbols take the place of identifiers.
     table_key
         The table of a SpatialData that has several.
     ncols
@@ -69,7 +72,10 @@ def correlogram(
     table, slots = get_table(adata, table_key), Slots(key)
     curves = get.correlogram(adata, clusters, key=key, table_key=table_key)
     labels = slots.clusters(table, clusters)
-    facts, names = slots.summary(table)["clusters"].rename(index=str), short_names(table, slots, width=24)
+    facts, names = (
+        slots.summary(table)["clusters"].rename(index=str),
+        short_names(table, slots, gene_symbols, width=24),
+    )
     unit = Unit.of(table, slots)
     limits = curves["distance"].agg(["min", "max"]).to_numpy() * unit.factor * [0.7, 1.2]
     fig, axes = grid(len(labels), ncols=ncols, ax=ax, panel=(2.5, 2.1))

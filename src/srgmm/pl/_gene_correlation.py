@@ -37,6 +37,7 @@ def gene_correlation(
     n_top: int = 10,
     cmap: str | Colormap = "RdBu_r",
     vmax: float | None = None,
+    gene_symbols: str | None = None,
     table_key: str | None = None,
     show: bool | None = None,
     ax: Axes | None = None,
@@ -61,6 +62,8 @@ def gene_correlation(
         The colour map.
     vmax
         The correlation at which the colours end. By default, that of the closer pairs within clusters.
+    gene_symbols
+        A column of `var` with the names to show. By default, symbols take the place of identifiers.
     table_key
         The table of a SpatialData that has several.
     show
@@ -106,12 +109,15 @@ def gene_correlation(
     )
     for draw in (axes.hlines, axes.vlines):
         draw(bounds[1:-1], bounds[0], bounds[-1], color="0.3", linewidth=0.4)
-    centers, names = (bounds[1:] + bounds[:-1]) / 2, short_names(table, slots)
+    centers, names = (bounds[1:] + bounds[:-1]) / 2, short_names(table, slots, gene_symbols)
     axes.set_yticks(centers, [plain(f"{label}: {names[label]}") for label in labels], size=8)
     axes.yaxis.tick_right()
     if len(order) <= _MOST_NAMED:
         axes.set_xticks(
-            range(len(order)), list(map(plain, shown_names(table)[genes[order]])), size=7, rotation=90
+            range(len(order)),
+            list(map(plain, shown_names(table, gene_symbols)[genes[order]])),
+            size=7,
+            rotation=90,
         )
     else:
         axes.set_xticks(centers, labels, size=7)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from difflib import get_close_matches
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from srgmm._engine.compute.threads import available_cores, use_threads
 from srgmm._logging import examples
 from srgmm._options import check_integer
 
-from ._fit import cluster_titles, low_to_high, program_maps, read_genes
+from ._fit import Shades, cluster_titles, is_of_counts, program_maps, read_genes, wants_levels
 from ._maps.panels import Style, draw_maps
 
 if TYPE_CHECKING:
@@ -39,6 +39,8 @@ def genes(
     n_top: int = 5,
     denoise: bool = True,
     key: str = "srgmm",
+    scale: Literal["auto", "level", "standard"] = "auto",
+    gene_symbols: str | None = None,
     table_key: str | None = None,
     img: bool | str = True,
     size: float | None = None,
@@ -50,8 +52,8 @@ def genes(
 ) -> Figure | Axes | list[Axes] | None:
     """Draw the maps of some genes, or of a cluster's top genes beside its own map.
 
-    A gene is drawn as the fit saw it: relative to each spot's depth and to the mean of the section, and
-    without any covariates. Each map has a colour scale of its own.
+    A gene is drawn relative to each spot's depth, and without the effect of any covariates within its
+    section. A section that did not measure it is grey. Each map has a colour scale of its own.
 
     Parameters
     ----------
@@ -64,10 +66,14 @@ def genes(
     n_top
         How many of its genes to draw.
     denoise
-        Whether to shrink each scale of a gene's map by its share of noise. Sparse counts are unreadable
-        without.
+        Whether to shrink each scale of a gene's map by its share of noise. Without, each spot shows
+        its own count, per 10,000.
     key
         The `key_added` of the fit.
+    scale
+        As in :func:`srgmm.pl.overview`.
+    gene_symbols
+        A column of `var` with the names to show. By default, symbols take the place of identifiers.
     table_key
         The table of a SpatialData that has several.
     img, size, cmap, ncols
@@ -89,13 +95,18 @@ def genes(
     4
     """
     from srgmm._engine.scales.genes import gene_maps
+    from srgmm._engine.study.spot_maps import gene_levels
 
     table, slots = get_table(adata, table_key), Slots(key)
     if genes is None and cluster is None:
         raise ValueError("Name some `genes`, or a `cluster` whose top genes to draw.")
-    maps, names, clusters = {}, shown_names(table), slots.clusters(table)
-    for label, title in ({} if cluster is None else cluster_titles(table, slots, str(cluster))).items():
-        maps[title] = program_maps(table, slots)[label]
+    maps, names, clusters = {}, shown_names(table, gene_symbols), slots.clusters(table)
+    layout, is_counts = fitted_layout(adata, table, slots), is_of_counts(table, slots)
+    is_level = wants_levels(layout, scale) or (scale == "auto" and not denoise)
+    for label, title in (
+        {} if cluster is None else cluster_titles(table, slots, gene_symbols, str(cluster))
+    ).items():
+        maps[title] = program_maps(adata, table, slots, layout, scale)[label]
     if genes is None:
         positions = ranked_genes(table, slots)[str(cluster)][: check_integer("n_top", n_top)]
     else:
@@ -103,15 +114,21 @@ def genes(
         positions = np.array([_position(table, names, name) for name in wanted], dtype=np.int64)
     if not len(positions):
         raise ValueError("There is no gene to draw. Name some in `genes`.")
-    layout = fitted_layout(adata, table, slots)
     with use_threads(available_cores()) as threads:
-        reading, spots, positions = read_genes(table, slots, layout, positions, threads)
-        values = spread(gene_maps(reading, denoised=denoise), spots, table.n_obs)
+        reading, spots, positions = read_genes(table, slots, layout, positions, threads, linear=not denoise)
+        values, panels = gene_maps(reading, denoised=denoise), reading.residuals.panels
+        values[~panels.measured[panels.of_strata[reading.residuals.strata]]] = np.nan
+        values = spread(gene_levels(values, reading) if is_level else values, spots, table.n_obs)
     labels, in_none = labels_and_weights(table, slots)[0], np.append(is_background(table, slots), True)
     for gene, column in zip(positions, values.T, strict=True):
         home = "in no program" if in_none[labels[gene]] else f"cluster {clusters[labels[gene]]}"
-        maps[f"{names[gene]}\n{home}"] = low_to_high(column)
-    return draw_maps(adata, table, layout, maps, Style(img, size, cmap, ncols, show, ax, return_fig))
+        maps[f"{names[gene]}\n{home}"] = Shades.of(column, is_level=is_level, is_counts=is_counts)
+    style, captions = (
+        Style(img, size, cmap, ncols, show, ax, return_fig),
+        [own.caption for own in maps.values()],
+    )
+    shades = {title: own.values for title, own in maps.items()}
+    return draw_maps(adata, table, layout, shades, style, captions=captions if any(captions) else None)
 
 
 def _position(adata: AnnData, shown: np.ndarray, name: str) -> int:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from srgmm import get
 from srgmm._adata.container import get_table
@@ -35,6 +35,8 @@ def overview(
     *,
     clusters: str | int | Iterable[str | int] | None = None,
     n_top: int = 3,
+    scale: Literal["auto", "level", "standard"] = "auto",
+    gene_symbols: str | None = None,
     table_key: str | None = None,
     img: bool | str = True,
     size: float | None = None,
@@ -46,8 +48,8 @@ def overview(
 ) -> Figure | Axes | list[Axes] | None:
     """Draw a tile for each program: its denoised map, its top genes, its size and its top gene set.
 
-    Each map has a colour scale of its own. Gene sets are shown after :func:`srgmm.tl.hallmark_enrichment`.
-    A program whose stability is under 0.5 is marked as unstable.
+    Each program has a colour scale of its own. Gene sets are shown after
+    :func:`srgmm.tl.hallmark_enrichment`. A program whose stability is under 0.5 is marked as unstable.
 
     Parameters
     ----------
@@ -59,6 +61,12 @@ def overview(
         One label or several. By default, all.
     n_top
         The most genes in a title.
+    scale
+        `"level"` draws counts per 10,000, from 0 and on one scale for all sections. `"standard"` centres
+        each section, which shows its own pattern best but hides which has more. `"auto"` is `"level"` if
+        there are several sections.
+    gene_symbols
+        A column of `var` with the names to show. By default, symbols take the place of identifiers.
     table_key
         The table of a SpatialData that has several.
     img, size, cmap, ncols
@@ -80,15 +88,15 @@ def overview(
     4
     """
     table, slots = get_table(adata, table_key), Slots(key)
-    labels, maps = slots.clusters(table, clusters), program_maps(table, slots)
-    names = short_names(table, slots, check_integer("n_top", n_top), width=max(25, 8 * n_top))
+    labels, layout = slots.clusters(table, clusters), fitted_layout(adata, table, slots)
+    maps = program_maps(adata, table, slots, layout, scale)
+    names = short_names(table, slots, gene_symbols, check_integer("n_top", n_top), width=max(25, 8 * n_top))
     lines = describe_programs(table, slots)
-    tiles = {textwrap.fill(f"{label}: {names[label]}", 31): maps[label] for label in labels}
-    captions = ["\n".join(textwrap.shorten(line, 36, placeholder="…") for line in lines[k]) for k in labels]
+    tiles = {textwrap.fill(f"{label}: {names[label]}", 31): maps[label].values for label in labels}
+    texts = ([*filter(None, [maps[label].caption]), *lines[label]] for label in labels)
+    captions = ["\n".join(textwrap.shorten(line, 36, placeholder="…") for line in text) for text in texts]
     style = Style(img, size, cmap, ncols, show, ax, return_fig)
-    return draw_maps(
-        adata, table, fitted_layout(adata, table, slots), tiles, style, captions=captions, as_tiles=True
-    )
+    return draw_maps(adata, table, layout, tiles, style, captions=captions, as_tiles=True)
 
 
 def describe_programs(adata: AnnData, slots: Slots) -> dict[str, tuple[str, str]]:

@@ -31,6 +31,7 @@ def preservation(
     *,
     clusters: str | int | Iterable[str | int] | None = None,
     cmap: str | Colormap = "Blues",
+    gene_symbols: str | None = None,
     table_key: str | None = None,
     show: bool | None = None,
     ax: Axes | None = None,
@@ -51,6 +52,8 @@ def preservation(
         One label or several. By default, all.
     cmap
         The colour map.
+    gene_symbols
+        A column of `var` with the names to show. By default, symbols take the place of identifiers.
     table_key
         The table of a SpatialData that has several.
     show
@@ -86,7 +89,7 @@ def preservation(
     image = axes.imshow(z, cmap=colors, vmin=0, vmax=_STRONG, aspect="auto", interpolation="nearest")
     rows, columns = np.nonzero(~preserved & ~np.isnan(z))
     axes.scatter(columns, rows, marker="x", s=14, linewidths=0.8, color="0.3")
-    names, is_mixed = short_names(table, Slots(key)), seen.any() and not seen.all()
+    names, is_mixed = short_names(table, Slots(key), gene_symbols), seen.any() and not seen.all()
     axes.set_yticks(range(len(labels)), [plain(f"{label}: {names[label]}") for label in labels], size=8)
     ticks = [plain(group) + " *" * bool(is_mixed and was) for group, was in zip(groups, seen[0], strict=True)]
     axes.set_xticks(range(len(groups)), ticks, size=8, rotation=90 * (max(map(len, ticks)) > 2))

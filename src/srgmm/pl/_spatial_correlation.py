@@ -34,6 +34,7 @@ def spatial_correlation(
     clusters: str | int | Iterable[str | int] | None = None,
     spot: str | int | None = None,
     scope: Literal["global", "local"] = "global",
+    gene_symbols: str | None = None,
     table_key: str | None = None,
     img: bool | str = True,
     size: float | None = None,
@@ -66,6 +67,8 @@ def spatial_correlation(
     scope
         `"global"` draws ρ. `"local"` draws :func:`srgmm.get.local_correlation`, which shows where the genes
         vary smoothly and where from spot to spot.
+    gene_symbols
+        A column of `var` with the names to show. By default, symbols take the place of identifiers.
     table_key
         The table of a SpatialData that has several.
     img
@@ -101,7 +104,7 @@ def spatial_correlation(
     """
     table, slots = get_table(adata, table_key), Slots(key)
     slots.require_own_fit(table, "covariances")
-    titles = cluster_titles(table, slots, clusters)
+    titles = cluster_titles(table, slots, gene_symbols, clusters)
     layout = fitted_layout(adata, table, slots)
     check_choice("scope", scope, ("global", "local"))
     captions = own_limits = None

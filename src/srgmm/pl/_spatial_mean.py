@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
 
 from srgmm._adata.container import get_table
 from srgmm._adata.stored.inputs import fitted_layout
 from srgmm._adata.stored.slots import Slots
 
-from ._fit import cluster_titles, stored_maps
+from ._fit import cluster_titles, is_of_counts, read_levels, stored_maps
 from ._maps.panels import Style, bulk_limits, draw_maps
 
 if TYPE_CHECKING:
@@ -20,12 +22,16 @@ if TYPE_CHECKING:
 
     from srgmm._adata.container import Data
 
+_LOWEST = 1 / 16  # of the mean; less is drawn as absent
+
 
 def spatial_mean(
     adata: Data,
     key: str = "srgmm",
     *,
     clusters: str | int | Iterable[str | int] | None = None,
+    scale: Literal["auto", "level", "standard"] = "auto",
+    gene_symbols: str | None = None,
     table_key: str | None = None,
     img: bool | str = True,
     size: float | None = None,
@@ -51,6 +57,12 @@ def spatial_mean(
         The `key_added` of the fit.
     clusters
         The clusters to draw. By default, all.
+    scale
+        `"standard"` draws the mean of the standardised genes, which is centred in each section. `"level"`
+        draws the level of :func:`srgmm.get.scores` relative to its mean over all sections. `"auto"` is
+        `"level"` if there are several sections, unless `vmin` or `vmax` is given.
+    gene_symbols
+        A column of `var` with the names to show. By default, symbols take the place of identifiers.
     table_key
         The table of a SpatialData that has several.
     img
@@ -82,8 +94,22 @@ def spatial_mean(
     2
     """
     table, slots = get_table(adata, table_key), Slots(key)
-    maps = stored_maps(table, cluster_titles(table, slots, clusters), slots.mean)
-    layout = fitted_layout(adata, table, slots)
+    titles, layout = cluster_titles(table, slots, gene_symbols, clusters), fitted_layout(adata, table, slots)
+    scale = "standard" if scale == "auto" and (vmin, vmax) != (None, None) else scale
+    if (levels := read_levels(adata, table, slots, layout, scale)) is None:
+        maps = stored_maps(table, titles, slots.mean)
+        label = "Mean pattern" + ", about each section's mean" * (len(layout.section_names) > 1)
+    else:
+        is_counts, labels = is_of_counts(table, slots), slots.clusters(table)
+        maps = {
+            title: _relative(levels[:, labels.index(k)], is_counts=is_counts) for k, title in titles.items()
+        }
+        label = "Level, log2 of the ratio to the mean" if is_counts else "Level, less the mean"
     reach = max(map(abs, bulk_limits(*maps.values())))
     style = Style(img, size, cmap, ncols, show, ax, return_fig, vmin, vmax)
-    return draw_maps(adata, table, layout, maps, style, label="Mean pattern", limits=(-reach, reach))
+    return draw_maps(adata, table, layout, maps, style, label=label, limits=(-reach, reach))
+
+
+def _relative(levels: np.ndarray, *, is_counts: bool) -> np.ndarray:
+    mean = np.nanmean(levels) if np.isfinite(levels).any() else np.nan
+    return np.log2(np.maximum(levels / (mean or 1), _LOWEST)) if is_counts else levels - mean

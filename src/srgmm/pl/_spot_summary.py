@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from srgmm._adata.container import get_table
-from srgmm._adata.design.covariates import read_design
+from srgmm._adata.design.covariates import Sections, read_design
 from srgmm._adata.expression.gene_choice import UNSET
 from srgmm._adata.expression.values import read_expression
 from srgmm._adata.positions.coordinates import SPATIAL, read_layout
@@ -100,7 +100,7 @@ def spot_summary(
     layout = read_layout(adata, table, spatial_key=spatial_key, library_key=library_key)
     expression = read_expression(
         table,
-        read_design(table, layout.sections),
+        read_design(table, Sections.of(layout)),
         layer=layer,
         transform=transform,
         mask_var=mask_var,

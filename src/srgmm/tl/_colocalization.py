@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from srgmm._adata.container import check_writable, get_table, writable
-from srgmm._adata.stored.clusters import is_scored
+from srgmm._adata.design.covariates import Sections
 from srgmm._adata.stored.inputs import fitted_expression, fitted_layout, read_programs
 from srgmm._adata.stored.slots import Slots
 from srgmm._adata.stored.tables import write_tests
@@ -77,12 +77,12 @@ def colocalization(
     check_writable(table, copy=copy)
     layout = fitted_layout(adata, table, slots)
     with start_jobs(resolve_jobs(n_jobs), None, False) as jobs:
-        expression, threads = fitted_expression(table, slots, layout.sections, jobs.threads), jobs.threads
+        expression, threads = fitted_expression(table, slots, Sections.of(layout), jobs.threads), jobs.threads
         spots, (members, programs) = expression.spots, read_programs(table, slots, expression)
         if len(programs) < 2:
             raise ValueError(f"{key!r} has only one program, and colocalization is between two.")
         dealt, pairs = threads.together(
-            lambda: read_folds(expression.residuals, members, is_scored(table, slots)),
+            lambda: read_folds(expression.residuals, members),
             lambda: find_pairs(
                 layout.points[spots], layout.sections[spots], expression.residuals.depths, threads
             ),

@@ -9,9 +9,9 @@ import pandas as pd
 
 from srgmm._adata.columns import obs_groups
 from srgmm._adata.container import check_writable, get_table, writable
-from srgmm._adata.design.covariates import crossed
-from srgmm._adata.stored.clusters import is_scored, read_map
-from srgmm._adata.stored.inputs import fitted_expression, fitted_layout, read_programs
+from srgmm._adata.design.covariates import Sections
+from srgmm._adata.stored.clusters import read_map
+from srgmm._adata.stored.inputs import fitted_expression, fitted_layout, fitted_spots, read_programs
 from srgmm._adata.stored.slots import Slots
 from srgmm._adata.stored.tables import write_tests
 from srgmm._engine.compute.testing import adjust
@@ -87,20 +87,19 @@ def preservation(
     layout = fitted_layout(adata, table, slots)
     groups = pd.Categorical.from_codes(layout.sections, [name or "all" for name in layout.section_names])
     groups = groups if groupby is None else obs_groups(table, groupby, "groupby")
-    pieces = crossed(layout.sections, groups.codes.astype(np.int64))
-    check_spots(int(np.sum(pieces >= 0)))
+    pieces = Sections.of(layout).divided(groups.codes.astype(np.int64), list(groups.categories))
+    check_spots(int(np.sum(pieces.codes >= 0)))
     with use_threads(resolve_jobs(n_jobs)) as threads:
         expression = fitted_expression(table, slots, pieces, threads)
         spots, (members, programs) = expression.spots, read_programs(table, slots, expression)
         groups = groups[spots].remove_unused_categories()
-        reading = read_scales(expression.residuals, layout.points[spots], pieces[spots])
+        reading = read_scales(expression.residuals, layout.points[spots], pieces.codes[spots])
         z = preservation_z(reading, members, groups.codes.astype(np.int64), np.random.default_rng(rng))
 
     if slots.summary(table)["params"].get("projected"):
         was_fitted = read_map(table, slots.seen) > 0
-        z[:, ~is_scored(table, slots)[members.programs]] = np.nan
     else:
-        was_fitted = ~np.isnan(read_map(table, slots.mean(programs[0])))
+        was_fitted = fitted_spots(table, slots, layout)
     pval_adj = adjust(ndtr(-z.T.ravel()))
     tests = pd.DataFrame(
         {

@@ -9,30 +9,28 @@ import pandas as pd
 
 from srgmm._adata.columns import gene_names
 from srgmm._adata.container import check_writable, get_table, writable
-from srgmm._adata.design.covariates import read_design
+from srgmm._adata.design.covariates import Sections, read_design, warn_about_covariates
 from srgmm._adata.expression.gene_choice import UNSET
 from srgmm._adata.expression.values import read_expression
 from srgmm._adata.positions.coordinates import SPATIAL, read_layout, warn_about_layout
 from srgmm._adata.stored.clusters import is_background, labels_and_weights, members_among
 from srgmm._adata.stored.inputs import section_digests
 from srgmm._adata.stored.slots import Slots
-from srgmm._adata.stored.writing import provenance, replace_slots, spread
+from srgmm._adata.stored.writing import map_entries, provenance, replace_slots, spread
 from srgmm._engine.compute.threads import use_threads
+from srgmm._engine.study.coverage import is_enough
 from srgmm._genesets._pairing import pair_genes
 from srgmm._logging import examples, records_warnings, warn
 from srgmm._options import check_integer, resolve_jobs
 
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Mapping, Sequence
 
     from anndata import AnnData
 
     from srgmm._adata.container import Data
     from srgmm._adata.expression.gene_choice import Unset
     from srgmm._engine.compute.arrays import Floats, Ints
-
-# A few faint members of a large program are not that program.
-_MANY_GENES, _LEAST_SIGNAL = 10, 0.1
 
 
 @records_warnings
@@ -46,7 +44,7 @@ def project(
     transform: Literal["auto", "deviance"] | Unset | None = UNSET,
     spatial_key: str = SPATIAL,
     library_key: str | Unset | None = UNSET,
-    microns_per_unit: float | None = None,
+    microns_per_unit: float | Mapping[str, float] | None = None,
     covariates: str | Sequence[str] | Unset | None = UNSET,
     gene_symbols: str | None = None,
     reference_gene_symbols: str | None = None,
@@ -59,8 +57,8 @@ def project(
     """Score the clusters of a fit on other data: another sample, platform, panel or organism.
 
     Genes are matched by name, by any identifier that :func:`srgmm.tl.hallmark_enrichment` knows, and between
-    human and mouse by orthology. Each keeps the weight that it has in the fit. The maps are centred in each
-    section; :func:`srgmm.tl.compare` measures levels.
+    human and mouse by orthology. Each keeps the weight that it has in the fit. The scores are centred in
+    each section, and the levels are not.
 
     Parameters
     ----------
@@ -94,7 +92,7 @@ def project(
 
     ``var["srgmm"]``, ``var["srgmm_confidence"]``, ``var["srgmm_margin"]``, ``var["srgmm_reference_loading"]``
         Those of the matching gene in the fit.
-    ``obs["srgmm_mean_0"]``, …, ``obsm["srgmm_scores"]``, ``varm["srgmm_loadings"]``
+    ``obs["srgmm_mean_0"]``, …, ``obsm["srgmm_scores"]``, ``obsm["srgmm_levels"]``, ``varm["srgmm_loadings"]``
         As in a fit, on these data.
     ``obs["srgmm_seen"]``
         Whether the spot's section is one that the fit was made on.
@@ -126,7 +124,8 @@ def project(
         microns_per_unit=microns_per_unit,
     )
     warn_about_layout(table, layout)
-    design = read_design(table, layout.sections, options["covariates"])
+    design = read_design(table, Sections.of(layout), options["covariates"])
+    warn_about_covariates(table, layout, design)
 
     labels, weights = labels_and_weights(fitted, source)
     ours = list(map(str, gene_names(table, gene_symbols)))
@@ -162,8 +161,10 @@ def project(
         check_spots(len(spots))
         reading = read_scales(residuals, layout.points[spots], layout.sections[spots])
         members = members_among(expression.readable, carried(labels, -1), carried(weights), background)
-        means, scores, loadings = project_members(reading, members)
+        means, maps, loadings, panels = project_members(reading, members)
+    expression = expression.with_panels(panels)
     expression.announce(table, layout, f"the {len(expression.choice.genes):,} genes that match the fit's")
+    expression.warn_of_gaps(table, "Each counts only where it was measured.")
 
     clusters = _found(labels, weights, np.unique(partners[expression.choice.genes]), names, min_genes)
     clusters["background"], unscored = background, ~clusters["scored"].to_numpy()
@@ -175,8 +176,7 @@ def project(
             f"Too few genes were found for {unscored.sum()} clusters, whose maps and scores are NaN: "
             f"{examples(counts)}."
         )
-    scores = spread(scores, spots, table.n_obs, 0)
-    means[:, unscored] = scores[:, unscored] = np.nan
+    means[:, unscored] = maps.levels[:, unscored] = np.nan
     was_fitted = np.isin(section_digests(layout, expression), summary.get("section_digests", []))
     params = {
         "projected": True,
@@ -204,11 +204,12 @@ def project(
             for k, x in zip(names, means.T, strict=True)
         ),
         (table.obs, slots.seen, np.append(was_fitted, False)[layout.sections]),
-        (table.obsm, slots.scores, scores),
+        *map_entries(table, slots, maps, expression),
         (table.varm, slots.loadings, spread(loadings, expression.readable, table.n_vars, 0)),
         (table.uns, slots.key, own_summary),
     ]
     replace_slots(table, slots, entries)
+    table.obsm[slots.scores][:, unscored] = np.nan
     return table if copy else None
 
 
@@ -233,12 +234,9 @@ def _inherit(adata: AnnData, params: Any, **options: Any) -> dict[str, Any]:
 
 def _found(labels: Ints, weights: Floats, found: Ints, names: list[str], min_genes: int) -> pd.DataFrame:
     """Count the genes of each cluster that are among the `found` genes of the fit."""
-    members = np.flatnonzero(labels >= 0)
-    n_all, n_found = (np.bincount(labels[genes], minlength=len(names)) for genes in (members, found))
-    whole, signal = (np.bincount(labels[x], weights[x] ** 2, len(names)) for x in (members, found))
-    scored = (n_found >= np.clip(n_all, 1, min_genes)) & (
-        (n_found >= _MANY_GENES) | (signal >= _LEAST_SIGNAL * whole)
-    )
+    members = members_among(np.arange(len(labels)), labels, weights, np.zeros(len(names), dtype=bool))
+    n_all, n_found = (np.bincount(labels[genes], minlength=len(names)) for genes in (members.genes, found))
+    [scored] = is_enough(members, np.isin(np.arange(len(labels)), found)[None], min_genes)
     columns = {
         "n_genes": n_found,
         "n_genes_reference": n_all,

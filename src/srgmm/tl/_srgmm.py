@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from srgmm._adata.container import check_writable, get_table, writable
-from srgmm._adata.design.covariates import read_design
+from srgmm._adata.design.covariates import Sections, read_design, warn_about_covariates
 from srgmm._adata.expression.gene_choice import UNSET
 from srgmm._adata.positions.coordinates import SPATIAL, read_layout, warn_about_layout
 from srgmm._adata.stored.slots import Slots
@@ -23,7 +23,7 @@ from ._settings import WEAK_PRIORS, check_settings
 from ._verdict import report
 
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Mapping, Sequence
 
     from anndata import AnnData
     from distributed import Client
@@ -45,7 +45,7 @@ def srgmm(
     n_top_genes: int | Literal["auto"] | None = "auto",
     spatial_key: str = SPATIAL,
     library_key: str | None = None,
-    microns_per_unit: float | None = None,
+    microns_per_unit: float | Mapping[str, float] | None = None,
     covariates: str | Sequence[str] | None = None,
     table_key: str | None = None,
     cluster_by: Literal["auto", "pattern", "texture"] = "auto",
@@ -107,8 +107,9 @@ def srgmm(
         The column of `obs` with each spot's section. Sections share the gene clusters, but spots of
         different sections are never neighbours.
     microns_per_unit
-        The µm in a unit of the coordinates, for plots and the report. By default it is read from the object,
-        as for Visium, Visium HD and Xenium, and otherwise lengths are in units. See :doc:`/space`.
+        The µm in a unit of the coordinates, for plots and the report; or a dict with that of each
+        section, which brings them to one unit. By default it is read from the object, as for Visium, Visium
+        HD and Xenium, and otherwise lengths are in units. See :doc:`/space`.
     covariates
         Columns of `obs` whose effect is removed first. With `"cell_type"`, programs are what varies beyond
         where the types lie. Categorical ones give each gene a mean for each of their combinations. Up to
@@ -178,6 +179,11 @@ def srgmm(
     ``obsm["srgmm_scores"]``
         Each cluster's map, denoised and standardised, for ``sc.pp.neighbors(use_rep="srgmm_scores")``.
         It is 0 for the background, and for spots that were not fitted.
+    ``obsm["srgmm_levels"]``
+        Each cluster's denoised counts per 10,000, on one scale for all sections; see
+        :func:`srgmm.get.scores`.
+    ``var["srgmm_missing_in"]``, if the sections have different panels
+        The sections that did not measure the gene, joined by ``;``.
     ``obsp["srgmm_factor_0"]``, …, ``obsm["srgmm_order"]`` and, by pattern, ``obsm["srgmm_regions"]``
         What :func:`srgmm.get.precision` and :func:`srgmm.get.correlation` read.
     ``uns["srgmm"]``
@@ -205,12 +211,14 @@ def srgmm(
         adata, table, spatial_key=spatial_key, library_key=library_key, microns_per_unit=microns_per_unit
     )
     warn_about_layout(table, layout)
-    design = read_design(table, layout.sections, covariates)
+    design = read_design(table, Sections.of(layout), covariates)
+    warn_about_covariates(table, layout, design)
     with start_jobs(resolve_jobs(n_jobs), client, show_progress_bar) as jobs:
         genes = GeneOptions(layer, transform, mask_var, n_top_genes, init_labels)
         request = read_request(table, layout, design, genes, settings, jobs)
         result = fit(request.problem, request.settings, generator, jobs)
 
+    request = request._replace(expression=request.expression.with_panels(result.panels))
     report(table, request, result, time.perf_counter() - started)
     table = writable(table, copy=copy)
     write_result(table, slots, result, layout, request.expression, request.params(result, rng))

@@ -18,12 +18,19 @@ if TYPE_CHECKING:
 
 _SIGNIFICANT = 0.05
 _MANY_OUTSIDE = 0.1  # for each member inside
+_ALLOWED_FOR = (
+    "Each is judged only where it was measured; the column `missing_in` of the fit in `var` says where not."
+)
+_AS_ZEROS = "Clusters by texture can follow those gaps. Join the samples with `join='inner'`."
 
 
 def report(adata: AnnData, request: Request, result: Result, seconds: float) -> None:
     """Warn and log."""
     genes = f"all {result.n_tested:,} genes that vary" if result.tested_all else None
     request.expression.announce(adata, request.layout, genes)
+    request.expression.warn_of_gaps(
+        adata, _ALLOWED_FOR if result.clustering.cluster_by == "pattern" else _AS_ZEROS
+    )
     if request.options.mask_var is UNSET and request.expression.choice.mask_column == "highly_variable":
         _warn_of_outsiders(result)
     clustering, is_program = result.clustering, ~result.clustering.background

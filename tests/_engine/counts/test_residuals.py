@@ -36,5 +36,7 @@ def test_deviance_residuals_lose_only_the_direction_of_depth():
 def test_the_mean_of_faint_genes_does_not_follow_depth(depth):
     shares, depths = np.full(500, 1 / 500), np.full(2000, float(depth))
     observed = sparse.csr_array(np.random.default_rng(0).poisson(np.outer(depths, shares)), dtype=float)
-    values = pearson_values(observed, depths, np.zeros(2000, int), shares=shares[None], overall=shares)
+    values = pearson_values(
+        observed, depths, np.zeros(2000, int), shares=shares[None], gains=shares[None] ** -0.5
+    )
     assert abs(values.mean() / np.sqrt(depth) - np.sqrt(depth / 500)) < 0.004

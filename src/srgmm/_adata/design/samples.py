@@ -11,11 +11,12 @@ from srgmm._logging import examples, warn
 from srgmm._text import plain_name
 
 from ..columns import obs_groups
+from .covariates import Sections
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
-    from srgmm._engine.compute.arrays import Ints
+    from srgmm._engine.compute.arrays import Bools, Ints
 
     from ..positions.layout import Layout
 
@@ -23,18 +24,32 @@ _SUBJECTS = {"patient", "donor", "subject", "individual", "animal", "mouse"}
 
 
 class Samples(NamedTuple):
-    """The units of a test."""
+    """The samples of a test. A sample that lies in several groups is a row in each."""
 
     of_spots: Ints  # (spots,) rows of `table`, or -1
     table: pd.DataFrame  # sample, group and perhaps pair
     groups: list[str]
     key: str
+    groupby: str
+    pieces: Sections  # the part of each section that is in one sample
+
+    @property
+    def group_codes(self) -> Ints:
+        """Each row's place in `groups`."""
+        return pd.Index(self.groups).get_indexer(self.table["group"]).astype(np.int64)
+
+    @property
+    def units(self) -> Ints:
+        """What is tested: each row, but the rows of one pair and one group together."""
+        if "pair" not in self.table:
+            return np.arange(len(self.table))
+        return self.table.groupby(["pair", "group"], sort=False).ngroup().to_numpy(dtype=np.int64)
 
 
 def read_samples(
-    adata: AnnData, layout: Layout, groupby: str, sample_key: str | None, pair_key: str | None
+    adata: AnnData, layout: Layout, groupby: str, sample_key: str | None, pair_key: str | None, used: Bools
 ) -> Samples:
-    """Find each spot's sample, and refuse a design that cannot be tested."""
+    """Find the sample of each spot that is `used`, and refuse a design that cannot be tested."""
     key = sample_key or layout.library_key
     if key is None:
         raise ValueError(
@@ -44,8 +59,8 @@ def read_samples(
     options = {"sample": (key, "sample_key"), "group": (groupby, "groupby")}
     options |= {} if pair_key is None else {"pair": (pair_key, "pair_key")}
     spots = pd.DataFrame({name: obs_groups(adata, *option) for name, option in options.items()})
-    known = spots.notna().all(axis=1).to_numpy() & (layout.sections >= 0)
-    if n_unknown := np.count_nonzero(~known & (layout.sections >= 0)):
+    known = spots.notna().all(axis=1).to_numpy() & used
+    if n_unknown := np.count_nonzero(~known & used):
         warn(
             f"{n_unknown:,} spots lack a value in {examples(column for column, _ in options.values())}, "
             "and are left out."
@@ -57,7 +72,9 @@ def read_samples(
     _check(table := table.astype(str), groupby, key)
     if sample_key is None:
         _doubt_sections(adata, key)
-    return Samples(of_spots, table, groups, key)
+    return Samples(
+        of_spots, table, groups, key, groupby, Sections.of(layout).divided(of_spots, list(table["sample"]))
+    )
 
 
 def _check(table: pd.DataFrame, groupby: str, key: str) -> None:

@@ -17,11 +17,13 @@ from srgmm._logging import examples
 if TYPE_CHECKING:
     from anndata import AnnData
 
+    from srgmm._engine.compute.arrays import Ints
     from srgmm._engine.compute.threads import Threads
 
 _CHUNK_ENTRIES = 2**19  # few enough to stay in the cache from one step to the next
 _FILE_CHUNK_ENTRIES = 2**21  # opening a chunk on disk costs more
 _SAMPLED_RUNS, _SAMPLED_ENTRIES = 8, 2**23
+_SAMPLED_IN_SECTION = 24  # spots; five that have several small values show a lattice
 
 
 def get_matrix(adata: AnnData, layer: str | None) -> Any:
@@ -52,15 +54,36 @@ def _plain_dask(matrix: Any) -> Any:
     return sys.modules["dask.array"].Array(matrix.dask, matrix.name, matrix.chunks, meta=matrix._meta)
 
 
-def sample_rows(matrix: Any, n_genes: int) -> sparse.csr_array:
-    """Read a few runs of rows from all over: the same of each matrix of an object that has `n_genes`."""
-    n_rows, length = matrix.shape[0], int(np.clip(_SAMPLED_ENTRIES // n_genes // _SAMPLED_RUNS, 8, 256))
-    if getattr(matrix, "format", None) == "csc":  # any run of rows reads it all
-        matrix = matrix.tocsr() if sparse.issparse(matrix) else matrix.to_memory().tocsr()
-    starts = np.unique(np.arange(_SAMPLED_RUNS) * n_rows // _SAMPLED_RUNS).tolist()
+def sample_spots(sections: Ints, n_genes: int) -> Ints:
+    """Choose a few runs of spots from all over, and some spots of each section that those miss."""
+    n_rows, length = len(sections), int(np.clip(_SAMPLED_ENTRIES // n_genes // _SAMPLED_RUNS, 8, 256))
+    is_chosen = np.zeros(n_rows, dtype=bool)
+    for start in np.arange(_SAMPLED_RUNS) * n_rows // _SAMPLED_RUNS:
+        is_chosen[start : start + length] = True
+    sizes = np.bincount(sections + 1)
+    if (is_missed := np.bincount(sections + 1, is_chosen) < np.minimum(sizes, _SAMPLED_IN_SECTION))[1:].any():
+        order, middles = np.argsort(sections, kind="stable"), np.cumsum(sizes) - (sizes + 1) // 2
+        for middle, size in zip(
+            middles[is_missed], np.minimum(sizes, _SAMPLED_IN_SECTION)[is_missed], strict=True
+        ):
+            is_chosen[order[middle - size // 2 :][:size]] = True
+    return np.flatnonzero(is_chosen)
+
+
+def read_spots(matrix: Any, spots: Ints) -> sparse.csr_array:
+    """Read a few rows, which are in rising order."""
+    if getattr(matrix, "format", None) == "csc" and not sparse.issparse(matrix):  # any row reads it all
+        matrix = matrix.to_memory()
+    if sparse.issparse(matrix):
+        return _to_csr(matrix.tocsr()[spots])
     source = _plain_dask(matrix) if _is_dask(matrix) else matrix
-    runs = [source[start : min(start + length, stop)] for start, stop in pairwise([*starts, n_rows])]
-    return sparse.vstack([_to_csr(_compute(run) if _is_dask(run) else run) for run in runs], format="csr")
+    runs = [
+        source[run[0] : run[-1] + 1]
+        for run in map(np.ndarray.tolist, np.split(spots, np.flatnonzero(np.diff(spots) > 1) + 1))
+    ]
+    return sparse.vstack(
+        [_to_csr(run) for run in (_compute(runs) if _is_dask(matrix) else runs)], format="csr"
+    )
 
 
 def read_chunks(matrix: Any, density: float, threads: Threads, client: Any = None) -> Chunks:
@@ -107,7 +130,7 @@ def _read_rows(matrix: Any, start: int, stop: int) -> Any:
 def _compute(part: Any) -> Any:
     import dask
 
-    return part.compute(scheduler=dask.config.get("scheduler", "synchronous"))
+    return dask.compute(part, scheduler=dask.config.get("scheduler", "synchronous"))[0]
 
 
 def _to_csr(rows: Any) -> sparse.csr_array:

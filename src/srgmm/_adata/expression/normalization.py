@@ -28,7 +28,17 @@ _LARGEST_LOG = 30.0
 class Form:
     """What a matrix holds."""
 
-    kind: Literal["counts", "fractional counts", "normalised", "log-normalised", "scaled", "other"]
+    # The last two are of a matrix whose sections differ: all with counts behind them, or only some.
+    kind: Literal[
+        "counts",
+        "fractional counts",
+        "normalised",
+        "log-normalised",
+        "scaled",
+        "other",
+        "partly normalised",
+        "mixed",
+    ]
     log_base: float | None = None
     is_certain: bool = True
 
@@ -40,7 +50,12 @@ class Form:
     @property
     def hides_counts(self) -> bool:
         """Whether `to_counts` has something to undo."""
-        return self.kind in ("normalised", "log-normalised")
+        return self.kind in ("normalised", "log-normalised", "partly normalised")
+
+    @property
+    def has_counts(self) -> bool:
+        """Whether counts can be had from the values."""
+        return self.is_counts or self.hides_counts
 
     def to_counts(self, rows: csr_array) -> csr_array:
         """Overwrite some rows with their counts."""

@@ -14,21 +14,26 @@ from scipy import sparse
 from srgmm._logging import examples, warn
 from srgmm._text import plain_name
 
+from . import doubts
 from .features import other_features
-from .matrix import get_matrix, read_chunks, sample_rows
-from .normalization import Form, recognize
+from .forms import Forms
+from .matrix import get_matrix, read_chunks, read_spots, sample_spots
 
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Callable, Iterator
 
     from anndata import AnnData
 
-    from srgmm._engine.compute.arrays import Bools
+    from srgmm._engine.compute.arrays import Bools, Ints
     from srgmm._engine.compute.chunks import Chunks
     from srgmm._engine.compute.threads import Threads
 
+    from ..design.covariates import Sections
+    from .normalization import Form
+
 _COUNTS = re.compile(r"^(?:raw|umis?|x?(?:raw|umi|rna|spatial|original)?counts?(?:raw|rna)?|rawx|xraw)$")
 _PART_OF_COUNTS = re.compile(r"spliced|ambiguous|nascent|mature|intron|exon|nucle|cyto|mask|imput|denois")
+_MOST_EMPTY = 0.1  # of the spots that another matrix has values for
 
 
 @dataclass(frozen=True)
@@ -39,8 +44,15 @@ class Source:
     layer: str | None
     is_raw: bool
     selection: sparse.csr_array | None  # (its columns, genes + 1), unless it is just the genes of `var`
+    sections: Sections
     sample: sparse.csr_array
-    form: Form
+    sampled: Ints  # the section of each row of `sample`
+    forms: Forms
+
+    @property
+    def form(self) -> Form:
+        """What it holds."""
+        return self.forms.overall
 
     @property
     def name(self) -> str:
@@ -50,8 +62,8 @@ class Source:
     def read(self, threads: Threads, client: Any, *, as_counts: bool) -> Chunks:
         """Cut it into chunks."""
         chunks = read_chunks(self.matrix, self.sample.nnz / math.prod(self.sample.shape), threads, client)
-        prepare = partial(_prepare, selection=self.selection, form=self.form if as_counts else None)
-        return replace(chunks.apply(prepare), n_columns=self.sample.shape[1])
+        prepare = partial(_prepare, selection=self.selection, forms=self.forms if as_counts else None)
+        return replace(chunks.apply(prepare, self.sections.codes), n_columns=self.sample.shape[1])
 
 
 @dataclass(frozen=True)
@@ -78,6 +90,8 @@ class MatrixChoice:
         text = f"the {form.kind} in {name}" if self.as_counts else f"{name} as it is"
         if self.as_counts and form.hides_counts:
             text = f"the counts behind the {form.kind} values in {name}"
+        if form.kind == "partly normalised":
+            text += f" ({self.source.forms.describe(self.source.sections.names)})"
         if self.left_out.any():
             names = examples(adata.var_names[self.left_out], 2)
             text += f", without {self.left_out.sum():,} features that are not genes ({names})"
@@ -95,7 +109,13 @@ class MatrixChoice:
 
 
 def choose_matrix(
-    adata: AnnData, *, layer: str | None, transform: str | None, mask: Bools | None, undo: bool
+    adata: AnnData,
+    sections: Sections,
+    *,
+    layer: str | None,
+    transform: str | None,
+    mask: Bools | None,
+    undo: bool,
 ) -> MatrixChoice:
     """Find the counts, unless `transform` is None. With `undo`, also behind normalised values.
 
@@ -104,15 +124,58 @@ def choose_matrix(
     left_out = other_features(adata.var) & (True if mask is None else ~mask)
     is_free = layer is None and transform is not None
     layer = None if layer == "X" and "X" not in adata.layers else layer
-    given = None if is_free and adata.X is None else _source(get_matrix(adata, layer), left_out, layer=layer)
-    source = given
-    if is_free and (given is None or not given.form.is_counts):
-        source = _find_counts(given, list(_others(adata, left_out)), undo=undo) or given
-    source = source or _source(get_matrix(adata, None), left_out, layer=None)  # which says that `X` is empty
+    read = partial(
+        _source, left_out=left_out, sections=sections, spots=sample_spots(sections.codes, adata.n_vars or 1)
+    )
+    source = given = None if is_free and adata.X is None else read(get_matrix(adata, layer), layer=layer)
+    if is_free:
+        source = _best(given, list(_others(adata, left_out, read)), undo=undo)
+    source = source or read(get_matrix(adata, None), layer=None)  # which says that `X` is empty
     as_counts = transform is not None and (source.form.is_counts or (undo and source.form.hides_counts))
+    if not as_counts and source.form.kind in ("partly normalised", "mixed"):
+        _refuse_mixture(source, as_warning=transform is None)
     if transform == "auto":
         _warn_of_guess(source, as_counts=as_counts)
     return MatrixChoice(source, as_counts, left_out, source is not given)
+
+
+def _best(given: Source | None, others: list[Source], *, undo: bool) -> Source | None:
+    """Keep the `given` counts, unless they were corrected or lack samples. Else look for whole ones."""
+    sources = [source for source in (given, *others) if source is not None]
+    complete = [source for source in sources if not any(_lacks(source, other) for other in sources)]
+    others = [source for source in complete if source is not given]
+    if given is not None and given.form.is_counts and (not complete or complete[0] is given):
+        raw = (x for x in others if x.form.kind == "counts")
+        is_raw_of = partial(doubts.is_evened_from, given.sample[:, :-1], sections=given.sampled)
+        return next((x for x in raw if is_raw_of(x.sample[:, :-1])), given)
+    found = _find_counts(given if complete and complete[0] is given else None, others, undo=undo)
+    if found is None and given is not None and not given.form.is_counts:
+        for partial_counts in (
+            x for x in sources if x.form.is_counts and _COUNTS.match(plain_name(x.layer or ""))
+        ):
+            warn(
+                f"Only some samples have counts in {partial_counts.name}, so it is not used. Give every "
+                "sample that layer before you join them."
+            )
+    return found or given
+
+
+def _lacks(source: Source, other: Source) -> bool:
+    """Tell whether a matrix is empty where the `other` is not, like a layer that only some samples had."""
+    own, theirs = ((abs(x.sample) > 0).sum(axis=1) > 0 for x in (source, other))
+    has_section = other.forms.of_sections.keys() - source.forms.of_sections.keys()
+    return bool(has_section) or (other.form.has_counts and np.mean(theirs & ~own) > _MOST_EMPTY)
+
+
+def _refuse_mixture(source: Source, *, as_warning: bool) -> None:
+    message = (
+        f"The sections of {source.name} were processed in different ways "
+        f"({source.forms.describe(source.sections.names)}), so their values cannot be compared. Join the "
+        "samples again with their raw counts, in `X` or in a layer that all have."
+    )
+    if not as_warning:
+        raise ValueError(message)
+    warn(message)
 
 
 def _find_counts(given: Source | None, others: list[Source], *, undo: bool) -> Source | None:
@@ -138,10 +201,10 @@ def _agree(given: Source | None, other: Source) -> bool:
     return bool((first != second).nnz <= 0.1 * first.nnz)
 
 
-def _others(adata: AnnData, left_out: Bools) -> Iterator[Source]:
+def _others(adata: AnnData, left_out: Bools, read: Callable[..., Source]) -> Iterator[Source]:
     for name in sorted(name for name in adata.layers if name is not None):
         if adata.layers[name].dtype.kind in "uif" and not _PART_OF_COUNTS.search(name.lower()):
-            yield _source(adata.layers[name], left_out, layer=name)
+            yield read(adata.layers[name], layer=name)
     if (raw := adata.raw) is None or raw.X is None:
         return
     # Converters from Seurat leave the names of `.raw` in a column, under row numbers.
@@ -153,11 +216,13 @@ def _others(adata: AnnData, left_out: Bools) -> Iterator[Source]:
         if columns is not None and (columns >= 0).all():
             targets = np.where(other_features(raw.var.set_index(names)), -1, adata.n_vars)
             targets[columns] = np.where(left_out, -1, np.arange(adata.n_vars))
-            yield _source(raw.X, left_out, layer=None, targets=targets)
+            yield read(raw.X, layer=None, targets=targets)
             return
 
 
-def _source(matrix: Any, left_out: Bools, *, layer: str | None, targets: Any = None) -> Source:
+def _source(
+    matrix: Any, *, left_out: Bools, sections: Sections, spots: Ints, layer: str | None, targets: Any = None
+) -> Source:
     """`targets` says for each column of `.raw` which gene it is, or -1."""
     is_raw, selection = targets is not None, None
     if is_raw or left_out.any():
@@ -166,20 +231,21 @@ def _source(matrix: Any, left_out: Bools, *, layer: str | None, targets: Any = N
         selection = sparse.csr_array(
             (np.ones(len(kept)), (kept, targets[kept])), (len(targets), len(left_out) + 1)
         )
-    rows = sample_rows(matrix, len(left_out))
-    form = recognize(rows if selection is None else rows[:, np.diff(selection.indptr) > 0])
-    return Source(matrix, layer, is_raw, selection, _prepare(rows, selection=selection, form=None), form)
+    rows, sampled = read_spots(matrix, spots), sections.codes[spots]
+    forms = Forms.of(rows if selection is None else rows[:, np.diff(selection.indptr) > 0], sampled)
+    sample = _prepare(rows, sampled, selection=selection, forms=None)
+    return Source(matrix, layer, is_raw, selection, sections, sample, sampled, forms)
 
 
 def _prepare(
-    rows: sparse.csr_array, *, selection: sparse.csr_array | None, form: Form | None
+    rows: sparse.csr_array, sections: Ints, *, selection: sparse.csr_array | None, forms: Forms | None
 ) -> sparse.csr_array:
     if selection is None:
-        rows = rows if form is None else form.to_counts(rows)
+        rows = rows if forms is None else forms.to_counts(rows, sections)
         return sparse.csr_array((rows.data, rows.indices, rows.indptr), (rows.shape[0], rows.shape[1] + 1))
     kept = np.diff(selection.indptr) > 0
     rows = rows[:, kept]
-    return ((rows if form is None else form.to_counts(rows)) @ selection[kept]).sorted_indices()
+    return ((rows if forms is None else forms.to_counts(rows, sections)) @ selection[kept]).sorted_indices()
 
 
 def _warn_of_guess(source: Source, *, as_counts: bool) -> None:
@@ -193,4 +259,16 @@ def _warn_of_guess(source: Source, *, as_counts: bool) -> None:
         warn(
             f"The values in {source.name} are scaled, and no counts were found. Programs from them are far "
             f"worse, and can follow depth. Put the counts in a layer, {as_it_is} without this warning."
+        )
+    elif form.is_counts and doubts.is_evened(source.sample, source.sampled):
+        warn(
+            f"The counts in {source.name} look corrected to one depth, as by SCTransform, which makes a "
+            "false program of depth. Put the raw counts in a layer, and name it with `layer`."
+        )
+    elif not form.has_counts and doubts.shares_brightness(source.sample, source.sampled):
+        warn(
+            f"The values in {source.name} are not counts, and nearly all features rise and fall together, as "
+            "protein intensities do with each cell's brightness. That makes one false program of them all. "
+            "For intensities, pass their logarithms less each cell's typical one: `x = np.log1p(adata.X); "
+            "x -= x.mean(axis=0); adata.X = x - np.median(x, axis=1, keepdims=True)`."
         )

@@ -19,23 +19,28 @@ from srgmm._engine.counts.residuals import (
     pearson_values,
     take_genes,
 )
+from srgmm._engine.limits import MIN_SPOTS
 from srgmm._logging import announce, examples, warn
 from srgmm._options import check_choice
 
+from ..design.covariates import Sections
 from ..positions.coordinates import read_sections
 from .gene_choice import GeneChoice, Unset, choose_genes, read_mask
+from .panels import missing_in, read_panels, warn_of_gaps
 from .source import MatrixChoice, choose_matrix
-from .survey import Survey, survey
+from .survey import Survey, survey, without_broken
 
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    import pandas as pd
     from anndata import AnnData
     from numpy.typing import ArrayLike
     from scipy.sparse import csr_array
 
     from srgmm._engine.compute.arrays import Bools, Floats, Ints
     from srgmm._engine.compute.chunks import Chunks
+    from srgmm._engine.counts.panels import Panels
 
     from ..design.covariates import Design
     from ..positions.layout import Layout
@@ -54,6 +59,26 @@ class Expression:
     residuals: Residuals  # of those
     facts: Survey
     design: Design
+
+    @property
+    def section_names(self) -> list[str]:
+        """Those of the sections that have a spot in use, which are the rows of the panels."""
+        sections = self.design.sections
+        return [sections.names[code] for code in np.unique(sections.codes[self.spots])]
+
+    def with_panels(self, panels: Panels) -> Expression:
+        """Put in what is known of the panels once the programs are."""
+        return replace(self, residuals=replace(self.residuals, panels=panels))
+
+    def warn_of_gaps(self, adata: AnnData, consequence: str) -> None:
+        """Name the genes that some sections did not measure."""
+        warn_of_gaps(self.residuals.panels, self.section_names, adata.var_names[self.readable], consequence)
+
+    def missing_in(self, n_genes: int) -> pd.Categorical:
+        """List for each gene of `var` the sections that did not measure it."""
+        found, places = missing_in(self.residuals.panels, self.section_names), np.full(n_genes, -1)
+        places[self.readable] = np.arange(len(self.readable))
+        return found.take(places, allow_fill=True)
 
     def announce(self, adata: AnnData, layout: Layout, genes: str | None = None) -> None:
         """Say in one message what was read, and warn if the choice of genes is arbitrary.
@@ -82,13 +107,15 @@ def to_dense(values: Chunks, way_out: str) -> Floats:
 
 def survey_counts(adata: AnnData, layer: str | None, library_key: str | None) -> tuple[Chunks, Survey, Ints]:
     """Survey a matrix that has to be raw counts. Also returns each spot's section."""
-    sections, _ = read_sections(adata, library_key, np.ones(adata.n_obs, dtype=bool))
-    matrix = choose_matrix(adata, layer=layer, transform="deviance", mask=None, undo=False)
+    sections, names = read_sections(adata, library_key, np.ones(adata.n_obs, dtype=bool))
+    matrix = choose_matrix(
+        adata, Sections(sections, names), layer=layer, transform="deviance", mask=None, undo=False
+    )
     chunks = matrix.source.read(Threads(), None, as_counts=matrix.as_counts)
     facts = survey(chunks, sections, as_counts=matrix.as_counts)
     facts.require_counts(adata)
     announce(f"srgmm uses {matrix.describe(adata)}.", unexpected=matrix.is_unexpected)
-    return chunks, facts, sections
+    return chunks.apply(without_broken) if facts.is_missing.any() else chunks, facts, sections
 
 
 def read_expression(
@@ -111,10 +138,11 @@ def read_expression(
     check_choice("transform", transform, ("auto", "deviance", None))
     sections, (mask, column) = design.strata, read_mask(adata, mask_var)
     matrix = choose_matrix(
-        adata, layer=layer, transform=transform, mask=mask, undo=undo and transform == "auto"
+        adata, design.sections, layer=layer, transform=transform, mask=mask, undo=undo and transform == "auto"
     )
     chunks = matrix.source.read(threads or Threads(), client, as_counts=matrix.as_counts)
     facts = survey(chunks, sections, as_counts=matrix.as_counts)
+    chunks = chunks.apply(without_broken) if facts.is_missing.any() else chunks
     if matrix.as_counts and not facts.is_counts and transform == "auto":
         raise ValueError(
             f"The values in {matrix.source.name} look like {matrix.source.form.kind}, but a few are "
@@ -135,11 +163,7 @@ def read_expression(
             f"The covariates {examples(design.names)} leave nothing to fit: no gene varies beyond them."
         )
     choice = choose_genes(adata, facts, mask, column, n_top_genes, left_out=matrix.left_out)
-    if (empty := ~facts.used & (sections >= 0)).any():
-        warn(
-            f"{empty.sum():,} spots have no counts ({examples(adata.obs_names[empty])}). They are left out, "
-            "and get NaN. `scanpy.pp.filter_cells(adata, min_counts=1)` removes them."
-        )
+    _warn_of_empty(adata, design.sections, facts.used, matrix)
     values = select(chunks, facts, sections, facts.used, choice.genes, residuals=transform == "deviance")
     readable = np.flatnonzero(facts.varies & facts.finite)
     of_all = _residuals(chunks, facts, design, readable, convert)
@@ -148,22 +172,48 @@ def read_expression(
     )
 
 
+def _warn_of_empty(adata: AnnData, sections: Sections, used: Bools, matrix: MatrixChoice) -> None:
+    n_used, n_all = (
+        np.bincount(sections.codes[spots], minlength=len(sections.names))
+        for spots in (used, sections.codes >= 0)
+    )
+    is_empty = (n_used == 0) & (n_all >= MIN_SPOTS)
+    if is_empty.any():
+        warn(
+            f"The sections {examples(np.array(sections.names)[is_empty])} have no values in "
+            f"{matrix.source.name}, as when samples without it are joined to others. They are left out, and "
+            "get NaN. Name a matrix that all samples have with `layer`, such as `layer='X'`."
+        )
+    if (empty := ~used & ~np.append(is_empty, True)[sections.codes]).any():
+        warn(
+            f"{empty.sum():,} spots have no counts ({examples(adata.obs_names[empty])}). They are left out, "
+            "and get NaN. `scanpy.pp.filter_cells(adata, min_counts=1)` removes them."
+        )
+
+
 def _residuals(
     chunks: Chunks, facts: Survey, design: Design, genes: Ints, convert: Callable[..., csr_array] | None
 ) -> Residuals:
     present, strata = np.unique(design.strata[facts.used], return_inverse=True)
     depths, overall, values = np.ones(len(strata)), np.zeros(len(genes)), _narrow(chunks, facts.used, genes)
     levels, variances = np.zeros((len(present), len(genes))), facts.variance[genes]
+    panels = read_panels(facts, design, genes)
+    measured = panels.measured[panels.of_strata] if panels.have_gaps else None
+    if measured is not None:
+        variances = variances / np.average(measured, axis=0, weights=np.bincount(strata))
     if convert is not None:
         depths, shares = facts.totals[facts.used], facts.shares[present].take(genes, axis=1)
-        overall = np.bincount(strata, depths) @ shares / depths.sum()
+        sizes = np.bincount(strata, depths)
+        overall = sizes @ shares / (depths.sum() if measured is None else sizes @ measured)
         variances = np.maximum(variances / (overall * depths.mean()), 1)
+        # A gene is scaled by its share of the stratum, but where it is nearly absent it counts for less.
+        gains = 1 / np.sqrt(np.maximum(shares, overall))
         levels = shares / np.sqrt(np.maximum(shares, overall))
-        values = values.apply(partial(convert, shares=shares, overall=overall), depths, strata)
+        values = values.apply(partial(convert, shares=shares, gains=gains), depths, strata)
     covariates = orthogonalize(design.terms[facts.used], depths, strata)
     is_poisson = convert not in (None, deviance_values)
     seen, spreads = facts.n_seen[genes], np.sqrt(np.where(variances > 0, variances, 1))
-    return Residuals(values, depths, strata, covariates, overall, levels, is_poisson, seen, spreads)
+    return Residuals(values, depths, strata, covariates, overall, levels, is_poisson, seen, spreads, panels)
 
 
 def select(

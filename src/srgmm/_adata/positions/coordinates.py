@@ -8,27 +8,26 @@ import numpy as np
 import pandas as pd
 
 from srgmm._logging import examples, warn
+from srgmm._options import Default
 
+from ..container import loaded
 from . import elements
 from .fields_of_view import on_the_slide
 from .layout import Layout
 from .microns import with_scale
 from .sections import suspect_sections
+from .spacing import doubt_units
 
 if TYPE_CHECKING:
+    from collections.abc import Mapping
+
     from anndata import AnnData
     from numpy.typing import NDArray
 
     from ..container import Data
 
 
-class _Default(str):
-    """A default that can be told from the same text, given."""
-
-    __slots__ = ()
-
-
-SPATIAL = _Default("spatial")
+SPATIAL = Default("spatial")
 
 
 def read_layout(
@@ -37,7 +36,7 @@ def read_layout(
     *,
     spatial_key: str,
     library_key: str | None,
-    microns_per_unit: float | None = None,
+    microns_per_unit: float | Mapping[str, float] | None = None,
 ) -> Layout:
     """Read the coordinates, sections and scale of `adata`, which is `data` or one of its tables."""
     regions = elements.annotated_regions(data, adata)
@@ -93,13 +92,27 @@ def warn_about_layout(adata: AnnData, layout: Layout) -> None:
             f"The positions in obsm[{layout.key!r}] are local to each field of view, so the fields lie on "
             f"top of each other. {way_out} to use those on the slide, from {better.origin}."
         )
-    elif library_key is None and (suspicion := suspect_sections(adata, layout)):
-        evidence, column = suspicion
-        way_out = f"`library_key={column!r}`" if column else "a column of obs naming them as `library_key`"
+    elif suspicion := suspect_sections(adata, layout):
+        whole = "data" if library_key is None else f"groups of obs[{library_key!r}]"
         warn(
-            f"The data appear to hold several sections: {evidence}. They are treated as one, so spots of "
-            f"different sections can be neighbours. To keep them apart, pass {way_out}."
+            f"The {whole} appear to hold several sections: {suspicion.evidence}. They are treated as one, "
+            "so what sets them apart can pass for a program. To keep them apart, "
+            f"{_key_advice(suspicion.columns)}."
         )
+    if doubt := doubt_units(layout):
+        warn(f"{doubt} Until then, ranges and distances mean nothing.")
+
+
+def _key_advice(columns: list[str]) -> str:
+    if len(columns) > 1:
+        name = "_".join(map(str, columns))
+        joined = f"adata.obs[{columns!r}].astype(str).agg('_'.join, axis=1)"
+        return f"set `adata.obs[{name!r}] = {joined}`, and pass `library_key={name!r}`"
+    return (
+        f"pass `library_key={columns[0]!r}`"
+        if columns
+        else "pass a column of obs naming them as `library_key`"
+    )
 
 
 def _from_obsm(adata: AnnData, spatial_key: str) -> NDArray[np.float64]:
@@ -109,8 +122,7 @@ def _from_obsm(adata: AnnData, spatial_key: str) -> NDArray[np.float64]:
             f"obsm[{spatial_key!r}] has shape {stored.shape}, but coordinates have 2 or 3 columns. "
             "Keep only x, y and perhaps z, or set `spatial_key`."
         )
-    if hasattr(stored, "compute"):
-        stored = stored.compute()
+    stored = loaded(stored)
     if hasattr(stored, "toarray"):
         stored = stored.toarray()
     values = np.asarray(stored)

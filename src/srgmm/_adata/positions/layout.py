@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
     from .fields_of_view import Positions
 
+GIVEN = "`microns_per_unit`"
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -48,6 +50,11 @@ class Layout:
             return self.coordinates
         return self.coordinates * (self.microns / (self.microns_per_unit or 1))[self.sections, None]
 
+    def spots_by_section(self) -> list[NDArray[np.intp]]:
+        """Return each section's positions in ``obs``."""
+        sizes = np.bincount(self.sections + 1, minlength=len(self.section_names) + 1)
+        return np.split(np.argsort(self.sections, kind="stable"), np.cumsum(sizes)[:-1])[1:]
+
     def describe(self) -> str:
         """Say where the positions and their scale are from."""
         if self.microns is None:
@@ -56,7 +63,10 @@ class Layout:
 
     def params(self) -> dict[str, Any]:
         """Record how it was read."""
-        return {
+        is_by_section = self.microns_origin == GIVEN and self.microns is not None and np.ptp(self.microns) > 0
+        return (
+            {"sections": self.section_names, "microns_of_sections": self.microns} if is_by_section else {}
+        ) | {
             "spatial_key": self.key,
             "positions_replaced": self.is_unexpected,
             "library_key": self.library_key,

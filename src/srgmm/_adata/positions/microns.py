@@ -8,12 +8,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from srgmm._logging import examples
 from srgmm._options import check_positive
 
 from .elements import affine
-from .sections import VISIUM_GRID, has_grid, nearest_spots, slide_of
+from .layout import GIVEN
+from .slides import VISIUM_GRID, has_grid, slide_of
+from .spacing import nearest_spots
 
 if TYPE_CHECKING:
+    from collections.abc import Mapping
+
     from anndata import AnnData
 
     from srgmm._engine.compute.arrays import Floats, Ints
@@ -21,7 +26,6 @@ if TYPE_CHECKING:
     from .elements import Regions
     from .layout import Layout
 
-GIVEN = "`microns_per_unit`"
 _VISIUM_PITCH = 100.0  # µm from centre to centre
 _DIAMETERS = 1.3, 2.0  # in a pitch; Space Ranger's `spot_diameter_fullres` is of 55 to 70 µm
 _PIXELS = {0.2125: "Xenium", 0.108: "MERSCOPE"}  # µm, of the images that their readers align shapes to
@@ -38,13 +42,24 @@ class Scale(NamedTuple):
     origin: str
 
 
-def with_scale(adata: AnnData, layout: Layout, regions: Regions | None, given: float | None) -> Layout:
+def with_scale(
+    adata: AnnData, layout: Layout, regions: Regions | None, given: float | Mapping[str, float] | None
+) -> Layout:
     """Add the scale that was `given`, or else the one that the object has for every section."""
-    scales = []
-    for section in range(len(layout.section_names)):
+    names, scales = layout.section_names, []
+    several: Any = given if hasattr(given, "items") else dict.fromkeys(names, given)
+    by_name = {str(name): value for name, value in several.items()}
+    if lacking := [name for name in names if name not in by_name]:
+        raise KeyError(
+            f"`microns_per_unit` has no scale for the sections {examples(lacking)}, only for "
+            f"{examples(by_name)}. Give one for each section of `library_key`, and again if you rename them."
+        )
+    for section, spots in enumerate(layout.spots_by_section()):
         if given is not None:
-            scales.append(Scale(check_positive("microns_per_unit", given, finite=True), GIVEN))
-        elif found := _read_scale(adata, layout, regions, section):
+            scales.append(
+                Scale(check_positive("microns_per_unit", by_name[names[section]], finite=True), GIVEN)
+            )
+        elif found := _read_scale(adata, layout, regions, section, spots):
             scales.append(found)
         else:
             return layout
@@ -55,9 +70,10 @@ def with_scale(adata: AnnData, layout: Layout, regions: Regions | None, given: f
     )
 
 
-def _read_scale(adata: AnnData, layout: Layout, regions: Regions | None, section: int) -> Scale | None:
+def _read_scale(
+    adata: AnnData, layout: Layout, regions: Regions | None, section: int, spots: Ints
+) -> Scale | None:
     """Look for one section's scale. Whatever can be checked against its coordinates is."""
-    spots = np.flatnonzero(layout.sections == section)
     probes = spots[:: 1 + len(spots) // _N_PROBES]
     return (
         _from_lattice(adata, layout.coordinates[probes, :2], probes)

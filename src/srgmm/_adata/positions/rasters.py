@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from itertools import product
+from pathlib import Path
 from typing import Any
+from weakref import ref
 
 import numpy as np
 import pandas as pd
 
 _TILE = 1024
-_N_REMEMBERED = 256  # a slide can have a raster for each field of view
-_centroids: dict[str, pd.DataFrame] = {}  # by Dask's name for the array, which follows its content
+_centroids: dict[int, tuple[ref[Any], Any, pd.DataFrame]] = {}  # by the identity of the Dask array
 
 
 def resolutions(element: Any) -> list[Any]:
@@ -29,14 +30,21 @@ def full_resolution(element: Any) -> Any:
 
 def label_centroids(raster: Any) -> pd.DataFrame:
     """Return the centre of each label in pixels, with the columns x, y and perhaps z."""
-    name = getattr(raster.data, "name", None)
-    if name is None:
+    array = raster.data
+    if not hasattr(array, "dask"):
         return _find_centroids(raster)
-    if name not in _centroids:
-        if len(_centroids) >= _N_REMEMBERED:
-            _centroids.clear()
-        _centroids[name] = _find_centroids(raster)
-    return _centroids[name]
+    # Dask's name for an array in Zarr follows its path and not its content, so the files are looked at too.
+    key, state = id(array), (array.name, _file_states(raster))
+    if key not in _centroids or _centroids[key][1] != state:
+        _centroids[key] = ref(array, lambda _: _centroids.pop(key, None)), state, _find_centroids(raster)
+    return _centroids[key][2]
+
+
+def _file_states(raster: Any) -> int:
+    from spatialdata import get_dask_backing_files
+
+    states = (file.stat() for folder in get_dask_backing_files(raster) for file in Path(folder).rglob("*"))
+    return hash(frozenset((state.st_ino, state.st_size, state.st_mtime_ns) for state in states))
 
 
 def _find_centroids(raster: Any) -> pd.DataFrame:

@@ -1,9 +1,8 @@
-"""Notice that data given as one section hold several."""
+"""Notice that what is given as one section holds several, and find the key that would part them."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,139 +11,157 @@ from srgmm._logging import examples
 from srgmm._text import plain_name
 
 from .fields_of_view import are_stacked, is_field_column
+from .slides import USUAL_NAMES, VISIUM_GRID, groupings, has_grid, is_usual, libraries, library_column
+from .spacing import nearest_spots
 
 if TYPE_CHECKING:
-    from collections.abc import Collection
-
     from anndata import AnnData
-    from numpy.typing import NDArray
+
+    from srgmm._engine.compute.arrays import Floats, Ints
 
     from .layout import Layout
 
-_USUAL_NAMES = ("library", "section", "slice", "slide", "sample", "batch")
-VISIUM_GRID = ["array_row", "array_col"]
-_N_PROBES = 10_000
+_FEWEST_SPOTS = 20  # of a section
+_N_SAMPLED, _N_NEIGHBORS = 20_000, 6
+_TOUCHING = 0.1  # times the root of the number of spots; a straight border has over ten times as many
+_LEAST_APART = 0.1  # of the spots lie outside the largest group; fewer are a crumb of the tissue
+_SPACED = 0.45  # the closest twentieth of the gaps over their median; random points have 0.27
+_MOST_COLUMNS = 3
 
 
-def libraries(adata: AnnData, key: str = "spatial") -> dict[str, Mapping[str, Any]]:
-    """Return the entries of ``uns[key]`` that describe a slide, as squidpy stores them."""
-    entries = adata.uns.get(key)
-    if not isinstance(entries, Mapping):
-        return {}
-    return {name: entry for name, entry in entries.items() if isinstance(entry, Mapping)}
+class Suspicion(NamedTuple):
+    """Why there seem to be more sections, and the columns that together name them."""
+
+    evidence: str
+    columns: list[str]
 
 
-def library_column(obs: pd.DataFrame, names: Collection[str]) -> str | None:
-    """Find the column of `obs` whose values are all among the `names` of libraries.
-
-    Libraries can be named by numbers, so a column of numbers counts only under a name for sections.
-    """
-    matches = {}
-    for column, values in _groupings(obs).items():
-        is_text = values.dtype.kind not in "biu" and plain_name(column) != "intissue"
-        if (is_text or _is_usual(column) or is_field_column(column)) and str(values.iloc[0]) in names:
-            found = {str(value) for value in values.unique()}
-            if found <= set(names):
-                matches[column] = _is_usual(column), len(found)
-    return max(matches, key=lambda column: matches[column], default=None)
-
-
-def slide_of(adata: AnnData, layout: Layout, section: int) -> tuple[str, Mapping[str, Any]]:
-    """Return the name and the entry of ``uns`` of the slide whose pixels a section is in, or nothing."""
-    slides, names = libraries(adata, layout.key), [layout.section_names[section]]
-    if not slides or layout.key not in adata.obsm or layout.is_unexpected:
-        return "", {}
-    if names[0] not in slides:
-        if column := library_column(adata.obs, slides):
-            names = [str(name) for name in adata.obs[column][layout.sections == section].unique()]
-        else:
-            names = list(slides) if len(layout.section_names) == 1 else []
-    return (names[0], slides[names[0]]) if len(names) == 1 else ("", {})
-
-
-def has_grid(obs: pd.DataFrame) -> bool:
-    """Tell whether each spot has a place on an array."""
-    return all(name in obs and obs[name].dtype.kind in "iu" and not obs[name].hasnans for name in VISIUM_GRID)
+def suspect_sections(adata: AnnData, layout: Layout) -> Suspicion | None:
+    """Judge each section by itself, and then the sections that a better key would give."""
+    obs = groupings(adata.obs)
+    found = _from_slides(adata, layout, obs) if layout.library_key is None else None
+    given = [] if layout.library_key is None else [layout.library_key]
+    found = found or _within(obs, layout, layout.spots_by_section())
+    if (
+        found is None
+        and not given
+        and len(slides := libraries(adata)) > 1
+        and not library_column(obs, slides)
+    ):
+        return Suspicion(f"uns['spatial'] has {examples(slides)}", [])
+    if found is None or not found.columns:
+        return found
+    columns = [*given, *found.columns]
+    while (
+        len(columns) < _MOST_COLUMNS
+        and (more := _within(obs, layout, _parts(adata, layout, columns)))
+        and more.columns
+    ):
+        columns += more.columns
+    n_parts = len(_parts(adata, layout, columns))
+    alone = (column for column in columns if len(_parts(adata, layout, [column])) == n_parts)
+    return found._replace(columns=next(([column] for column in alone), columns))
 
 
-def _groupings(obs: pd.DataFrame) -> pd.DataFrame:
-    """Keep the columns that could name groups of spots."""
-    kinds = {"string", "integer", "boolean", "categorical"}
-    return obs.loc[:, [pd.api.types.infer_dtype(values) in kinds for _, values in obs.items()]]
+def _parts(adata: AnnData, layout: Layout, columns: list[str]) -> list[Ints]:
+    placed = np.flatnonzero(layout.sections >= 0)
+    groups = adata.obs[columns].iloc[placed].groupby(columns, observed=True, sort=False)
+    return [placed[rows] for rows in groups.indices.values()]
 
 
-def _is_usual(column: object) -> bool:
-    return plain_name(column).removesuffix("id").removesuffix("name") in _USUAL_NAMES
-
-
-def suspect_sections(adata: AnnData, layout: Layout) -> tuple[str, str | None] | None:
-    """Return the evidence of several sections and the column that names them, or `None` without any."""
+def _from_slides(adata: AnnData, layout: Layout, obs: pd.DataFrame) -> Suspicion | None:
+    """Go by what the object says of itself."""
     if layout.separate_regions is not None:
         evidence = "the table annotates elements that overlap or share no coordinate system"
-        return evidence, layout.separate_regions
-
-    placed = layout.sections >= 0
-    obs = _groupings(adata.obs).loc[placed]
-    slides = libraries(adata)
-    several_slides = f"uns['spatial'] has {examples(slides)}" if len(slides) > 1 else None
-    if several_slides and (column := library_column(obs, slides)):
-        laid_out = is_field_column(column) and not are_stacked(
-            layout.coordinates[placed], pd.factorize(obs[column])[0]
-        )
-        if obs[column].nunique() > 1 and not laid_out:
-            return several_slides, column
-        several_slides = None  # the fields of one slide, or the slides that subsetting left in uns
-
-    # Slides from different scans may lie anywhere in pixels, but they share the array's grid.
-    positions = obs[VISIUM_GRID].to_numpy(dtype=np.float64) if has_grid(obs) else layout.coordinates[placed]
-    if column := _named_column(obs):
-        return f"obs[{column!r}] has {obs[column].nunique():,} values", column
-    if column := _stacked_column(obs, positions):
-        return f"the groups of obs[{column!r}] lie on top of each other", column
-    if has_grid(obs) and obs.duplicated(VISIUM_GRID).mean() > 0.1:
-        return "many spots share their `array_row` and `array_col`", None
-    return (several_slides, None) if several_slides else None
-
-
-def _named_column(obs: pd.DataFrame) -> str | None:
-    """Find a column that splits the spots into large groups, under a name that is usual for sections."""
-    columns = [x for x, values in obs.items() if _is_usual(x) and 1 < values.nunique() <= len(obs) / 10]
-    ranks = {x: next(i for i, usual in enumerate(_USUAL_NAMES) if usual in plain_name(x)) for x in columns}
-    return min(ranks, key=lambda column: ranks[column], default=None)
-
-
-def _stacked_column(obs: pd.DataFrame, positions: NDArray[np.float64]) -> str | None:
-    """Find a column whose groups interleave as only superimposed sections do.
-
-    The spots of a section keep their distance, so the closest pairs of a stack join different sections.
-    Close pairs share a cell type or a domain at least as often as chance would have it.
-    """
-    if obs.empty or len(obs) < 2:
-        return None
-    spots, neighbors, distances = nearest_spots(positions)
-    limit = np.quantile(distances, 0.25)
-    close = distances <= limit
-    for column, values in obs.items():
-        codes, _ = pd.factorize(values.iloc[np.concatenate([spots, neighbors])], use_na_sentinel=False)
-        own, other = codes.reshape(2, -1)
-        shares = np.bincount(own) / len(own)
-        by_chance = close.sum() * (shares @ shares)
-        if by_chance < 10 or np.count_nonzero((own == other)[close]) > 0.2 * by_chance:
-            continue
-        # The rows of a lattice pass that test too, but each is no sparser than the whole.
-        largest = values.isin(values.mode(dropna=False).iloc[:1]).to_numpy(dtype=bool)
-        if limit < 0.5 * np.median(nearest_spots(positions[largest])[2]):
-            return column
+        return Suspicion(evidence, [layout.separate_regions])
+    placed, slides = layout.sections >= 0, libraries(adata)
+    if len(slides) > 1 and (column := library_column(obs.loc[placed], slides)):
+        codes = pd.factorize(obs[column][placed])[0]
+        laid_out = is_field_column(column) and not are_stacked(layout.coordinates[placed], codes)
+        if codes.max() > 0 and not laid_out:  # else the fields of one slide, or what subsetting left in uns
+            return Suspicion(f"uns['spatial'] has {examples(slides)}", [column])
     return None
 
 
-def nearest_spots(
-    positions: NDArray[np.float64],
-) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.float64]]:
-    """Return a sample of the spots, the nearest other spot of each, and the distance to it."""
+def _within(obs: pd.DataFrame, layout: Layout, sections: list[Ints]) -> Suspicion | None:
+    """Return the first thing that speaks against any of the `sections`."""
+    # Usual names come first, since several columns can part the same sections.
+    ranks = {x: [usual in plain_name(x) and is_usual(x) for usual in USUAL_NAMES] for x in obs}
+    codes = {
+        x: pd.factorize(obs[x], use_na_sentinel=False)[0]
+        for x in sorted(obs, key=ranks.__getitem__, reverse=True)
+    }
+    # Slides from different scans may lie anywhere in pixels, but they share the array's grid.
+    grid = obs[VISIUM_GRID].to_numpy(dtype=np.float64) if has_grid(obs) else None
+    for spots in (spots for spots in sections if len(spots) >= _FEWEST_SPOTS):
+        own = {
+            x: np.unique(values[spots], return_inverse=True)[1]
+            for x, values in codes.items()
+            if np.ptp(values[spots])
+        }
+        own = {x: groups for x, groups in own.items() if groups.max() < len(spots) / 10}
+        if own:
+            places = _Places(layout.coordinates[spots] if grid is None else grid[spots], len(sections))
+            if column := next((x for x, groups in own.items() if places.are_stacked(groups)), None):
+                return Suspicion(f"the groups of obs[{column!r}] lie on top of each other", [column])
+            if apart := _lie_apart(own, layout.coordinates[spots]):
+                also = f", as do those of {examples(apart[1:], 3)}" if apart[1:] else ""
+                return Suspicion(
+                    f"the groups of obs[{apart[0]!r}] lie apart like the cores of an array{also}", apart[:1]
+                )
+            if column := next(
+                (x for x, groups in own.items() if is_usual(x) and not places.are_mixed(groups)), None
+            ):
+                return Suspicion(f"obs[{column!r}] has {own[column].max() + 1:,} values", [column])
+        if grid is not None and len(np.unique(grid[spots] @ [1, 1j])) < 0.9 * len(spots):
+            return Suspicion("many spots share their `array_row` and `array_col`", [])
+    return None
+
+
+class _Places:
+    """The closest pairs of spots. Those of one section keep their distance, and those of a stack do not."""
+
+    def __init__(self, positions: Floats, n_tested: int) -> None:
+        spots, neighbors, distances = nearest_spots(positions)
+        least, self._limit, usual = np.quantile(distances, [0.05, 0.25, 0.5])
+        self._positions, self._are_spaced = positions, least > _SPACED * usual
+        self._pairs = spots[distances <= self._limit], neighbors[distances <= self._limit]
+        self._fewest = 10 + 3 * np.log(n_tested)
+
+    def _alike(self, groups: Ints) -> tuple[int, float]:
+        """Count the close pairs that share their group, and those that chance would give."""
+        first, second = (groups[spots] for spots in self._pairs)
+        return int(np.sum(first == second)), len(first) * np.square(np.bincount(groups) / len(groups)).sum()
+
+    def are_stacked(self, groups: Ints) -> bool:
+        """Close pairs share a type of cell or a domain at least by chance, and a section hardly ever."""
+        n_alike, by_chance = self._alike(groups)
+        if by_chance < self._fewest or n_alike > 0.2 * by_chance:
+            return False
+        # The rows of a lattice pass that test too, but each is no sparser than the whole.
+        largest = self._positions[groups == np.bincount(groups).argmax()]
+        return bool(self._limit < 0.5 * np.median(nearest_spots(largest)[2]))
+
+    def are_mixed(self, groups: Ints) -> bool:
+        """Tell whether the groups are strewn over what can only be one section."""
+        n_alike, by_chance = self._alike(groups)
+        return bool(self._are_spaced and by_chance / 2 < n_alike < (by_chance + len(self._pairs[0])) / 2)
+
+
+def _lie_apart(columns: dict[str, Ints], positions: Floats) -> list[str]:
+    """Return the columns whose groups do not touch, the finest first. Fields of one tissue often do not."""
     from scipy.spatial import KDTree
 
-    spots = np.random.default_rng(0).permutation(len(positions))[:_N_PROBES]
-    distances, found = KDTree(positions, balanced_tree=False).query(positions[spots], k=2)
-    # Of two spots at one position, either may come first.
-    return spots, np.where(found[:, 0] == spots, found[:, 1], found[:, 0]), distances[:, 1]
+    spots = np.random.default_rng(0).permutation(len(positions))[:_N_SAMPLED]
+    near = spots[KDTree(positions[spots]).query(positions[spots], _N_NEIGHBORS + 1)[1]]
+    found = {}
+    for column, groups in columns.items():
+        sizes, n_touching = np.bincount(groups), np.ptp(groups[near], axis=1).astype(bool).sum()
+        is_large = np.median(sizes) >= _FEWEST_SPOTS and sizes.max() < (1 - _LEAST_APART) * len(groups)
+        if (
+            is_large
+            and n_touching < _TOUCHING * np.sqrt(len(spots) * (len(sizes) - 1))
+            and not is_field_column(column)
+        ):
+            found[column] = len(sizes)
+    return sorted(found, key=lambda column: -found[column])

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from srgmm._genesets._identifiers import is_bundled
 from srgmm._text import plain_name
 
 from ..columns import gene_names
@@ -21,15 +22,36 @@ if TYPE_CHECKING:
 
     from .slots import Slots
 
-_IDENTIFIER = re.compile(r"ENS[A-Z]*G\d+|\d+$")
-_SYMBOL_COLUMNS = {"symbol", "symbols", "genesymbol", "genesymbols", "genename", "genenames", "featurename"}
+_IDENTIFIER = re.compile(r"(?:ENS[A-Z]*G|FBgn|WBGene|AT[1-5CM]G|(?:MGI|HGNC):)\d+|\d+$")
+_SYMBOL_COLUMN = re.compile(r"symbol|(?:gene|feature)names?$")
+_LEAST_KNOWN = 0.25  # of a column's values are symbols; many genes have none
+_N_PROBES = 500
 
 
-def shown_names(adata: AnnData) -> NDArray[np.object_]:
-    """Return ``var_names``, with symbols from a column of ``var`` in the place of mere identifiers."""
-    is_identifier = np.array([_IDENTIFIER.match(str(name)) is not None for name in adata.var_names])
-    column = next((name for name in adata.var if plain_name(name) in _SYMBOL_COLUMNS), None)
+def shown_names(adata: AnnData, gene_symbols: str | None) -> NDArray[np.object_]:
+    """Return the column `gene_symbols`, or else ``var_names`` with symbols for its mere identifiers."""
+    if gene_symbols is not None:
+        return gene_names(adata, gene_symbols)
+    is_identifier = np.array(
+        [_IDENTIFIER.match(str(name)) is not None for name in adata.var_names], dtype=bool
+    )
+    column = _symbol_column(adata.var[is_identifier]) if is_identifier.any() else None
     return np.where(is_identifier, gene_names(adata, column), gene_names(adata, None))
+
+
+def _symbol_column(var: pd.DataFrame) -> str | None:
+    """Take the column with the most human or mouse symbols. For other organisms, go by its name."""
+    probes, shares = var.iloc[:: 1 + len(var) // _N_PROBES], {}
+    for name, values in probes.items():
+        if values.dtype.kind not in "biuf":
+            words = {str(word) for word in values.dropna() if not _IDENTIFIER.match(str(word))}
+            is_named = _SYMBOL_COLUMN.search(plain_name(name)) is not None
+            shares[name] = (sum(map(is_bundled, words)) + is_named * _LEAST_KNOWN * 2 * len(words)) / len(
+                probes
+            )
+    return max(
+        (name for name in shares if shares[name] >= _LEAST_KNOWN), key=shares.__getitem__, default=None
+    )
 
 
 def ranked_genes(adata: AnnData, slots: Slots) -> dict[str, Ints]:
@@ -42,11 +64,13 @@ def ranked_genes(adata: AnnData, slots: Slots) -> dict[str, Ints]:
     return {name: ranking[labels[ranking] == k] for k, name in enumerate(slots.clusters(adata))}
 
 
-def short_names(adata: AnnData, slots: Slots, n_top: int = 3, width: int = 30) -> pd.Series:
+def short_names(
+    adata: AnnData, slots: Slots, gene_symbols: str | None, n_top: int = 3, width: int = 30
+) -> pd.Series:
     """Name each cluster by its top genes, as many as fit in `width` letters."""
     if slots.key not in adata.var:
         return pd.Series("", slots.clusters(adata), dtype=object)
-    names, found = shown_names(adata), {}
+    names, found = shown_names(adata, gene_symbols), {}
     for (label, genes), background in zip(
         ranked_genes(adata, slots).items(), is_background(adata, slots), strict=True
     ):

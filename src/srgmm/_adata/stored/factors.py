@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
+from ..container import loaded
 from .clusters import read_map
 
 if TYPE_CHECKING:
@@ -84,4 +85,4 @@ def _factor(adata: AnnData, slots: Slots, cluster: str | int) -> sparse.csr_arra
         raise KeyError(
             f"obsp[{slots.factor(label)!r}] or obsm[{slots.order!r}] is gone. Run `srgmm.tl.srgmm` again."
         )
-    return sparse.csr_array(adata.obsp[slots.factor(label)])
+    return sparse.csr_array(loaded(adata.obsp[slots.factor(label)]))

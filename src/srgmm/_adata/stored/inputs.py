@@ -8,18 +8,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from srgmm._engine.study.coverage import with_absent_programs
+
 from ..columns import gene_labels
-from ..design.covariates import read_design
+from ..design.covariates import Sections, read_design
 from ..expression.source import choose_matrix
+from ..expression.survey import without_broken
 from ..expression.values import read_expression
 from ..positions.coordinates import SPATIAL, read_layout
-from ..positions.microns import GIVEN
-from .clusters import is_background, labels_and_weights, members_among
+from ..positions.layout import GIVEN
+from .clusters import is_background, is_scored, labels_and_weights, members_among, read_map
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
-    from srgmm._engine.compute.arrays import Floats, Ints
+    from srgmm._engine.compute.arrays import Bools, Floats
     from srgmm._engine.compute.threads import Threads
     from srgmm._engine.mixture.members import Members
 
@@ -35,6 +38,8 @@ def fitted_layout(data: Data, adata: AnnData, slots: Slots) -> Layout:
     was_derived = params.get("positions_replaced") and params["spatial_key"] == SPATIAL
     spatial_key = SPATIAL if was_derived else params["spatial_key"]
     given = params["microns_per_unit"] if params.get("microns_from") == GIVEN else None
+    if "microns_of_sections" in params:
+        given = dict(zip(params["sections"], params["microns_of_sections"], strict=True))
     library_key, unit = params.get("library_key"), params.get("microns_per_unit")
     layout = read_layout(
         data, adata, spatial_key=spatial_key, library_key=library_key, microns_per_unit=given
@@ -42,14 +47,24 @@ def fitted_layout(data: Data, adata: AnnData, slots: Slots) -> Layout:
     return layout if unit is None else replace(layout, microns_per_unit=float(unit))
 
 
+def fitted_spots(adata: AnnData, slots: Slots, layout: Layout) -> Bools:
+    """Mark the spots that are placed, but for those that the fit left out for want of counts."""
+    maps = [
+        ~np.isnan(read_map(adata, column))
+        for column in map(slots.mean, slots.clusters(adata))
+        if column in adata.obs
+    ]
+    return (layout.sections >= 0) & (np.any(maps, axis=0) if np.any(maps) else True)
+
+
 def fitted_expression(
-    adata: AnnData, slots: Slots, pieces: Ints, threads: Threads, **options: Any
+    adata: AnnData, slots: Slots, sections: Sections, threads: Threads, **options: Any
 ) -> Expression:
-    """Read the values as the fit did, but centred within `pieces`. Spots whose piece is -1 are left out."""
+    """Read the values as the fit did, but centred within these `sections`."""
     params = slots.summary(adata)["params"]
-    return read_expression(
+    expression = read_expression(
         adata,
-        read_design(adata, pieces, options.pop("covariates", params.get("covariates"))),
+        read_design(adata, sections, params.get("covariates")),
         layer=params.get("layer"),
         transform=None if params["transform"] == "none" else "auto",
         mask_var=gene_labels(adata, slots.key).notna().to_numpy(),
@@ -57,20 +72,25 @@ def fitted_expression(
         threads=threads,
         **options,
     )
+    members = read_members(adata, slots, expression)
+    return expression.with_panels(with_absent_programs(expression.residuals.panels, members))
 
 
-def fitted_totals(adata: AnnData, slots: Slots, threads: Threads) -> Floats:
+def fitted_totals(adata: AnnData, slots: Slots, sections: Sections, threads: Threads) -> Floats:
     """Return each spot's total, of the counts that the fit read."""
     layer = slots.summary(adata)["params"].get("layer")
     mask = gene_labels(adata, slots.key).notna().to_numpy()
-    matrix = choose_matrix(adata, layer=layer, transform="auto", mask=mask, undo=True)
+    matrix = choose_matrix(adata, sections, layer=layer, transform="auto", mask=mask, undo=True)
     chunks = matrix.source.read(threads, None, as_counts=matrix.as_counts)
-    return np.concatenate(chunks.apply(lambda rows: rows.sum(axis=1)).compute())
+    return np.concatenate(chunks.apply(lambda rows: without_broken(rows).sum(axis=1)).compute())
 
 
 def read_members(adata: AnnData, slots: Slots, expression: Expression) -> Members:
-    """Find the stored clusters in the expression."""
-    return members_among(expression.readable, *labels_and_weights(adata, slots), is_background(adata, slots))
+    """Find the stored clusters in the expression. Those that a projection did not score have no genes."""
+    members = members_among(
+        expression.readable, *labels_and_weights(adata, slots), is_background(adata, slots)
+    )
+    return members.among((is_scored(adata, slots) | members.background)[members.labels])
 
 
 def read_programs(adata: AnnData, slots: Slots, expression: Expression) -> tuple[Members, list[str]]:

@@ -45,6 +45,8 @@ class Slots:
     probabilities = _Slot()  # varm
     loadings = _Slot()  # varm, since format 2
     scores = _Slot()  # obsm, since format 2
+    levels = _Slot()  # obsm, since format 3
+    missing_in = _Slot()  # var, if the sections have different panels
     regions = _Slot()  # obsm, by pattern since format 3: the map of each covariance
     order = _Slot()  # obsm: each spot's section, and its or its pool's rank in the order of the factors
     reference_loading = _Slot()  # var, of a projection: the gene's weight in the fit that was projected
@@ -142,7 +144,8 @@ class Slots:
         ):
             adata.uns.pop(entry, None)
         of_fit = (adata.obsm, self.order), (adata.obsm, self.regions), (adata.varm, self.probabilities)
-        for store, entry in (*of_fit, (adata.obs, self.seen), (adata.var, self.reference_loading)):
+        of_projection = (adata.obs, self.seen), (adata.var, self.reference_loading)
+        for store, entry in (*of_fit, *of_projection, (adata.var, self.missing_in)):
             if entry in store:
                 del store[entry]
 

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
     from srgmm._engine.compute.arrays import Ints
     from srgmm._engine.fit import Result
+    from srgmm._engine.study.spot_maps import SpotMaps
 
     from ..expression.values import Expression
     from ..positions.layout import Layout
@@ -43,7 +44,7 @@ def write_result(
         (adata.var, slots.margin, spread(clustering.margins, labelled, adata.n_vars)),
         (adata.varm, slots.probabilities, spread(clustering.probabilities, labelled, adata.n_vars)),
         (adata.varm, slots.loadings, spread(result.loadings, genes, adata.n_vars, 0)),
-        (adata.obsm, slots.scores, spread(result.scores, spots, adata.n_obs, 0)),
+        *map_entries(adata, slots, result.maps, read),
         (adata.obsm, slots.order, spread(order, spots, adata.n_obs, -1)),
         (adata.uns, slots.key, provenance(params) | _summary(result, names) | extras),
     ]
@@ -57,6 +58,17 @@ def write_result(
     for name, factor in zip(names, result.factors, strict=True):
         entries.append((adata.obsp, slots.factor(name), _spread_square(factor, spots[holders], adata.n_obs)))
     replace_slots(adata, slots, entries)
+
+
+def map_entries(adata: AnnData, slots: Slots, maps: SpotMaps, read: Expression) -> list[tuple[Any, str, Any]]:
+    """Return the entries of the scores and the levels, and of the genes that some sections lack."""
+    entries = [
+        (adata.obsm, slots.scores, spread(maps.scores, read.spots, adata.n_obs, 0)),
+        (adata.obsm, slots.levels, spread(maps.levels, read.spots, adata.n_obs)),
+    ]
+    if read.residuals.panels.have_gaps:
+        entries.append((adata.var, slots.missing_in, read.missing_in(adata.n_vars)))
+    return entries
 
 
 def replace_slots(adata: AnnData, slots: Slots, entries: list[tuple[Any, str, Any]]) -> None:

@@ -10,14 +10,32 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
 
 MEMBERSHIP, ROOT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_MEMORY_FILES = (
+    ("memory.max", "memory.current", ""),
+    ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
+)
 
 
-def memory_limit() -> float:
-    """Return the bytes allowed, which may be infinite."""
-    names = ("memory.max", "memory.limit_in_bytes")
-    return min(
-        (_numbers(folder / name)[0] for folder in _folders("memory") for name in names), default=math.inf
-    )
+def memory_left(own_use: float) -> float:
+    """Return the bytes that are still allowed, which may be infinite.
+
+    All processes of a group count against its limit, but files that it has only cached do not.
+    """
+    left = [math.inf]
+    for folder in _folders("memory"):
+        for limit, usage, prefix in _MEMORY_FILES:
+            [used], cached = _numbers(folder / usage), _cached(folder, prefix)
+            left.append(_numbers(folder / limit)[0] - max(used - cached if used < math.inf else 0, own_use))
+    return min(left)
+
+
+def _cached(folder: Path, prefix: str) -> float:
+    try:
+        words = (folder / "memory.stat").read_text().split()
+    except OSError:
+        return 0
+    entries = dict(zip(words[::2], words[1::2], strict=False))
+    return sum(float(entries.get(f"{prefix}{state}_file", 0)) for state in ("active", "inactive"))
 
 
 def cpu_limit() -> float:

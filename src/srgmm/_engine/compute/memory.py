@@ -2,12 +2,12 @@
 
 import psutil
 
-from .cgroups import memory_limit
+from .cgroups import memory_left
 
 
 def available_bytes() -> float:
     """Return the free memory, within the limit of the container or the job if there is one."""
-    return min(psutil.virtual_memory().available, memory_limit() - psutil.Process().memory_info().rss)
+    return min(psutil.virtual_memory().available, memory_left(psutil.Process().memory_info().rss))
 
 
 def require_memory(n_bytes: float, job: str, way_out: str) -> None:

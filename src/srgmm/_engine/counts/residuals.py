@@ -18,8 +18,9 @@ from scipy import sparse
 from .deviance import residuals_of_entries, residuals_of_zeros
 
 if TYPE_CHECKING:
-    from ..compute.arrays import Floats, Ints
+    from ..compute.arrays import Bools, Floats, Ints
     from ..compute.chunks import Chunks
+    from .panels import Panels
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,12 @@ class Residuals:
     is_poisson: bool  # whether the residuals of a gene with no pattern are known to have variance 1
     n_seen: Floats  # (genes,) the spots at which `values` is not zero
     spreads: Floats  # (genes,) about the standard deviation of the residuals
+    panels: Panels
+
+    @property
+    def measured(self) -> Bools | None:
+        """``(strata, genes)``, unless all sections have one panel."""
+        return self.panels.measured[self.panels.of_strata] if self.panels.have_gaps else None
 
     def take(self, genes: Ints) -> Residuals:
         """Keep some of the genes."""
@@ -46,6 +53,7 @@ class Residuals:
             levels=self.levels[:, genes],
             n_seen=self.n_seen[genes],
             spreads=self.spreads[genes],
+            panels=self.panels.take(genes),
         )
 
     def dense(self, genes: Ints, means: Floats, slopes: Floats, scales: Floats) -> Chunks:
@@ -112,25 +120,23 @@ def pearson_values(
     strata: Ints,
     *,
     shares: Floats,
-    overall: Floats,
+    gains: Floats,
     knee: bool = True,
 ) -> sparse.csr_array:
     """Return the ``v`` of Pearson residuals, whose mean is zero at any depth.
 
     Past a `knee` a count grows only logarithmically, so that a few bright spots do not outweigh the others.
-    A gene is scaled by its share of the stratum, but no more than by its `overall` share: where it is nearly
-    absent it should count for less.
+    `shares` and `gains` are ``(strata, genes)``.
     """
     from . import loops
 
-    (present, strata), values = np.unique(strata, return_inverse=True), np.empty(counts.nnz)
-    gains = 1 / np.sqrt(np.maximum(shares[present], overall))
-    loops.pearson(loops.Columns.of(counts), depths, strata, shares[present], gains, knee, values)
+    values = np.empty(counts.nnz)
+    loops.pearson(loops.Columns.of(counts), depths, strata, shares, gains, knee, values)
     return sparse.csr_array((values, counts.indices, counts.indptr), shape=counts.shape)
 
 
 def deviance_values(
-    counts: sparse.csr_array, depths: Floats, strata: Ints, *, shares: Floats, overall: Floats
+    counts: sparse.csr_array, depths: Floats, strata: Ints, *, shares: Floats, gains: Floats
 ) -> sparse.csr_array:
     """Return the ``v`` of binomial deviance residuals. Those of zeros go as ``√d``, so they drop out."""
     spots = np.repeat(np.arange(len(depths)), np.diff(counts.indptr))

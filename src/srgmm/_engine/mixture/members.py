@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .interface import N_HUBS, weightiest
 
@@ -38,6 +39,14 @@ class Members(NamedTuple):
         labels = np.full(n_genes, len(self.background))
         labels[self.genes] = self.labels
         return labels
+
+    def matrix(self, n_genes: int) -> sparse.csr_array:
+        """Return the weights ``(K, columns)``."""
+        return sparse.csr_array((self.weights, (self.labels, self.genes)), (len(self.background), n_genes))
+
+    def among(self, kept: Bools) -> Members:
+        """Keep some of the genes. A cluster can be left with none."""
+        return Members(self.genes[kept], self.labels[kept], self.weights[kept], self.background)
 
     def outside_programs(self, n_genes: int) -> Bools:
         """Mark the columns that are in no program."""

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 MIN_EVIDENCE = 5.0  # log odds; chance reaches that less than once in a hundred times
 _JOINING_Z = (2.5, 3.5)  # of a seed, whose map is still rough, and of a program
 _SAME_MAP = 0.75  # the correlation, freed of noise, above which two programs do not come apart reliably
+_LEAST_OVERLAP = 0.02  # of the tissue; a correlation on less would be mostly chance
 _GRACE = 2  # passes in which a seed can grow before it is judged
 _MAX_PASSES = 8
 _FEW = 0.02  # of the genes; about half as many lie at the threshold, and go in and out for ever
@@ -100,15 +101,18 @@ def merge_copies(core: Core, programs: Programs) -> tuple[Programs, Maps]:
     products = maps.products(core.band_weights)
     products -= np.diag(maps.own_energies @ core.band_weights)
     squares, fourths, names = (weights**2).sum(axis=1), (weights**4).sum(axis=1), np.arange(programs.number)
+    pairs = core.coefficients.overlaps(weights**2, core.band_weights) * np.outer(squares, squares)
     while True:
+        # Genes are correlated only in the sections that measured both.
+        full = products / np.maximum(pairs / np.outer(squares, squares), _LEAST_OVERLAP)
         # The pairs of a gene with itself are missing from the diagonal, and are filled in by proportion.
-        within = np.maximum(products.diagonal(), 1e-9) / np.maximum(1 - fourths / squares**2, 1e-3)
-        similarities = np.triu(products, 1) / np.sqrt(np.outer(within, within))
+        within = np.maximum(full.diagonal(), 1e-9) / np.maximum(1 - fourths / squares**2, 1e-3)
+        similarities = np.triu(full, 1) / np.sqrt(np.outer(within, within))
         heir, other = np.unravel_index(similarities.argmax(), similarities.shape)
         if similarities[heir, other] < _SAME_MAP:
             merged = programs.renamed(names)
             return merged, maps if merged.number == programs.number else maps_of(core, merged)
-        for totals in (products, products.T, squares, fourths):
+        for totals in (products, products.T, pairs, pairs.T, squares, fourths):
             totals[heir] += totals[other]
         products[other] = products[:, other] = 0
         names[names == other] = heir

@@ -25,10 +25,42 @@ class Coefficients(CutMatrix):
     strata: Ints  # (cuts,)
     shares: Floats  # (genes,) of all counts
     levels: Floats  # (strata, genes) see `Residuals`
+    measured: Bools | None  # (strata, genes) likewise
     votes: Floats  # (genes,) the shares, capped so that no gene speaks for the background alone
     outside: Floats  # (cuts,) `shift_of` the genes that were left out of `columns`; see `narrow`
     n_all: int  # the number of those that have a vote
     coarse_noise: float = 1.0  # see `halved`
+
+    @cached
+    def cells(self) -> np.ndarray:
+        """Each cut's place among ``(bands, strata)``."""
+        return (self.bands.astype(np.int64) * len(self.levels) + self.strata).astype(np.uint32)
+
+    @cached
+    def n_cuts(self) -> Ints:
+        """The number of cuts ``(bands, strata)``."""
+        return np.bincount(self.cells, minlength=len(self.sizes) * len(self.levels)).reshape(
+            len(self.sizes), -1
+        )
+
+    @cached
+    def n_measured(self) -> np.ndarray:
+        """The number of cuts in each band at which each gene was measured, or one row for all genes."""
+        return (
+            self.sizes[None] * 1.0
+            if self.measured is None
+            else np.maximum(self.n_cuts * 1.0 @ self.measured, 1).T
+        )
+
+    def overlaps(self, weights: Floats, band_weights: Floats) -> Floats:
+        """Return the share ``(sets, sets)`` of the products of two sets' genes that were measured."""
+        if self.measured is None:
+            return np.ones((len(weights),) * 2)
+        found, sizes = (
+            weights @ self.measured.T / weights.sum(axis=1, keepdims=True),
+            band_weights @ self.n_cuts,
+        )
+        return found * sizes @ found.T / sizes.sum()
 
     @cached
     def is_coarsest(self) -> Bools:
@@ -39,7 +71,7 @@ class Coefficients(CutMatrix):
     def coarsest(self) -> tuple[Floats, Floats]:
         """Each gene in the coarsest band ``(genes, cuts)``, and the share of that beyond the next band."""
         values = self._on(self.is_coarsest).to_dense().astype(np.float64)
-        variances = self.energies / self.sizes * self.scales**2
+        variances = self.energies / self.n_measured * self.scales**2
         finer = self.coarse_noise * np.maximum(variances[:, -2:][:, 0], self.scales[:, 0] ** 2)
         return values, np.maximum(1 - finer / (variances[:, -1] + 1e-300), 0)
 
@@ -60,6 +92,7 @@ class Coefficients(CutMatrix):
             scales=self.scales[genes],
             shares=self.shares[genes],
             levels=self.levels[:, genes],
+            measured=None if self.measured is None else self.measured[:, genes],
             votes=self.votes[genes],
         )
 

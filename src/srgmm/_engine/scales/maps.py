@@ -171,11 +171,14 @@ class Maps:
     def responses(self, shift: Floats) -> Floats:
         """Return each gene's product ``(genes, K)`` with the maps, if its level were to follow `shift`."""
         data = self.coefficients
-        n_strata, n_bands = len(data.levels), len(data.sizes)
-        cells = (data.bands.astype(np.int64) * n_strata + data.strata).astype(np.uint32)
-        slopes = self._over_maps(loops.add_by_cell, (n_bands * n_strata,), shift[None], cells)
-        slopes = slopes.reshape(self.n_maps, n_bands, n_strata) * self.gains[:, :, None]
-        return reduce(np.add, (data.levels.T / data.scales[:, [b]] @ slopes[:, b].T for b in range(n_bands)))
+        slopes, bands = self._by_cell(shift[None]) * self.gains[:, :, None], range(len(data.sizes))
+        return reduce(np.add, (data.levels.T / data.scales[:, [b]] @ slopes[:, b].T for b in bands))
+
+    def _by_cell(self, other: Floats) -> Floats:
+        """Return the products ``(K, bands, strata)`` of the sums with one row, or with a row each."""
+        data = self.coefficients
+        products = self._over_maps(loops.add_by_cell, (data.n_cuts.size,), other, data.cells)
+        return products.reshape(self.n_maps, *data.n_cuts.shape)
 
     def _products(self) -> tuple[Floats, Floats, Floats]:
         """Return ``Σ u``, ``Σ u²`` and ``Σ map²`` for ``u = gene · map``."""
@@ -193,7 +196,10 @@ class Maps:
             out[:, :, i].reshape(data.n_genes, -1)[:, : self.n_maps].astype(np.float64) for i in range(2)
         )
         whole, places = (gains**2 * self.powers).sum(axis=1), (members, self.labels[members])
-        lengths = np.tile(whole, (data.n_genes, 1))
+        if data.measured is None:
+            lengths = np.tile(whole, (data.n_genes, 1))
+        else:
+            lengths = data.measured.T @ np.einsum("kb,kbs->sk", gains**2, self._by_cell(sums))
         products[places], scatter[places] = own[members, 0], own[members, 1]
         lengths[places] += own[members, 2]
         return products, scatter, np.maximum(lengths, 1e-6 * whole + 1e-30)

@@ -49,28 +49,20 @@ class Reading:
         weights[spectrum.genes[genes]] = np.transpose(weightings) / spectrum.deviations[genes, None]
         return weights
 
-    def sums(self, genes: Ints, labels: Ints, weightings: list[Floats], n_clusters: int) -> list[Floats]:
-        """Add up each cluster's standardised residuals ``(spots, K)`` in several ways, in one pass."""
-        all_labels = np.full(len(self.spectrum.genes), n_clusters)
-        all_labels[self.spectrum.genes[genes]] = labels
-        sums = self.residuals.sum_clusters(all_labels, self.weigh(genes, weightings), n_clusters)
-        return [own[:, :-1] for own in sums]
-
     @cached
     def denoiser(self) -> Denoiser:
         """What denoises any map of these spots."""
         return Denoiser(self.residuals.depths, self.geometry, self.nesting, self.residuals.values.threads)
 
-    def scores(self, sums: Floats, gains: Floats, background: Bools) -> np.ndarray:
-        """Denoise and standardise the `sums` of all clusters but the background, in float32."""
-        denoiser, scores = self.denoiser, np.zeros(sums.shape, np.float32, order="F")
+    def denoise(self, sums: Floats, gains: Floats, background: Bools) -> np.ndarray:
+        """Denoise the `sums` ``(spots, K)`` of all clusters but the background, in float32."""
+        denoiser, maps = self.denoiser, np.zeros(sums.shape, np.float32, order="F")
 
         def fill(k: int) -> None:
-            score = denoiser(sums[:, k], gains[k])
-            scores[:, k] = (score - score.mean()) / (score.std() + 1e-300)
+            maps[:, k] = denoiser(sums[:, k], gains[k])
 
         self.residuals.values.threads.map(fill, np.flatnonzero(~background).tolist())
-        return scores
+        return maps
 
 
 def read_scales(

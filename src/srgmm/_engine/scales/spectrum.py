@@ -84,13 +84,14 @@ def read_spectrum(residuals: Residuals, nesting: Nesting) -> Spectrum:
         damping=np.ones(len(bands)),
         shares=shares,
         levels=residuals.levels[:, genes],
+        measured=None if (measured := residuals.measured) is None else measured[:, genes],
         votes=votes,
         outside=np.zeros(len(bands)),
         n_all=len(genes),
         threads=threads,
     )
 
-    variances = raw.energies / raw.sizes
+    variances = raw.energies / raw.n_measured
     deviations = np.sqrt(variances @ np.bincount(nesting.bands) / len(leaf_of))
     deviations[deviations == 0] = 1
     # Without a count model, all that a gene does at the finest scale is taken for noise.
@@ -98,7 +99,7 @@ def read_spectrum(residuals: Residuals, nesting: Nesting) -> Spectrum:
         ones[:, :1] if residuals.is_poisson else np.maximum(variances[:, :1], 1e-6 * deviations[:, None] ** 2)
     )
     variances /= noise
-    steady, excesses = _steady(variances, raw.sizes), _excesses(variances, raw.sizes, n_detected)
+    steady, excesses = _steady(variances, raw.n_measured), _excesses(variances, raw.n_measured, n_detected)
     redundancies = redundancies_of(steady)
     coefficients = _whiten(raw, np.sqrt(noise * steady * redundancies), excesses)
     return Spectrum(
@@ -132,12 +133,12 @@ def _fit_trend(
     return Trend(np.ascontiguousarray(effects.T), slopes.T.astype(np.float32, order="C")), slopes
 
 
-def _steady(variances: Floats, sizes: Ints) -> Floats:
+def _steady(variances: Floats, sizes: Floats) -> Floats:
     """Pull each band's variance toward that of the next finer one, and keep it above the noise."""
     steady = np.maximum(variances, 1)
-    for band in range(1, len(sizes)):
-        pooled = sizes[band] * variances[:, band] + _PRIOR_CUTS * steady[:, band - 1]
-        steady[:, band] = np.maximum(pooled / (sizes[band] + _PRIOR_CUTS), 1)
+    for band in range(1, sizes.shape[1]):
+        pooled = sizes[:, band] * variances[:, band] + _PRIOR_CUTS * steady[:, band - 1]
+        steady[:, band] = np.maximum(pooled / (sizes[:, band] + _PRIOR_CUTS), 1)
     return steady
 
 
@@ -153,9 +154,9 @@ def redundancies_of(variances: Floats) -> Floats:
     return redundancies
 
 
-def _excesses(variances: Floats, sizes: Ints, n_detected: Ints) -> Floats:
+def _excesses(variances: Floats, sizes: Floats, n_detected: Ints) -> Floats:
     """Take the best evidence from a band and all those coarser. Sparse genes' variances are less certain."""
-    counts = np.cumsum(sizes[::-1])
+    counts = np.cumsum(sizes[:, ::-1], axis=1)
     excess = np.cumsum(((variances - 1) * sizes)[:, ::-1], axis=1) / counts
     best = (excess / np.sqrt(2 / counts + 0.3 / np.maximum(n_detected, 1)[:, None])).max(axis=1)
     return np.where(n_detected < RARE, -np.inf, best)

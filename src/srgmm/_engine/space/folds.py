@@ -11,7 +11,7 @@ from scipy import sparse
 from ..compute.cached import cached
 
 if TYPE_CHECKING:
-    from ..compute.arrays import Bools, Floats, Ints
+    from ..compute.arrays import Floats, Ints
     from ..counts.residuals import Residuals
     from ..mixture.members import Members
 
@@ -104,11 +104,11 @@ class Dealt(NamedTuple):
         return replace(self.plain, sums=sums, closure=1 - self.trust)
 
 
-def read_folds(residuals: Residuals, members: Members, scored: Bools) -> Dealt:
-    """Pass over the matrix. The clusters that are not `scored` get sums of zero."""
+def read_folds(residuals: Residuals, members: Members) -> Dealt:
+    """Pass over the matrix. A program without genes gets sums of zero."""
     weights, labels = deal(members, residuals), members.label_columns(len(residuals.shares))
-    weights[~np.append(scored | members.background, True)[labels]] = 0
-    return Dealt.of(residuals.sum_clusters(labels, weights, len(scored)), weights, members, residuals)
+    sums = residuals.sum_clusters(labels, weights, len(members.background))
+    return Dealt.of(sums, weights, members, residuals)
 
 
 def of_single_genes(residuals: Residuals, genes: Ints) -> Folds:

@@ -1,5 +1,7 @@
 """Programs across samples.
 
-There is their `projection` onto other data, their `preservation` there, and the `measures`
-that conditions are compared by: ranges, and `levels`.
+`coverage` says how much of a program each section measured, `levels` how strongly it expresses it, and
+`spot_maps` puts that on the spots. There is the programs' `projection` onto other data, and their
+`preservation` there. Conditions are compared by a `linear` model of two `measures`: levels, and ranges in
+`windows` of one size.
 """

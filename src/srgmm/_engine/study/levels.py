@@ -1,4 +1,4 @@
-"""How strongly each sample expresses each program."""
+"""How strongly each section or sample expresses each program."""
 
 from __future__ import annotations
 
@@ -6,43 +6,77 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..counts.residuals import sum_by
+from .coverage import comparable, is_enough
+
 if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
     from ..compute.arrays import Floats
+    from ..counts.panels import Panels
     from ..mixture.members import Members
 
-_RELIABLE = 5  # counts in a typical sample
-_ENOUGH_GENES = 50
+PER = 10_000
+_N_RULERS = 50  # sums of genes; each has counts enough for a ratio even in a small sample
 
 
-def count_levels(counts: Floats, members: Members) -> Floats:
-    """Return log2 levels ``(samples, programs)``, about 0 on average, from `counts` ``(samples, genes)``.
+def section_levels(panels: Panels, members: Members) -> Floats:
+    """Return ``(sections, K)``: counts per 10,000, or the mean of other values. NaN is not measured."""
+    shares, sizes = panels.shares, panels.sizes
+    seen, expected = _weighted(panels, members, shares)[1:]
+    if not panels.is_counts:
+        weights = members.matrix(len(shares))
+        mean = weights @ shares / np.maximum(weights.sum(axis=1), 1e-300)
+        found = (comparable(members, panels.measured).matrix(len(shares)) @ panels.measured.T).T
+        return mean + (seen / sizes[:, None] - expected) / np.maximum(found, 1e-300)
+    return seen / expected / sizes[:, None] * (members.matrix(len(shares)).sign() @ shares) * PER
 
-    A sample's size is its median ratio to the others (Anders and Huber 2010), from the genes in no program
-    where there are enough. Unlike its total, that does not move when one program does.
+
+def sample_levels(panels: Panels, members: Members) -> tuple[Floats, Floats]:
+    """Return log2 levels ``(samples, K)`` relative to the whole study, and their variances from counting.
+
+    Other values than counts stay on their own scale, and have no such variance.
     """
-    totals = counts.sum(axis=1)
-    shares = (counts / totals[:, None]).mean(axis=0)
-    reliable = np.median(counts, axis=0) >= _RELIABLE
-    free = reliable & members.outside_programs(counts.shape[1])
-    ruler = free if free.sum() >= _ENOUGH_GENES else reliable
-    sizes = np.median(counts[:, ruler] / shares[ruler], axis=1) if ruler.any() else totals
-    sizes = np.where(sizes > 0, sizes, totals)
-
-    levels = np.full((len(counts), len(members.programs)), np.nan)
-    for column, k in enumerate(members.programs):
-        genes, weights = members.genes[members.labels == k], members.weights[members.labels == k]
-        if (seen := shares[genes] > 0).any():
-            # Between summing counts, where one gene can be all, and summing ratios, where rare ones are
-            # noise.
-            genes, weights = genes[seen], weights[seen] / np.sqrt(shares[genes[seen]])
-            levels[:, column] = np.log2(
-                (counts[:, genes] @ weights + weights.min() / 2) / (shares[genes] @ weights) / sizes
-            )
-    return levels
+    if not panels.is_counts:
+        return section_levels(panels, members), np.zeros((len(panels.sums), len(members.background)))
+    shares, totals = panels.shares, panels.sizes
+    weights, seen, expected = _weighted(panels, members, shares)
+    sizes = _sizes(panels, members, shares, totals)
+    # A count of the program is worth so much of its mean level, in a sample of size 1.
+    unit = (weights.power(2) * shares @ panels.measured.T).T / expected**2
+    # The same floor for all, or a program that is absent would be lowest in the deepest samples.
+    floor = np.nanmax(unit, axis=0, initial=0) / np.quantile(sizes, 0.25) / 2
+    levels = np.log2(seen / expected / sizes[:, None] + floor)
+    return levels, np.log1p(unit / sizes[:, None]) / np.log(2) ** 2
 
 
-def mean_levels(means: Floats, members: Members) -> Floats:
-    """Average values other than counts, given their `means` ``(samples, genes)``."""
-    weights = (members.labels == members.programs[:, None]) * members.weights
-    totals = weights.sum(axis=1)
-    return means[:, members.genes] @ weights.T / np.where(totals > 0, totals, np.nan)
+def _weighted(panels: Panels, members: Members, shares: Floats) -> tuple[csr_array, Floats, Floats]:
+    """Return the genes' weights, and each section's sum by them: as seen, and as expected at a size of 1."""
+    weights = comparable(members, panels.measured).matrix(len(shares))
+    if panels.is_counts:
+        # Between summing counts, where one gene can be all, and summing ratios, where rare ones are noise.
+        weights = weights * (1 / np.sqrt(np.where(shares > 0, shares, np.inf)))
+    seen, expected = ((weights @ (x * panels.measured).T).T for x in (panels.sums, shares))
+    return weights, seen, np.where(is_enough(members, panels.measured), expected, np.nan)
+
+
+def _sizes(panels: Panels, members: Members, shares: Floats, totals: Floats) -> Floats:
+    """Return each sample's median ratio to the study (Anders and Huber 2010), over sums of genes.
+
+    Unlike its total, that does not move when one program does. It is from the genes that all samples
+    measured and that are in no program, as far as there are enough.
+    """
+    ruler = shares > 0
+    for preferred in (panels.measured.all(axis=0), members.outside_programs(len(shares))):
+        if np.count_nonzero(ruler & preferred) >= _N_RULERS:
+            ruler &= preferred
+    genes = np.flatnonzero(ruler)
+    genes = genes[np.argsort(shares[genes], kind="stable")]
+    capped = np.minimum(shares[genes], shares[genes].sum() / _N_RULERS)
+    bins = np.unique((np.cumsum(capped) - capped / 2) // (capped.sum() / _N_RULERS), return_inverse=True)[1]
+    seen, expected = (sum_by(bins, (x * panels.measured)[:, genes].T) for x in (panels.sums, shares))
+    sizes = np.ma.median(np.ma.divide(seen, expected), axis=0).filled(0)
+    # Where most sums are of a few counts, their median is too coarse.
+    plain = np.ma.divide(seen.sum(axis=0), expected.sum(axis=0)).filled(0)
+    sizes = np.where(np.median(seen, axis=0) >= 10, sizes, plain)
+    return np.where(sizes > 0, sizes, totals)

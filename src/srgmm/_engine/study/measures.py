@@ -1,47 +1,107 @@
-"""One level and one range for each sample and program."""
+"""One level and one range for each sample and program, with how well each is known."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ..counts.panels import Panels
 from ..counts.residuals import sum_by
-from ..space.correlogram import correlogram
 from ..space.folds import read_folds
-from ..space.pairs import find_pairs
-from ..space.ranges import NO_SIGNAL, fit_ranges
-from .levels import count_levels, mean_levels
+from .coverage import comparable, is_enough
+from .levels import sample_levels
+from .windows import Piece, sample_ranges
 
 if TYPE_CHECKING:
     from ..compute.arrays import Floats, Ints
     from ..counts.residuals import Residuals
     from ..mixture.members import Members
+    from ..space.folds import Folds
+
+# By how much a program's log2 value can move with a doubling of the width, the spacing and the depth, after
+# all that is done to make samples alike. `benchmarks/comparisons.py` holds them to real tissue.
+_LEVEL_BIASES = 0.0, 0.0, 0.0
+_RANGE_BIASES = 0.0, 0.0, 0.0
+_PATCH = np.pi  # times the squared range: the area over which about half of a program's variance is one draw
+
+
+class Measure(NamedTuple):
+    """The arguments of `linear.estimate`."""
+
+    values: Floats  # (samples, programs)
+    noise: Floats  # (samples, programs)
+    biases: Floats  # (samples, kinds)
+
+    def by_unit(self, units: Ints) -> Measure:
+        """Average the samples of each unit."""
+        is_known = ~np.isnan(self.values)
+        counts = np.where((n_known := sum_by(units, is_known)) > 0, n_known, np.nan)
+        values, noise = (sum_by(units, np.where(is_known, x, 0)) / counts for x in self[:2])
+        return Measure(values, noise / counts, sum_by(units, self.biases) / np.bincount(units)[:, None])
+
+
+class Measures(NamedTuple):
+    """What a study's samples say."""
+
+    level: Measure
+    range: Measure
+    conditions: Floats  # (samples, 3) log2 of their width, spacing and depth, or NaN
+    is_absent: np.ndarray  # (samples, programs) without a single count, where others have many
 
 
 def measure_samples(
-    residuals: Residuals, sums: Floats, members: Members, points: Floats, pieces: Ints, samples: Ints
-) -> dict[str, Floats]:
-    """Return each measure ``(samples, programs)``. `sums` ``(strata, genes)`` are those of the raw values."""
-    of_strata = np.zeros(len(sums), np.int64)
-    of_strata[residuals.strata] = samples
-    sums = sum_by(of_strata, sums)
-    is_counts = residuals.shares.any()
-    levels = (
-        count_levels(sums, members)
-        if is_counts
-        else mean_levels(sums / np.bincount(samples)[:, None], members)
+    residuals: Residuals, members: Members, points: Floats, samples: Ints, groups: Ints
+) -> Measures:
+    """Measure all. `samples` are those of the panels' sections, and `groups` those of the samples."""
+    panels, threads, programs = residuals.panels, residuals.values.threads, members.programs
+    folds = read_folds(residuals, comparable(members, panels.measured)).relative()
+    sections = panels.of_strata[residuals.strata]
+    runs = np.split(np.argsort(sections, kind="stable"), np.cumsum(panels.n_spots)[:-1])
+    pieces = threads.map(lambda spots: Piece.of(folds.take(spots), points[spots]), runs)
+    for piece, is_known in zip(pieces, is_enough(members, panels.measured)[:, programs], strict=True):
+        piece.folds.sums[:, ~is_known] = 0
+    ranges = sample_ranges(pieces, samples, groups, threads)
+
+    n_spots, measured = sum_by(samples, panels.n_spots), sum_by(samples, ~panels.measured) == 0
+    totals, sums = sum_by(samples, panels.totals), sum_by(samples, panels.sums) * measured
+    pooled = Panels(np.arange(len(groups)), n_spots, totals, sums, measured, ~measured, panels.is_counts)
+    levels, counting = (x[:, programs] for x in sample_levels(pooled, members))
+    conditions = _conditions(pieces, samples, totals / n_spots)
+    spots_in_patch = _PATCH * np.exp2(2 * (_median(ranges.values, 0) - _median(conditions[:, 1:2], 0)))
+    sampling = _spread(folds, is_counts=panels.is_counts) * np.minimum(
+        (1 + np.nan_to_num(spots_in_patch)) / n_spots[:, None], 1
+    )
+    noise = counting + (np.log1p(sampling) / np.log(2) ** 2 if panels.is_counts else sampling)
+    is_member = members.matrix(sums.shape[1]).sign()[programs]
+    return Measures(
+        Measure(levels, noise, _filled(conditions) * _LEVEL_BIASES * panels.is_counts),
+        Measure(
+            ranges.values,
+            ranges.noise,
+            _filled(np.column_stack([conditions[:, 0], ranges.conditions[:, 1:]])) * _RANGE_BIASES,
+        ),
+        conditions,
+        ((is_member @ np.abs(sums).T).T == 0) & ~np.isnan(levels) & (counting < 0.1),
     )
 
-    folds, threads = read_folds(residuals, members, ~members.background).relative(), residuals.values.threads
 
-    def ranges(spots: Ints) -> Floats:
-        if len(np.unique(pieces[spots])) == len(spots):
-            return np.full(len(members.programs), np.nan)
-        pairs = find_pairs(points[spots], pieces[spots], residuals.depths[spots], threads)
-        found = fit_ranges(correlogram(folds.take(spots), pairs, threads))
-        # An unsure range is kept: to leave out the broadest of one group would hide a difference.
-        return np.where(found.notes == NO_SIGNAL, np.nan, found.length)
+def _conditions(pieces: list[Piece], samples: Ints, depths: Floats) -> Floats:
+    sizes = np.log2([(piece.width, piece.spacing) for piece in pieces])
+    means = [_median(sizes[samples == sample], 0) for sample in range(len(depths))]
+    return np.column_stack([means, np.log2(depths)])
 
-    by_sample = np.split(np.argsort(samples, kind="stable"), np.cumsum(np.bincount(samples))[:-1])
-    return {"level": levels, "range": np.log2(threads.map(ranges, by_sample))}
+
+def _spread(folds: Folds, *, is_counts: bool) -> Floats:
+    """Return each program's true variance between spots; for counts, over its squared mean."""
+    squares = np.array([folds.squares(k).sum(dtype=np.float64) for k in range(folds.sums.shape[1])])
+    scales = folds.responses.prod(axis=0) if is_counts else np.ones(len(squares))
+    return np.maximum(squares, 0) / folds.depths.sum() / np.where(scales > 0, scales, np.inf)
+
+
+def _median(values: Floats, axis: int) -> Floats:
+    return np.ma.median(np.ma.masked_invalid(values), axis=axis).filled(np.nan)
+
+
+def _filled(columns: Floats) -> Floats:
+    return np.nan_to_num(columns - _median(columns, 0))

@@ -14,11 +14,11 @@ from scipy.special import ndtri_exp
 
 from ..counts.residuals import sum_by
 from ..mixture.interface import N_HUBS
+from ..mixture.members import Members
 from ..scales.autocorrelation import spatial_log_pvalues
 
 if TYPE_CHECKING:
     from ..compute.arrays import Bools, Floats, Ints
-    from ..mixture.members import Members
     from ..scales.coefficients import Coefficients
     from ..scales.reading import Reading
 
@@ -34,7 +34,9 @@ def preservation_z(reading: Reading, members: Members, groups: Ints, rng: np.ran
     hubs, labels = [places[members.leading(k, N_HUBS)] for k in programs], np.full(len(spectrum.genes), -1)
     labels[places] = np.where(members.background[members.labels], -1, members.labels)
     genes, owners = np.concatenate(hubs), np.repeat(np.arange(len(hubs)), [len(genes) for genes in hubs])
-    [sums] = reading.sums(genes, owners, [np.ones(len(genes))], len(hubs))
+    of_hubs = Members(spectrum.genes[genes], owners, np.ones(len(genes)), np.zeros(len(hubs), dtype=bool))
+    ways = reading.weigh(genes, [of_hubs.weights])
+    sums = reading.residuals.sum_clusters(of_hubs.label_columns(len(ways)), ways, len(hubs))[0][:, :-1]
     log_pvalues = spatial_log_pvalues(
         sums, reading.geometry, reading.nesting, groups, spectrum.coefficients.threads
     )

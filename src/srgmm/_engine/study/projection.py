@@ -6,8 +6,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from .coverage import with_absent_programs
+from .spot_maps import SpotMaps, fill_gaps, map_clusters
+
 if TYPE_CHECKING:
     from ..compute.arrays import Floats
+    from ..counts.panels import Panels
     from ..mixture.members import Members
     from ..scales.reading import Reading
 
@@ -16,14 +20,20 @@ class Projection(NamedTuple):
     """As the profiles of a fit."""
 
     means: Floats  # (spots, K)
-    scores: Floats  # (spots, K)
+    maps: SpotMaps
     loadings: Floats  # (columns of the residuals, K)
+    panels: Panels
 
 
 def project(reading: Reading, members: Members) -> Projection:
     """Weigh the genes as the fit did, and standardise and denoise them as these data need."""
     genes, labels, n_clusters = reading.places(members.genes), members.labels, len(members.background)
-    means, sums = reading.sums(genes, labels, [1 / np.bincount(labels)[labels], members.weights], n_clusters)
+    ways = reading.weigh(genes, [1 / np.bincount(labels)[labels], members.weights])
+    means, sums = (
+        x[:, :-1] for x in reading.residuals.sum_clusters(members.label_columns(len(ways)), ways, n_clusters)
+    )
+    panels = with_absent_programs(reading.residuals.panels, members)
+    fill_gaps(sums, means, reading, members, panels)
     maps = reading.maps(genes, np.where(members.background[labels], -1, labels), members.weights, n_clusters)
     loadings = maps.match().correlations[np.argsort(reading.spectrum.genes)]
-    return Projection(means, reading.scores(sums, maps.gains, members.background), loadings)
+    return Projection(means, map_clusters(sums, maps.gains, reading, members, panels), loadings, panels)

@@ -9,7 +9,7 @@ import numpy as np
 
 from srgmm._adata.positions.elements import annotated_regions
 from srgmm._adata.positions.microns import scale_factor
-from srgmm._adata.positions.sections import slide_of
+from srgmm._adata.positions.slides import slide_of
 from srgmm._logging import warn
 
 from .spatialdata_image import find_image

@@ -1,0 +1,40 @@
+"""The scores and the levels of a stored fit."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from srgmm._engine.compute.threads import available_cores, use_threads
+
+from ..design.covariates import Sections
+from .inputs import fitted_expression, fitted_layout, read_members
+from .writing import spread
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+    from ..container import Data
+    from .slots import Slots
+
+
+def read_maps(data: Data, adata: AnnData, slots: Slots, scale: str) -> np.ndarray:
+    """Return ``(spots, K)``, on the `scale` of `get.scores`. If they are not stored, read the expression."""
+    slots.summary(adata)
+    if (slot := slots.levels if scale == "level" else slots.scores) in adata.obsm:
+        return np.asarray(adata.obsm[slot])
+    from srgmm._engine.scales.reading import read_scales
+    from srgmm._engine.study.projection import project
+
+    layout = fitted_layout(data, adata, slots)
+    with use_threads(available_cores()) as threads:
+        expression = fitted_expression(adata, slots, Sections.of(layout), threads)
+        spots = expression.spots
+        reading = read_scales(expression.residuals, layout.points[spots], layout.sections[spots])
+        maps = project(reading, read_members(adata, slots, expression)).maps
+    return (
+        spread(maps.levels, spots, adata.n_obs)
+        if scale == "level"
+        else spread(maps.scores, spots, adata.n_obs, 0)
+    )

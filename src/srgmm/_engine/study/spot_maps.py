@@ -1,0 +1,100 @@
+"""Each cluster on the spots: its score, which is centred in each section, and its level, which is not."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..counts.residuals import sum_by
+from .coverage import coverage, is_enough
+from .levels import PER, section_levels
+
+if TYPE_CHECKING:
+    from ..compute.arrays import Floats
+    from ..counts.panels import Panels
+    from ..mixture.members import Members
+    from ..scales.reading import Reading
+
+
+class SpotMaps(NamedTuple):
+    """Each is ``(spots, K)`` in float32. The background has no map: its score is 0, and its level flat."""
+
+    scores: np.ndarray  # denoised, with variance 1
+    levels: np.ndarray  # denoised too; see `section_levels`
+
+
+def fill_gaps(sums: Floats, means: Floats, reading: Reading, members: Members, panels: Panels) -> None:
+    """Scale up the weighted `sums` and the plain `means` of the sections that lack some of the genes."""
+    if panels.have_gaps:
+        sections, is_known = panels.of_strata[reading.residuals.strata], is_enough(members, panels.measured)
+        alike = members._replace(weights=np.ones(len(members.genes)))
+        sums /= np.where(is_known, coverage(members, panels.measured), np.inf)[sections]
+        means /= np.where(is_known, coverage(alike, panels.measured), np.nan)[sections]
+
+
+def map_clusters(sums: Floats, gains: Floats, reading: Reading, members: Members, panels: Panels) -> SpotMaps:
+    """Denoise the weighted `sums` of standardised genes, whose gaps have been filled."""
+    spectrum, places = reading.spectrum, reading.places(members.genes)
+    weights = members._replace(weights=members.weights / spectrum.deviations[places]).matrix(
+        len(spectrum.genes)
+    )
+    found = np.where(is_enough(members, panels.measured), coverage(members, panels.measured), np.nan)
+    if panels.is_counts:
+        units = (weights @ _section_means(reading, panels).T).T / found
+    else:
+        units = np.broadcast_to(weights.sum(axis=1), found.shape)
+    denoised, of_sections = reading.denoise(sums, gains, members.background), section_levels(panels, members)
+    levels = _spot_levels(denoised, units, of_sections, reading, panels)
+    return SpotMaps(standardized(denoised), levels)
+
+
+def gene_levels(maps: Floats, reading: Reading) -> np.ndarray:
+    """Put the `gene_maps` of all columns of the residuals on their levels."""
+    panels, spectrum = reading.residuals.panels, reading.spectrum
+    places, sums = np.argsort(spectrum.genes), np.where(panels.measured, panels.sums, np.nan)
+    units = _section_means(reading, panels) if panels.is_counts else np.ones(sums.shape)
+    of_sections = sums / panels.sizes[:, None] * (PER if panels.is_counts else 1)
+    return _spot_levels(maps, units / spectrum.deviations[places], of_sections, reading, panels)
+
+
+def _section_means(reading: Reading, panels: Panels) -> Floats:
+    """Return ``(sections, columns)``: by how much a residual falls where the gene has no count."""
+    residuals, spectrum = reading.residuals, reading.spectrum
+    sums = (
+        np.bincount(residuals.strata, residuals.depths)[:, None]
+        * spectrum.means[:, np.argsort(spectrum.genes)]
+    )
+    return sum_by(panels.of_strata, sums) / panels.totals[:, None]
+
+
+def _spot_levels(
+    maps: np.ndarray, units: Floats, of_sections: Floats, reading: Reading, panels: Panels
+) -> np.ndarray:
+    """Put centred `maps` back on the levels ``(sections, K)``.
+
+    For counts, a section's `units` are its mean in the terms of the map. For other values, they are what
+    the map rises by with one unit of them.
+    """
+    sections, depths = panels.of_strata[reading.residuals.strata], reading.residuals.depths
+    levels, slopes = np.empty(maps.shape, np.float32, order="F"), 1 / np.where(units > 0, units, np.inf)
+
+    def fill(k: int) -> None:
+        change = maps[:, k] * slopes[:, k][sections]
+        if panels.is_counts:
+            ratios = np.where(change > -1 + 1e-5, 1 + change, 0)  # less is the rounding of no count
+            means = np.bincount(sections, ratios * depths) / panels.totals
+            levels[:, k] = ratios * (of_sections[:, k] / np.maximum(means, 1e-30))[sections]
+        else:
+            levels[:, k] = change + of_sections[:, k][sections]
+
+    reading.residuals.values.threads.map(fill, range(maps.shape[1]))
+    return levels
+
+
+def standardized(maps: np.ndarray) -> np.ndarray:
+    """Overwrite each column with its z-scores."""
+    for column in maps.T:
+        column -= column.mean(dtype=np.float64)
+        column /= column.std(dtype=np.float64) or 1
+    return maps
