@@ -35,7 +35,7 @@ def is_evened_from(rows: csr_array, raw: csr_array, sections: Ints) -> bool:
 
 def shares_brightness(rows: csr_array, sections: Ints) -> bool:
     """Tell whether nearly all features rise and fall together, as a cell's stains do."""
-    values = np.nan_to_num(rows[:, :: 1 + rows.shape[1] // _MOST_MARKERS].toarray())
+    values = np.nan_to_num(rows[:, :: 1 + rows.shape[1] // _MOST_MARKERS].toarray(), posinf=0, neginf=0)
     values = _centered(values, sections)
     values = values[:, values.std(axis=0) > 1e-9 * np.abs(values).max(initial=0)]
     if values.shape[1] < _FEWEST_MARKERS:
@@ -53,7 +53,7 @@ def _centered(values: Floats, sections: Ints) -> Floats:
 
 def _spread(sizes: Floats | Ints, sections: Ints) -> float:
     """Return the standard deviation of the logarithms within sections, from their quartiles."""
-    if not (filled := sizes > 0).any():
+    if not (filled := (sizes > 0) & np.isfinite(sizes)).any():
         return 0.0
     low, high = np.quantile(_centered(np.log(sizes[filled, None]), sections[filled]), [0.25, 0.75])
     return round(float(high - low) / 1.35, 6) * (np.ptp(np.quantile(sizes[filled], [0.4, 0.9])) > 0)

@@ -15,7 +15,7 @@ from scipy.special import log_ndtr, softmax, stdtrit
 from .correlogram import jackknife
 
 if TYPE_CHECKING:
-    from ..compute.arrays import Bools, Floats
+    from ..compute.arrays import Floats
     from .correlogram import Correlogram
 
 NO_SIGNAL = "no spatial signal"
@@ -27,7 +27,7 @@ _POWERS = np.array([0.9, 1.1, 1.35, 1.65, 2.0])  # tissue is near 1, and its log
 _RANGE_STEP = 0.06  # of the grid, in the logarithm; about the error of the surest ranges
 _MISFIT = 0.03  # of any ring, as a share of the first ring's value, since tissue is no kernel
 _LEAST_MISFIT = 0.005
-_LEAST_Z = 3.5  # of the evidence that neighbours agree, at the best of a few distances
+LEAST_Z = 3.5  # of the evidence that neighbours agree, at the best of a few distances
 _BREADTH_COST = 10.0  # in log odds; a kernel that spans the section fits any trend
 _MOST_BREADTH = 0.25  # the kernel's mean over all pairs of a section, at a range of a third of its width
 _MOST_ERROR = 0.7  # of the logarithm: an interval from a third to three times
@@ -78,7 +78,7 @@ def fit_ranges(found: Correlogram) -> Ranges:
     spread = np.maximum(whole @ log_ranges**2 - estimates[-1] ** 2, 0)
     errors = np.sqrt(jackknife(estimates) ** 2 + _AMBIGUITY**2 * spread + _LEAST_ERROR**2)
     length, reach = np.exp(estimates[-1]), np.exp(stdtrit(max(len(estimates) - 2, 1), 0.95) * errors)
-    is_spatial = _is_spatial(found)
+    is_spatial = spatial_z(found).max(axis=0, initial=0) > LEAST_Z
     doubts = [~is_spatial, whole @ breadths > _MOST_BREADTH, length < first / 2, errors > _MOST_ERROR]
     return Ranges(
         share=is_spatial * (whole * heights / (1 - breadths + heights * breadths + 1e-12)).sum(axis=1),
@@ -109,7 +109,7 @@ def _evidence(correlations: Floats, curves: Floats) -> tuple[Floats, Floats]:
     return fits + prior, np.clip(heights[-1], 0, 1)
 
 
-def _is_spatial(found: Correlogram) -> Bools:
-    """Test the rings up to each distance."""
+def spatial_z(found: Correlogram) -> Floats:
+    """Return the evidence ``(rings, programs)`` that spots agree, up to each distance."""
     products, scatter = (np.cumsum(x[found.is_near], axis=0) for x in (found.products[-1], found.scatter))
-    return np.asarray((products > _LEAST_Z * np.sqrt(scatter)).any(axis=0))
+    return products / np.sqrt(np.maximum(scatter, 1e-300))

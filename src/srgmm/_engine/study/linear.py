@@ -12,6 +12,9 @@ if TYPE_CHECKING:
     from ..compute.arrays import Floats, Ints
 
 _N_PASSES = 3  # of weights and variances in turn
+# Samples have heavier tails than the normal, and so has the mean of a few. A test gets the tails of so many
+# degrees of freedom, times the squared size of its smaller side, on top of those of its variance.
+_TAIL_FREEDOM = 3.5
 _LEAST_OWN = 0.25  # the variance between samples is taken for at least so much of a typical one's whole
 
 
@@ -32,20 +35,27 @@ class Contrasts(NamedTuple):
         """The degrees of freedom that are left to tell how samples vary."""
         return len(self.groups) - int(np.linalg.matrix_rank(self.matrix))
 
+    @property
+    def rivals(self) -> Floats:
+        """Mark ``(groups, groups)`` those that each is compared with."""
+        own = np.eye(self.groups.max() + 1)
+        return 1 - own if self.reference is None else own[[self.reference] * len(own)]
+
+    def smaller_sides(self, weights: Floats) -> Floats:
+        """Count the samples of each group or of its rivals, whichever are fewer."""
+        n_samples = np.bincount(self.groups, weights > 0)
+        return np.minimum(n_samples, self.rivals @ n_samples)
+
     def shares(self, weights: Floats) -> Floats:
         """Return each sample's part ``(groups, samples)`` in the estimates of the effects.
 
         A row is NaN if either side has under two samples, or if the other terms could explain it all.
         """
-        matrix, own = self.matrix * np.sqrt(weights)[:, None], np.eye(self.groups.max() + 1)
-        others = 1 - own if self.reference is None else own[[self.reference] * len(own)]
-        sizes, n_samples = (np.bincount(self.groups, x) for x in (weights, weights > 0))
-        wanted = own - others * sizes / np.maximum(others @ sizes, 1e-300)[:, None]
+        matrix, sizes = self.matrix * np.sqrt(weights)[:, None], np.bincount(self.groups, weights)
+        wanted = np.eye(len(sizes)) - self.rivals * sizes / np.maximum(self.rivals @ sizes, 1e-300)[:, None]
         wanted = np.pad(wanted, [(0, 0), (0, self.others.shape[1])])
         shares = wanted @ np.linalg.pinv(matrix, 1e-9)
-        is_known = (np.abs(shares @ matrix - wanted).max(axis=1) < 1e-6) & (
-            np.minimum(n_samples, others @ n_samples) > 1
-        )
+        is_known = (np.abs(shares @ matrix - wanted).max(axis=1) < 1e-6) & (self.smaller_sides(weights) > 1)
         return np.where(is_known[:, None], shares * np.sqrt(weights), np.nan)
 
     def variance(self, values: Floats, weights: Floats) -> tuple[float, int]:
@@ -67,11 +77,12 @@ class Effects(NamedTuple):
     weights: Floats  # (samples, programs) with a median of 1; 0 for a value that is missing
 
 
-def estimate(values: Floats, noise: Floats, biases: Floats, contrasts: Contrasts) -> Effects:
+def estimate(values: Floats, noise: Floats, biases: Floats, least: float, contrasts: Contrasts) -> Effects:
     """Compare the groups in `values` ``(samples, programs)``.
 
     A sample varies as all do, plus the `noise` of its own measurement, and is weighed by that. Each of the
-    `biases` ``(samples, kinds)`` shifts the values by an unknown factor of it, whose variance is 1.
+    `biases` ``(samples, kinds)`` shifts the values by an unknown factor of it, whose variance is 1. No
+    variance is taken for under `least`.
     """
     is_known = ~np.isnan(values)
     typical = np.ma.median(np.ma.masked_array(noise, ~is_known), axis=0).filled(0)
@@ -84,7 +95,9 @@ def estimate(values: Floats, noise: Floats, biases: Floats, contrasts: Contrasts
     shares = np.array([contrasts.shares(own) for own in weights.T])  # (programs, groups, samples)
     effects = np.einsum("kgs,sk->gk", shares, np.nan_to_num(values))
     unscaled = np.einsum("kgs,sk->gk", shares**2, 1 / np.where(is_known, weights, np.inf))
-    errors = np.sqrt(variances * unscaled + np.square(shares @ biases).sum(axis=2).T)
+    errors = np.sqrt(np.maximum(variances, least) * unscaled + np.square(shares @ biases).sum(axis=2).T)
+    sides = np.transpose([contrasts.smaller_sides(own) for own in weights.T])
+    n_free = 1 / (1 / np.where(n_free > 0, n_free, np.nan) + 1 / (_TAIL_FREEDOM * np.maximum(sides, 1) ** 2))
     pvalues = 2 * stdtr(n_free, -np.abs(effects) / np.where(errors > 0, errors, np.nan))
     return Effects(effects, errors, pvalues, weights)
 

@@ -21,8 +21,9 @@ if TYPE_CHECKING:
 
 # By how much a program's log2 value can move with a doubling of the width, the spacing and the depth, after
 # all that is done to make samples alike. `benchmarks/comparisons.py` holds them to real tissue.
-_LEVEL_BIASES = 0.0, 0.0, 0.0
-_RANGE_BIASES = 0.0, 0.0, 0.0
+_LEVEL_BIASES = 0.07, 0.0, 0.0
+_RANGE_BIASES = 0.25, 0.1, 0.28
+_LEAST_SPREAD = 0.05  # between samples, in log2; copies of one tissue would make any trifle significant
 _PATCH = np.pi  # times the squared range: the area over which about half of a program's variance is one draw
 
 
@@ -32,13 +33,16 @@ class Measure(NamedTuple):
     values: Floats  # (samples, programs)
     noise: Floats  # (samples, programs)
     biases: Floats  # (samples, kinds)
+    least: float
 
     def by_unit(self, units: Ints) -> Measure:
         """Average the samples of each unit."""
         is_known = ~np.isnan(self.values)
         counts = np.where((n_known := sum_by(units, is_known)) > 0, n_known, np.nan)
         values, noise = (sum_by(units, np.where(is_known, x, 0)) / counts for x in self[:2])
-        return Measure(values, noise / counts, sum_by(units, self.biases) / np.bincount(units)[:, None])
+        return Measure(
+            values, noise / counts, sum_by(units, self.biases) / np.bincount(units)[:, None], self.least
+        )
 
 
 class Measures(NamedTuple):
@@ -75,11 +79,17 @@ def measure_samples(
     noise = counting + (np.log1p(sampling) / np.log(2) ** 2 if panels.is_counts else sampling)
     is_member = members.matrix(sums.shape[1]).sign()[programs]
     return Measures(
-        Measure(levels, noise, _filled(conditions) * _LEVEL_BIASES * panels.is_counts),
+        Measure(
+            levels,
+            noise,
+            _filled(conditions) * _LEVEL_BIASES * panels.is_counts,
+            _LEAST_SPREAD**2 * panels.is_counts,
+        ),
         Measure(
             ranges.values,
             ranges.noise,
-            _filled(np.column_stack([conditions[:, 0], ranges.conditions[:, 1:]])) * _RANGE_BIASES,
+            _filled(np.column_stack([conditions[:, :2], ranges.depths])) * _RANGE_BIASES,
+            _LEAST_SPREAD**2,
         ),
         conditions,
         ((is_member @ np.abs(sums).T).T == 0) & ~np.isnan(levels) & (counting < 0.1),

@@ -14,10 +14,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..counts.residuals import sum_by
-from ..limits import MIN_SPOTS
 from ..space.correlogram import correlogram
 from ..space.pairs import find_pairs
-from ..space.ranges import NO_SIGNAL, fit_ranges
+from ..space.ranges import LEAST_Z, fit_ranges, spatial_z
 from ..tissue.geometry import Outline
 
 if TYPE_CHECKING:
@@ -26,8 +25,10 @@ if TYPE_CHECKING:
     from ..space.folds import Folds
 
 _ALIKE = 1.15  # a ratio of spacings, or of widths, that moves a range by less than its error
-_FEWEST_IN_WINDOW = 64  # spots
+_FEWEST_SPOTS, _FEWEST_IN_WINDOW = 10, 64  # for any range, and for a part of a section that has more
 _OVERLAP, _MOST_WINDOWS = 1.3, 16  # so that round windows cover a section, unless that takes too many
+_LIKELY_Z = 2.0  # of the signal in one window, for it to count in a sample that has signal
+_INTERVAL = 1.75  # standard errors in half of a range's interval
 _N_PROBES = 2000
 
 
@@ -43,7 +44,7 @@ class Piece(NamedTuple):
         """Measure the distance to a spot's second nearest."""
         points = points[:, np.ptp(points, axis=0) > 0]
         places = np.unique(points, axis=0)
-        if len(places) < MIN_SPOTS:
+        if len(places) < _FEWEST_SPOTS:
             return cls(folds, points, np.nan)
         gaps = KDTree(places).query(places[:: 1 + len(places) // _N_PROBES], [3])[0]
         return cls(folds, points, float(np.median(gaps)))
@@ -82,7 +83,7 @@ class SampleRanges(NamedTuple):
 
     values: Floats
     noise: Floats
-    conditions: Floats  # (samples, 3) log2 of the windows' width, the first spacing, and the depth
+    depths: Floats  # (samples,) log2 of the counts of a spot, or of a bin
 
 
 def sample_ranges(pieces: list[Piece], samples: Ints, groups: Ints, threads: Threads) -> SampleRanges:
@@ -90,7 +91,7 @@ def sample_ranges(pieces: list[Piece], samples: Ints, groups: Ints, threads: Thr
     shape = len(groups), pieces[0].folds.sums.shape[1]
     usable = [i for i, piece in enumerate(pieces) if piece.spacing > 0]
     if not usable:
-        return SampleRanges(np.full(shape, np.nan), np.full(shape, np.nan), np.zeros((len(groups), 3)))
+        return SampleRanges(np.full(shape, np.nan), np.full(shape, np.nan), np.zeros(len(groups)))
     pieces, samples = [pieces[i] for i in usable], samples[usable]
 
     def typical(values: list[float]) -> list[float]:
@@ -98,41 +99,49 @@ def sample_ranges(pieces: list[Piece], samples: Ints, groups: Ints, threads: Thr
             float(np.median(np.compress(groups[samples] == g, values))) for g in np.unique(groups[samples])
         ]
 
-    spacings = [piece.spacing for piece in pieces]
-    if (side := max(typical(spacings))) > _ALIKE * min(typical(spacings)):
+    spacings = typical([piece.spacing for piece in pieces])
+    if (side := max(spacings)) > _ALIKE * min(spacings):
         pieces = threads.map(lambda piece: piece.binned(side), pieces)
     width = min(typical([piece.width for piece in pieces]))
 
-    def measure(piece: Piece) -> tuple[Floats, Floats, list[float]]:
-        windows = piece.windows(width, threads)
-        size, n_axes = len(windows[0]), piece.points.shape[1]
-        values, variances = np.stack([_measure(piece, spots, threads) for spots in windows], axis=1)
-        # Overlapping windows count as one, and a small section for less than a window.
-        weight = min(len(piece.points) / size / len(windows), 1) * min(piece.width / width, 1) ** n_axes
-        weights = weight * ~np.isnan(values)
-        sums = np.array([weights, weights * np.nan_to_num(values)]).sum(axis=1)
-        error = np.nanmedian(variances) * min(piece.width / width, 1) ** n_axes if weights.any() else 0
-        return sums, error * sums[0], [piece.spacing * size ** (1 / n_axes), np.median(piece.folds.depths)]
-
-    sums, errors, sizes = map(np.array, zip(*threads.map(measure, pieces), strict=True))
+    found = threads.map(lambda piece: _over_windows(piece, width, threads), pieces)
     in_sample = (samples == np.arange(len(groups))[:, None]) * 1.0
-    weights = np.where((total := in_sample @ sums[:, 0]) > 0, total, np.nan)
-    conditions = np.log2(np.column_stack([sizes[:, 0], spacings, sizes[:, 1]]))
-    conditions = in_sample @ conditions / np.maximum(in_sample.sum(axis=1, keepdims=True), 1)
-    return SampleRanges(in_sample @ sums[:, 1] / weights, in_sample @ errors / weights**2, conditions)
+    weights, sums, errors, z, n_windows, n_sure = np.tensordot(in_sample, found, 1).swapaxes(0, 1)
+    is_spatial = ((z > LEAST_Z * np.sqrt(n_windows)) | (n_sure > 0)) & (weights > 0)
+    weights = np.where(is_spatial, weights, np.nan)
+    depths = in_sample @ np.log2([np.median(piece.folds.depths) for piece in pieces])
+    depths /= np.where(in_sample.any(axis=1), in_sample.sum(axis=1), np.nan)
+    return SampleRanges(sums / weights, errors / weights**2, depths)
+
+
+def _over_windows(piece: Piece, width: float, threads: Threads) -> Floats:
+    """Return the sums over windows that `sample_ranges` needs, for each program."""
+    windows, n_axes = piece.windows(width, threads), piece.points.shape[1]
+    values, variances, near_z, best_z = np.stack(
+        [_measure(piece, spots, threads) for spots in windows], axis=1
+    )
+    # Overlapping windows count as one, and a small section for less than a window.
+    apart = min(len(piece.points) / len(windows[0]) / len(windows), 1)
+    share = min(piece.width / width, 1) ** n_axes
+    weights = apart * share * (best_z > _LIKELY_Z)
+    # A program's own error grows with its estimate, so weights by it would favour short ranges.
+    error = share * np.median(variances[weights > 0]) if weights.any() else 0
+    sums = weights, weights * values, weights * error, apart * near_z, apart + 0 * values, best_z > LEAST_Z
+    return np.sum(sums, axis=1)
 
 
 def _measure(piece: Piece, spots: Ints, threads: Threads) -> Floats:
-    """Return each program's log2 range in one window, and the variance of that."""
+    """Return each program's log2 range in one window, its variance, and two z of its signal."""
     folds, points = piece.folds.take(spots), piece.points[spots]
-    if len(spots) < MIN_SPOTS:
-        return np.full((2, folds.sums.shape[1]), np.nan)
+    if len(spots) < _FEWEST_SPOTS:
+        return np.zeros((4, folds.sums.shape[1]))
     roots = np.sqrt(folds.depths)
     folds = replace(
         folds,
         sums=(folds.sums - (folds.sums @ roots / (roots @ roots))[..., None] * roots).astype(np.float32),
     )
-    found = fit_ranges(correlogram(folds, find_pairs(points, 0 * spots, folds.depths, threads), threads))
+    curves = correlogram(folds, find_pairs(points, 0 * spots, folds.depths, threads), threads)
     # An unsure range is kept: to leave out the broadest of one group would hide a difference.
-    both = np.log2(found.length), np.square(np.log2(found.high / found.length) / 1.75)
-    return np.where(found.notes == NO_SIGNAL, np.nan, both)
+    found, z = fit_ranges(curves), spatial_z(curves)
+    errors = np.log2(found.high / found.length) / _INTERVAL
+    return np.array([np.log2(found.length), errors**2, z[:2][-1], z.max(axis=0)])
