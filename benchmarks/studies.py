@@ -1,13 +1,14 @@
-"""Several samples: joint fits, covariates, projection, preservation and comparison."""
+"""Several samples: joint fits, covariates, projection, and preservation."""
 
 import argparse
-from itertools import combinations, product
+import tracemalloc
+from itertools import product
 from typing import Any
 
 import anndata as ad
 import numpy as np
 import pandas as pd
-from common import read, show, table
+from common import read, show, table, timed
 from synthetic import cells_with_niche, destroy
 
 import srgmm as sg
@@ -18,36 +19,6 @@ WAYS = ["flat", "each gene shuffled", "shuffled together"]
 def true_programs(adata: ad.AnnData) -> pd.Series:
     """Name each cluster's simulated program."""
     return adata.var.groupby("srgmm", observed=True)["true_cluster"].agg(lambda x: str(x.mode()[0]))
-
-
-def one_study(n_samples: int, change: float, seed: int) -> dict[str, Any]:
-    """Fit and compare a simulated study."""
-    options = {"n_samples": n_samples, "level_change": change, "range_change": change}
-    adata = sg.datasets.simulated_study(n_spots=500, n_genes=300, rng=1000 + seed, **options)
-    sg.tl.srgmm(adata, library_key="sample", max_neighbors=2, n_jobs=1)
-    sg.tl.compare(adata, "condition", reference="control", n_jobs=1)
-    tests = sg.get.comparison(adata)
-    return {
-        "samples": n_samples,
-        "program": list(true_programs(adata)[tests["cluster"]]),
-        **tests.to_dict("list"),
-    }
-
-
-def studies(jobs: Any) -> pd.DataFrame:
-    """Return a row for each test of each study."""
-    rows = table(one_study, jobs)
-    rows = rows.explode(list(rows.columns.drop("samples"))).infer_objects()
-    return rows.assign(called=rows["pval"] < 0.05)
-
-
-def comparison(args: argparse.Namespace) -> None:
-    """Measure the level and the power of the tests."""
-    null = studies(product([3, 6], [1.0], range(args.replicates)))
-    show("No difference: p < 0.05", null.groupby(["samples", "measure"])["called"].agg(["size", "mean"]))
-    changed = studies(product([6], [2.0], range(args.replicates, 2 * args.replicates)))
-    summary = changed.groupby(["program", "measure"])[["called", "effect"]].mean()
-    show("Twice the level of program 0, and twice the range of program 1", summary)
 
 
 def one_preservation(seed: int) -> dict[str, Any]:
@@ -114,6 +85,26 @@ def covariates(_: argparse.Namespace) -> None:
     )
 
 
+def one_size(n_sections: int, shuffled: bool) -> dict[str, Any]:
+    """Time a fit and a comparison of sections of 300 spots, and trace their memory."""
+    adata = sg.datasets.simulated_study(n_samples=n_sections // 2, n_spots=300, n_genes=2000)
+    adata = adata[np.random.default_rng(0).permutation(adata.n_obs)].copy() if shuffled else adata
+    row: dict[str, Any] = {"sections": n_sections, "rows shuffled": shuffled}
+    row["fit, s"] = timed(sg.tl.srgmm, adata, library_key="sample")
+    row["comparison, s"] = timed(sg.tl.compare, adata, "condition")
+    tracemalloc.start()
+    sg.tl.srgmm(adata, library_key="sample")
+    row["fit, MiB"] = tracemalloc.get_traced_memory()[1] / 2**20
+    tracemalloc.stop()
+    return row
+
+
+def sections(_: argparse.Namespace) -> None:
+    """See whether time and memory follow the spots."""
+    one_size(4, False)  # compiles
+    show("Many sections", pd.DataFrame([one_size(20, False), one_size(200, False), one_size(200, True)]))
+
+
 def one_patient_left_out(patient: str) -> dict[str, Any]:
     """Fit six patients, and test the programs in the seventh."""
     adata = read("st_her2_21sections")
@@ -131,7 +122,7 @@ def one_patient_left_out(patient: str) -> dict[str, Any]:
 
 
 def her2(_: argparse.Namespace) -> None:
-    """Fit the HER2 study, split its patients at random, and leave each out."""
+    """Fit the HER2 study, and leave each patient out."""
     adata = read("st_her2_21sections")
     sg.tl.srgmm(adata, library_key="section")
     sg.tl.preservation(adata, "patient")
@@ -150,15 +141,7 @@ def her2(_: argparse.Namespace) -> None:
         ),
     )
 
-    patients, tests = sorted(adata.obs["patient"].unique()), []
-    for three in combinations(patients, 3):
-        adata.obs["split"] = np.where(adata.obs["patient"].isin(three), "a", "b")
-        sg.tl.compare(adata, "split", sample_key="patient", reference="a")
-        tests.append(sg.get.comparison(adata).dropna())
-    show(
-        "All splits into 3 and 4: p < 0.05",
-        pd.concat(tests).groupby("measure")["pval"].agg(n="size", share=lambda p: (p < 0.05).mean()),
-    )
+    patients = sorted(adata.obs["patient"].unique())
     show(
         "Share of programs × sections preserved",
         table(one_patient_left_out, product(patients)).set_index("patient"),
@@ -196,7 +179,7 @@ def projection(_: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (comparison, preservation, covariates, her2, projection)}
+    parts = {part.__name__: part for part in (preservation, covariates, her2, projection, sections)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--replicates", type=int, default=60)

@@ -65,3 +65,17 @@ def test_keys_that_a_spatialdata_could_not_write(adata, key):
     with pytest.raises(ValueError, match=r"SpatialData cannot be written.*`key_added`"):
         sg.tl.srgmm(sdata, key_added=key)
     assert not sdata["table"].uns
+
+
+def test_a_saved_fit_can_be_read_lazily(reference, tmp_path):
+    reference.copy().write_zarr(tmp_path / "fit.zarr")
+    lazy = ad.experimental.read_lazy(tmp_path / "fit.zarr")
+    for read in (
+        lambda x: sg.get.precision(x, 0).toarray(),
+        lambda x: sg.get.correlation(x, 0, 5),
+        sg.get.local_correlation,
+        lambda x: sg.get.scores(x, "level"),
+        lambda x: sg.get.genes(x)["loading"],
+    ):
+        np.testing.assert_allclose(read(lazy), read(reference), atol=1e-6)
+    sg.io.write_report(lazy, tmp_path / "report.html")

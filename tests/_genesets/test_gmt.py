@@ -70,11 +70,17 @@ def test_same_as_clean(variant):
         (b"", "no genes in a.gmt"),
         (b"A\t\tTP53\n\t\tMYC", "'MYC' have no set"),
         (b"A about TP53", "Line 1 .* separated by tabs"),
-        ("A\t\tTP53\nSjögren\t\tMYC".encode("cp1252"), "Line 2 .* UTF-8"),
+        (b"PK\x03\x04\x00\xff\x00", "not a text file"),
         (VARIANTS["gzip"][:-9], "damaged gzip"),
     ],
-    ids=["empty", "no name", "spaces", "code page", "truncated"],
+    ids=["empty", "no name", "spaces", "binary", "truncated"],
 )
 def test_error_names_the_cause(content, message):
     with pytest.raises(ValueError, match=message):
         parse(content)
+
+
+def test_a_windows_code_page():
+    assert parse("A\tSjögren\tTP53\tMYC".encode("cp1252")) == {"A": ["TP53", "MYC"]}
+    with pytest.warns(UserWarning, match="'Sjögren' look wrong"):
+        assert list(parse("Sjögren\t\tTP53\tMYC".encode("cp1252"))) == ["Sjögren"]

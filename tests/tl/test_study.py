@@ -1,11 +1,11 @@
 """Preservation and comparison, on a simulated study."""
 
 import anndata as ad
+import nulls
 import numpy as np
 import pandas as pd
 import pytest
 from samples import fit
-from scipy import stats
 from synthetic import destroy
 
 import srgmm as sg
@@ -68,16 +68,66 @@ def test_level_and_range_are_found_and_told_apart(study):
 
 
 @pytest.mark.parametrize("pair_key", [None, "pair"])
-def test_the_tests_are_scipys_on_the_samples(study, pair_key):
+def test_effects_are_weighted_least_squares_on_the_samples(study, pair_key):
     sg.tl.compare(study, "condition", pair_key=pair_key)
     values = study.uns["srgmm_comparison_samples"]
     for row in sg.get.comparison(study).itertuples():
-        own = values[(values["cluster"] == row.cluster) & (values["measure"] == row.measure)].sort_values(
-            "sample"
+        own = values[(values["cluster"] == row.cluster) & (values["measure"] == row.measure)]
+        others = pd.get_dummies(own["pair"]) if pair_key else np.ones(len(own))
+        design, roots = (
+            np.column_stack([own["group"] == row.group, others]),
+            np.sqrt(own["weight"].to_numpy()),
         )
-        a, b = (own["value"][(own["group"] == row.group) == side].to_numpy() for side in (True, False))
-        test = stats.ttest_rel(a, b) if pair_key else stats.ttest_ind(a, b, equal_var=False)
-        assert (row.pval, row.effect, row.n_samples) == pytest.approx((test.pvalue, a.mean() - b.mean(), 12))
+        effect = np.linalg.lstsq(design * roots[:, None], own["value"] * roots, rcond=None)[0][0]
+        assert (row.effect, row.n_samples) == pytest.approx((effect, 12))
+
+
+def test_a_group_called_rest(study):
+    study.obs["state"] = study.obs["condition"].map({"control": "rest", "treated": "active"})
+    for options, groups in (({}, {"rest", "active"}), ({"reference": "rest"}, {"active"})):
+        sg.tl.compare(study, "state", **options)
+        assert set(sg.get.comparison(study)["group"]) == groups
+
+
+def test_a_sample_of_a_few_spots_weighs_little(study):
+    small = study[(study.obs["sample"] != "treated 1") | (np.arange(study.n_obs) % 400 < 3)].copy()
+    with pytest.warns(UserWarning, match="'treated 1' have few spots"):
+        sg.tl.compare(small, "condition", reference="control")
+    assert small.uns["srgmm_comparison_samples"].query("sample == 'treated 1'")["weight"].max() < 0.7
+    assert sg.get.comparison(small, measure="level", max_pval_adj=0.05)["cluster"].tolist() == [
+        label_of(study, "0")
+    ]
+
+
+def test_a_batch_is_adjusted_for_or_named(study):
+    second, label = study.obs["sample"].cat.codes.isin([0, 6, 7, 8, 9, 10]), label_of(study, "2")
+    study.obs["batch"], study.obs["kit"] = np.where(second, "b", "a"), study.obs["condition"]
+    study.X = study.X.toarray()
+    study.X[np.ix_(second, study.var["true_cluster"] == "2")] *= 5
+    with pytest.warns(UserWarning, match="goes with the groups") as said:
+        sg.tl.compare(study, "condition", reference="control")
+    assert any("'kit'" in str(w.message) and "No test can tell" in str(w.message) for w in said)
+    assert sg.get.comparison(study, label, measure="level")["effect"][0] > 1
+    with pytest.raises(ValueError, match="confounded with 'kit'"):
+        sg.tl.compare(study, "condition", covariates=["batch", "kit"])
+    with pytest.warns(UserWarning, match="`srgmm.tl.compare` adjusts for it"):
+        sg.tl.project(study, study, covariates="batch")
+    sg.tl.compare(study, "condition", reference="control")
+    assert abs(sg.get.comparison(study, label, measure="level")["effect"][0]) < 0.5
+
+
+@pytest.mark.parametrize("way", ["a quarter of the area, central", "bins of 2 × 2"])
+def test_ranges_do_not_follow_area_or_spacing(real_data, way):
+    adata, rng = ad.read_h5ad(real_data / "st_her2_21sections.h5ad"), np.random.default_rng(0)
+    adata = adata[adata.obs["section"].str.endswith("1"), np.argsort(-adata.X.getnnz(0))[:1500]].copy()
+    first, second = nulls.halves(adata, rng)
+    study = nulls.joined(first, nulls.WAYS[way](second, rng))
+    sg.tl.project(study, fit(adata, "auto", library_key="section"))
+    sg.tl.compare(study, "copy", sample_key="patient", pair_key="patient", reference="plain")
+    tests = sg.get.comparison(study, measure="range").dropna()
+    assert len(tests) >= 3
+    assert tests["pval_adj"].min() > 0.05
+    assert abs(tests["effect"].median()) < 0.4
 
 
 def test_the_sections_of_a_patient_are_one_sample(study):

@@ -51,13 +51,24 @@ def _usual_bins(names: list[str]) -> str | None:
 
 
 def _with_frames(adata: AnnData) -> AnnData:
-    """Load `obs` and `var` if they are lazy. They say the same as before, and the matrices stay on disk."""
+    """Load `obs`, `var` and the tables of results, if they are lazy. The matrices stay on disk."""
     for name in ("obs", "var"):
         if not isinstance(frame := getattr(adata, name), pd.DataFrame):
             if adata.is_view:
                 adata._init_as_actual(adata.copy())
             setattr(adata, name, frame.to_memory())
+            adata.uns = {key: _load_result(entry) for key, entry in adata.uns.items()}
     return adata
+
+
+def _load_result(entry: Any, *, is_ours: bool = False) -> Any:
+    """Load tables, and the arrays of a result. Others, such as images, can be large."""
+    if isinstance(entry, dict):
+        is_ours = is_ours or bool({"format_version", "labels_digest"} & entry.keys())
+        return {key: _load_result(value, is_ours=is_ours) for key, value in entry.items()}
+    if hasattr(entry, "to_memory") and hasattr(entry, "columns"):
+        return entry.to_memory()
+    return loaded(entry) if is_ours else entry
 
 
 def loaded(array: Any) -> Any:

@@ -3,6 +3,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from scipy import ndimage
+from spatialdata import SpatialData, read_zarr
 from spatialdata.models import Labels2DModel, Labels3DModel
 
 from srgmm._adata.positions import rasters
@@ -29,3 +30,15 @@ def test_a_raster_is_read_once_and_in_bounded_memory(monkeypatch):
     assert peak < 4 * labels.size
     monkeypatch.delattr(rasters, "_find_centroids")
     assert rasters.label_centroids(rasters.full_resolution(element)) is centroids
+
+
+def test_a_store_that_was_rewritten_is_read_again(tmp_path):
+    def write(labels):
+        cells = Labels2DModel.parse(np.array([labels, labels], np.int32), dims=("y", "x"))
+        SpatialData(labels={"cells": cells}).write(tmp_path / "a.zarr", overwrite=True)
+        return read_zarr(tmp_path / "a.zarr")["cells"]
+
+    first = write([1, 2])
+    assert rasters.label_centroids(first)["x"].tolist() == [0.5, 1.5]
+    for element in (write([2, 1]), first):
+        assert rasters.label_centroids(element)["x"].tolist() == [1.5, 0.5]

@@ -1,3 +1,5 @@
+import re
+
 import anndata as ad
 import numpy as np
 import pytest
@@ -12,7 +14,8 @@ def layout_of(adata, library_key=None):
 
 
 def suspect(adata):
-    return suspect_sections(adata, layout_of(adata))
+    found = suspect_sections(adata, layout_of(adata))
+    return found and (found.evidence, *(found.columns or [None]))
 
 
 @pytest.mark.parametrize("shift", [0, 0.1, 0.3])
@@ -71,3 +74,26 @@ def test_real_data(real_data):
         assert found[1] == "section"
         adata.obs = adata.obs[["section"]].set_axis(["piece"], axis=1)
         assert suspect(adata)[1] == "piece"
+
+
+def test_cores_side_by_side_whatever_their_name():
+    adata = two_sections("who", shift=30)
+    with pytest.warns(UserWarning, match="cores of an array.*library_key='who'"):
+        warn_about_layout(adata, layout_of(adata))
+
+
+def test_a_usual_name_is_no_evidence_against_one_lattice():
+    assert suspect(tissue(square(30), batch=np.random.default_rng(0).choice([*"ab"], 900))) is None
+
+
+@pytest.mark.parametrize("key", [None, "field", "glass"])
+def test_the_advised_key_parts_all_sections(key, recwarn):
+    field, glass = np.repeat([[*"1122"], [*"abab"]], 144, axis=1)
+    adata = tissue(np.tile(square(), (4, 1)), field=field, glass=glass)
+    warn_about_layout(adata, layout_of(adata, key))
+    code, advised = re.search(
+        r"set `(.*)`, and pass `library_key='(.*)'`", str(recwarn.pop().message)
+    ).groups()
+    exec(code, {"adata": adata})
+    warn_about_layout(adata, layout := layout_of(adata, advised))
+    assert (len(layout.section_names), len(recwarn)) == (4, 0)

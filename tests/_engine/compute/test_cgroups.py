@@ -37,9 +37,28 @@ def test_the_limits_of_the_own_group(job, tmp_path):
     for name, text in (files | {"own": membership}).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text + "\n")
-    assert (cgroups.memory_limit(), cgroups.cpu_limit(), threads.available_cores()) == (8000, 0.5, 1)
+    assert (cgroups.memory_left(0), cgroups.cpu_limit(), threads.available_cores()) == (8000, 0.5, 1)
     assert memory.available_bytes() == pytest.approx(8000 - psutil.Process().memory_info().rss, rel=0.05)
 
 
 def test_no_groups_are_no_limits():
-    assert cgroups.memory_limit() == cgroups.cpu_limit() == math.inf
+    assert cgroups.memory_left(0) == cgroups.cpu_limit() == math.inf
+
+
+@pytest.mark.parametrize(
+    ("own", "folder", "limit", "usage", "prefix"),
+    [
+        ("0::/", "", "max", "current", ""),
+        ("5:memory:/", "memory", "limit_in_bytes", "usage_in_bytes", "total_"),
+    ],
+)
+def test_other_processes_count_and_cached_files_do_not(tmp_path, own, folder, limit, usage, prefix):
+    (tmp_path / folder).mkdir(exist_ok=True)
+    (tmp_path / "own").write_text(own)
+    for name, text in {
+        limit: "8000",
+        usage: "6000",
+        "stat": f"anon 5000\n{prefix}inactive_file 1000",
+    }.items():
+        (tmp_path / folder / f"memory.{name}").write_text(text)
+    assert cgroups.memory_left(100) == 3000

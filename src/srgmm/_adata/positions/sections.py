@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import combinations
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ _N_SAMPLED, _N_NEIGHBORS = 20_000, 6
 _TOUCHING = 0.1  # times the root of the number of spots; a straight border has over ten times as many
 _LEAST_APART = 0.1  # of the spots lie outside the largest group; fewer are a crumb of the tissue
 _SPACED = 0.45  # the closest twentieth of the gaps over their median; random points have 0.27
-_MOST_COLUMNS = 3
+_MOST_COLUMNS, _MOST_CROSSED = 3, 8  # in the key that is advised, and among which pairs are tried
 
 
 class Suspicion(NamedTuple):
@@ -104,6 +105,10 @@ def _within(obs: pd.DataFrame, layout: Layout, sections: list[Ints]) -> Suspicio
             places = _Places(layout.coordinates[spots] if grid is None else grid[spots], len(sections))
             if column := next((x for x, groups in own.items() if places.are_stacked(groups)), None):
                 return Suspicion(f"the groups of obs[{column!r}] lie on top of each other", [column])
+            for first, second in combinations(list(own)[:_MOST_CROSSED], 2):
+                if places.are_stacked(own[first] * (own[second].max() + 1) + own[second], caution=3):
+                    evidence = f"the groups of obs[{first!r}] and obs[{second!r}] lie on top of each other"
+                    return Suspicion(evidence, [first, second])
             if apart := _lie_apart(own, layout.coordinates[spots]):
                 also = f", as do those of {examples(apart[1:], 3)}" if apart[1:] else ""
                 return Suspicion(
@@ -133,10 +138,10 @@ class _Places:
         first, second = (groups[spots] for spots in self._pairs)
         return int(np.sum(first == second)), len(first) * np.square(np.bincount(groups) / len(groups)).sum()
 
-    def are_stacked(self, groups: Ints) -> bool:
+    def are_stacked(self, groups: Ints, caution: float = 1) -> bool:
         """Close pairs share a type of cell or a domain at least by chance, and a section hardly ever."""
         n_alike, by_chance = self._alike(groups)
-        if by_chance < self._fewest or n_alike > 0.2 * by_chance:
+        if by_chance < caution * self._fewest or n_alike > 0.2 * by_chance:
             return False
         # The rows of a lattice pass that test too, but each is no sparser than the whole.
         largest = self._positions[groups == np.bincount(groups).argmax()]
