@@ -136,6 +136,11 @@ def test_counts_corrected_to_one_depth():
     assert fit(adata, "auto").uns["srgmm"]["params"]["layer"] == "rna"
 
 
+def test_a_thinned_layer_is_not_taken_for_the_raw_counts(adata):
+    adata.layers["thin"] = np.random.default_rng(0).binomial(adata.X.toarray().astype(int), 0.02)
+    assert "layer" not in fit(adata).uns["srgmm"]["params"]
+
+
 def test_the_advice_on_protein_intensities_works():
     rng, xy = np.random.default_rng(0), counts(side=30).obsm["spatial"]
     logs = np.c_[np.repeat(0.5 * np.sin(xy / 3), 8, axis=1), np.zeros((len(xy), 24))] + rng.normal(

@@ -22,7 +22,7 @@ _TYPICAL_PROGRAMS = 20
 # Bytes:
 _ENTRY = 8  # a float32 and its index
 _SPOT = 300  # the trees, orders, cuts and interpolations, without the neighbours
-_MAPS = 64  # for each spot and cluster: five sums, two maps and ρ, and the slots that they are copied to
+_MAPS = 72  # for each spot and cluster: five sums, three maps and ρ, and the slots that they are copied to
 _AT_WORK = 1500  # for each pool, while one cluster's covariance or ρ is worked out
 _ROOM_AT_WORK = 2**30
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from srgmm._adata.columns import obs_column
 from srgmm._adata.container import check_writable, get_table, writable
 from srgmm._adata.design.covariates import as_list, is_constant_within
 from srgmm._adata.design.samples import read_samples
@@ -119,7 +120,7 @@ def compare(
     names = (
         as_list(covariates)
         if are_given
-        else [x for x in names if is_constant_within(table.obs[x], layout.sections)]
+        else [x for x in names if is_constant_within(obs_column(table, x, "covariates"), layout.sections)]
     )
     contrasts, names = read_contrasts(table, samples, baseline, names, are_given=are_given)
 

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _SIGNIFICANT = 0.05
 _MANY_OUTSIDE = 0.1  # for each member inside
 _ALLOWED_FOR = (
-    "Each is judged only where it was measured; the column `missing_in` of the fit in `var` says where not."
+    "Each is judged only where it was measured. A new column of `var`, '…_missing_in', says where not."
 )
 _AS_ZEROS = "Clusters by texture can follow those gaps. Join the samples with `join='inner'`."
 

@@ -17,6 +17,8 @@ _EVENED = 1.25  # the spread of the spots' numbers of genes over that of their t
 _LEAST_SPREAD = 0.1  # of the logarithm of the number of genes; chance gives less
 _UNEVENED = 1.4  # the spread of the raw totals over that of the corrected ones, which is 1.5 or more
 _RAISED = 0.02  # of the entries; downsampling and the removal of ambient counts raise none
+_LIKE = 0.6  # of the counts and of the entries, which the raw ones must have too; a thinned copy has not
+_MOST_LEFT = 0.6  # of the totals' spread; on the sparsest data a correction leaves 0.57
 _MOST_MARKERS, _FEWEST_MARKERS = 300, 10
 _BRIGHT = 0.9  # of the markers rise with the others; of normalised ones, about half do
 
@@ -30,7 +32,13 @@ def is_evened(rows: csr_array, sections: Ints) -> bool:
 def is_evened_from(rows: csr_array, raw: csr_array, sections: Ints) -> bool:
     """Tell whether counts are the `raw` ones of the same spots and genes, brought to one depth."""
     own, other = (_spread(x.sum(axis=1), sections) for x in (rows, raw))
-    return other > _UNEVENED * own and (rows > raw).nnz > _RAISED * rows.nnz
+    is_like = raw.sum() > _LIKE * rows.sum() and (rows * raw).nnz > _LIKE * rows.nnz
+    return bool(is_like and other > _UNEVENED * own and (rows > raw).nnz > _RAISED * rows.nnz)
+
+
+def may_be_evened(rows: csr_array, sections: Ints) -> bool:
+    """Tell whether it is worth reading other matrices, to see if they are the raw counts."""
+    return _spread(rows.sum(axis=1), sections) < _MOST_LEFT
 
 
 def shares_brightness(rows: csr_array, sections: Ints) -> bool:

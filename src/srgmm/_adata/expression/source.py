@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
+from srgmm._engine.limits import MIN_SPOTS
 from srgmm._logging import examples, warn
 from srgmm._text import plain_name
 
@@ -128,7 +129,7 @@ def choose_matrix(
         _source, left_out=left_out, sections=sections, spots=sample_spots(sections.codes, adata.n_vars or 1)
     )
     source = given = None if is_free and adata.X is None else read(get_matrix(adata, layer), layer=layer)
-    if is_free:
+    if is_free and not _is_beyond_doubt(given):
         source = _best(given, list(_others(adata, left_out, read)), undo=undo)
     source = source or read(get_matrix(adata, None), layer=None)  # which says that `X` is empty
     as_counts = transform is not None and (source.form.is_counts or (undo and source.form.hides_counts))
@@ -137,6 +138,14 @@ def choose_matrix(
     if transform == "auto":
         _warn_of_guess(source, as_counts=as_counts)
     return MatrixChoice(source, as_counts, left_out, source is not given)
+
+
+def _is_beyond_doubt(source: Source | None) -> bool:
+    """Tell raw counts that all sections have. Then no other matrix needs to be opened."""
+    if source is None or not source.form.is_counts or doubts.may_be_evened(source.sample, source.sampled):
+        return False
+    is_empty = np.diff(source.sample.indptr) == 0
+    return len(source.forms.of_sections) == len(source.sections.names) and is_empty.mean() <= _MOST_EMPTY
 
 
 def _best(given: Source | None, others: list[Source], *, undo: bool) -> Source | None:
@@ -163,8 +172,9 @@ def _best(given: Source | None, others: list[Source], *, undo: bool) -> Source |
 def _lacks(source: Source, other: Source) -> bool:
     """Tell whether a matrix is empty where the `other` is not, like a layer that only some samples had."""
     own, theirs = ((abs(x.sample) > 0).sum(axis=1) > 0 for x in (source, other))
-    has_section = other.forms.of_sections.keys() - source.forms.of_sections.keys()
-    return bool(has_section) or (other.form.has_counts and np.mean(theirs & ~own) > _MOST_EMPTY)
+    lacking = other.forms.of_sections.keys() - source.forms.of_sections.keys()
+    is_large = (np.count_nonzero(source.sampled == section) >= MIN_SPOTS for section in lacking)
+    return any(is_large) or (other.form.has_counts and np.mean(theirs & ~own) > _MOST_EMPTY)
 
 
 def _refuse_mixture(source: Source, *, as_warning: bool) -> None:

@@ -66,6 +66,7 @@ def has_grid(obs: pd.DataFrame) -> bool:
 def groupings(obs: pd.DataFrame) -> pd.DataFrame:
     """Keep the columns that could name groups of spots."""
     kinds = {"string", "integer", "boolean", "categorical"}
+    obs = obs.loc[:, ~obs.columns.duplicated()]
     return obs.loc[:, [pd.api.types.infer_dtype(values) in kinds for _, values in obs.items()]]
 
 
