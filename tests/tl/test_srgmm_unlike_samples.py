@@ -1,6 +1,7 @@
 """Studies whose samples differ in panel, processing or units, and maps that compare them."""
 
 import re
+from pathlib import Path
 
 import anndata as ad
 import numpy as np
@@ -123,6 +124,8 @@ def test_units_are_named_or_converted(study, whole):
     for adata in (known, plain := whole.copy()):
         sg.tl.compare(adata, "condition")
     np.testing.assert_allclose(*(x.uns["srgmm_comparison"]["effect"] for x in (known, plain)), atol=0.05)
+    errors = (sg.get.comparison(x, measure="level").sort_values("cluster")["error"] for x in (unknown, plain))
+    np.testing.assert_allclose(*errors, rtol=0.05)
 
 
 def test_counts_corrected_to_one_depth():
@@ -171,3 +174,12 @@ def test_symbols_are_found_by_content(whole):
     assert top in sg.pl.overview(adata, clusters=0, show=False).get_title()
     assert "my" in sg.pl.overview(adata, clusters=0, gene_symbols="x1", show=False).get_title()
     assert sg.get.genes(adata, 0, gene_symbols="x2")["x2"].iloc[0] == top
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_older_results_have_scores_and_levels(version):
+    old = ad.read_h5ad(Path(__file__).parents[1] / "data" / f"format_{version}.h5ad")
+    scores, levels = (sg.get.scores(old, scale) for scale in ("standard", "level"))
+    first = old.obsm["srgmm_order"][:, 0] == 0  # only within a section do the two scales agree
+    assert scores[first].corrwith(levels[first]).min() > 0.9
+    assert "srgmm_levels" not in old.obsm

@@ -112,7 +112,7 @@ def comparison(
         ticks = [plain(f"{label}: {names[label]}") if axis is axes[0] else "" for label in labels]
         axis.set_yticks(range(len(labels)), ticks, size=8)
         axis.set_xlabel(
-            titles[name] + plain(f"\np is adjusted for {', '.join(covariates)}") * bool(covariates), size=9
+            titles[name] + plain(f"\nThe test allows for {', '.join(covariates)}") * bool(covariates), size=9
         )
     handles = axes[0].lines[: len(groups)]
     axes[0].legend(

@@ -12,7 +12,7 @@ from srgmm._adata.container import check_writable, get_table, writable
 from srgmm._adata.design.covariates import as_list, is_constant_within
 from srgmm._adata.design.samples import read_samples
 from srgmm._adata.expression.gene_choice import UNSET
-from srgmm._adata.positions.spacing import doubt_units
+from srgmm._adata.positions.spacing import doubt_units, in_spacings
 from srgmm._adata.stored.inputs import fitted_expression, fitted_layout, fitted_spots, read_programs
 from srgmm._adata.stored.slots import Slots
 from srgmm._adata.stored.tables import write_tests
@@ -164,6 +164,8 @@ def _measure(
 ) -> tuple[Measures, list[str]]:
     from srgmm._engine.study.measures import measure_samples
 
+    doubt = doubt_units(layout)
+    points = in_spacings(layout) if doubt else layout.points  # or units would pass for areas
     with use_threads(n_jobs) as threads:
         expression = fitted_expression(adata, slots, samples.pieces, threads, residuals="linear")
         spots, (members, programs) = expression.spots, read_programs(adata, slots, expression)
@@ -173,9 +175,9 @@ def _measure(
                 f"The samples {examples(samples.table['sample'][empty])} have no counts. Leave them out."
             )
         measures = measure_samples(
-            expression.residuals, members, layout.points[spots], of_pieces, samples.group_codes
+            expression.residuals, members, points[spots], of_pieces, samples.group_codes
         )
-    if doubt := doubt_units(layout):
+    if doubt:
         warn(f"{doubt} Until then, ranges are not compared.")
         measures.range.values[:] = np.nan
     return measures, programs

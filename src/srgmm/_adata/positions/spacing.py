@@ -31,6 +31,15 @@ def nearest_spots(positions: Floats, sections: Ints | None = None, k: int = 1) -
     return spots, np.where(found[:, k] == spots, found[:, 0], found[:, k]), distances[:, k]
 
 
+def in_spacings(layout: Layout) -> Floats:
+    """Return each section's coordinates in multiples of its own spacing."""
+    points = layout.coordinates.copy()
+    for spots in layout.spots_by_section():
+        if len(spots) > 2:
+            points[spots] /= np.median(nearest_spots(points[spots], k=2)[2]) or 1
+    return points
+
+
 def doubt_units(layout: Layout) -> str | None:
     """Name the sections that seem to be in other units: larger both in spacing and in width."""
     if layout.microns is not None or len(layout.section_names) < 2:
