@@ -17,6 +17,7 @@ import numpy as np
 import pandas as pd
 from common import read, show, table
 from nulls import PIXELS, WAYS, halves, joined
+from studies import true_programs
 
 import srgmm as sg
 
@@ -154,7 +155,7 @@ def simulated(n_samples: int, change: float, seed: int) -> ad.AnnData:
 def one_study(n_samples: int, seed: int) -> dict[str, Any]:
     """Test a study with twice the level of program 0, and twice the range of program 1."""
     adata = simulated(n_samples, 2, seed)
-    truth = adata.var.groupby("srgmm", observed=True)["true_cluster"].agg(lambda x: str(x.mode()[0]))
+    truth = true_programs(adata)
     tests = tested(adata, "condition", reference="control")
     is_changed = truth[tests["cluster"]].to_numpy() == tests["measure"].map({"level": "0", "range": "1"})
     return {"tests": tests.assign(samples=n_samples, changed=is_changed)}

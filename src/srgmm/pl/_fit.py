@@ -13,6 +13,7 @@ from srgmm._adata.stored.inputs import fitted_expression
 from srgmm._adata.stored.maps import read_maps
 from srgmm._logging import examples, warn
 from srgmm._options import check_choice
+from srgmm._text import two_digits
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable
@@ -54,12 +55,8 @@ class Shades(NamedTuple):
         low = 0 if is_level and is_counts else low
         if not high > low and (finite > low).any():
             high = np.median(finite[finite > low])
-        caption = f"{_rounded(low)} to {_rounded(high)}{' per 10,000' * is_counts}" if is_level else ""
+        caption = f"{two_digits(low)} to {two_digits(high)}{' per 10,000' * is_counts}" if is_level else ""
         return cls(np.clip((values - low) / (high - low or 1), 0, 1).astype(np.float64), caption)
-
-
-def _rounded(value: float) -> str:
-    return f"{float(f'{value:.2g}'):,g}"
 
 
 def is_of_counts(adata: AnnData, slots: Slots) -> bool:

@@ -117,7 +117,7 @@ def genes(
     with use_threads(available_cores()) as threads:
         reading, spots, positions = read_genes(table, slots, layout, positions, threads, linear=not denoise)
         values, panels = gene_maps(reading, denoised=denoise), reading.residuals.panels
-        values[~panels.measured[panels.of_strata[reading.residuals.strata]]] = np.nan
+        values[~panels.measured[reading.residuals.sections]] = np.nan
         values = spread(gene_levels(values, reading) if is_level else values, spots, table.n_obs)
     labels, in_none = labels_and_weights(table, slots)[0], np.append(is_background(table, slots), True)
     for gene, column in zip(positions, values.T, strict=True):

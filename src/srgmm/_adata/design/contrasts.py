@@ -13,7 +13,7 @@ from srgmm._engine.study.linear import Contrasts
 from srgmm._logging import examples, warn
 
 from ..columns import obs_column
-from .covariates import is_constant_within, is_number
+from .covariates import is_constant_within, is_number, lacks_value
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -41,7 +41,8 @@ def read_contrasts(
     )
     place = None if reference is None else samples.groups.index(reference)
     plain = Contrasts(samples.group_codes[firsts], np.asarray(pairs, dtype=np.float64), place)
-    if plain.n_free < 1 or np.isnan(_variances(plain)).all():
+    unadjusted = _variances(plain)
+    if plain.n_free < 1 or np.isnan(unadjusted).all():
         raise ValueError(
             "Too few pairs have samples in the same two groups. Check `pair_key`, or leave it out."
         )
@@ -54,8 +55,8 @@ def read_contrasts(
         warn(f"{fault} The comparison is not adjusted, so any hit may be their effect.")
         return plain, []
     adjusted = _with(plain, terms)
-    inflation = _variances(adjusted) / _variances(plain)
-    if (is_lost := np.isnan(inflation) & ~np.isnan(_variances(plain))).any():
+    inflation = _variances(adjusted) / unadjusted
+    if (is_lost := np.isnan(inflation) & ~np.isnan(unadjusted)).any():
         lost = examples(np.compress(is_lost, np.delete(samples.groups, [] if place is None else place)))
         warn(
             f"The groups {lost} are confounded with {examples(terms)}, and cannot be compared. Their "
@@ -97,10 +98,7 @@ def _fault(plain: Contrasts, terms: dict[str, Floats], samples: Samples) -> str 
 def _terms(adata: AnnData, samples: Samples, name: str) -> Floats:
     """Return ``(units, terms)``. A unit whose sections differ gets their mean."""
     column, pieces = obs_column(adata, name, "covariates"), samples.pieces.codes
-    is_missing = (
-        ~np.isfinite(column.to_numpy(np.float64, na_value=np.nan)) if is_number(column) else column.isna()
-    )
-    if (is_missing := np.asarray(is_missing) & (pieces >= 0)).any():
+    if (is_missing := lacks_value(column) & (pieces >= 0)).any():
         lacking = samples.table["sample"].iloc[np.unique(samples.of_spots[is_missing])].unique()
         raise ValueError(
             f"The covariate {name!r} is missing for the samples {examples(lacking)}. Fill it in, or leave "

@@ -65,6 +65,13 @@ def is_number(column: pd.Series) -> bool:
     return pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column)
 
 
+def lacks_value(column: pd.Series) -> Bools:
+    """Mark the spots whose value is missing, or is a number that is not finite."""
+    if is_number(column):
+        return ~np.isfinite(column.to_numpy(dtype=np.float64, na_value=np.nan))
+    return column.isna().to_numpy()
+
+
 def is_constant_within(column: pd.Series, groups: Ints) -> bool:
     """Tell whether a column has one value in each group. The group -1 does not count."""
     return bool((column[groups >= 0].groupby(groups[groups >= 0], observed=True).nunique() <= 1).all())
@@ -83,7 +90,7 @@ def read_design(adata: AnnData, sections: Sections, covariates: Any = None) -> D
     for name in names:
         column = obs_column(adata, name, "covariates")
         values = column.to_numpy(dtype=np.float64, na_value=np.nan) if is_number(column) else None
-        if (missing := placed & (column.isna().to_numpy() if values is None else ~np.isfinite(values))).any():
+        if (missing := placed & lacks_value(column)).any():
             raise ValueError(
                 f"The covariate {name!r} is missing for {missing.sum():,} spots "
                 f"({examples(adata.obs_names[missing], 3)}). Fill it in, or leave those spots out."

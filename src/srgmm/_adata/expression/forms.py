@@ -48,9 +48,13 @@ class Forms:
         return cls(own)
 
     @property
+    def _distinct(self) -> list[Form]:
+        return list(dict.fromkeys(self.of_sections.values())) or [Form("counts")]
+
+    @property
     def overall(self) -> Form:
         """What the matrix holds as a whole."""
-        forms = list(dict.fromkeys(self.of_sections.values())) or [Form("counts")]
+        forms = self._distinct
         is_certain = all(form.is_certain for form in forms)
         if len({form.kind for form in forms}) == 1:
             return Form(forms[0].kind, forms[0].log_base, is_certain)
@@ -69,7 +73,7 @@ class Forms:
 
     def to_counts(self, rows: sparse.csr_array, sections: Ints) -> sparse.csr_array:
         """Return the counts of some rows, which may be overwritten."""
-        forms = list(dict.fromkeys(self.of_sections.values())) or [Form("counts")]
+        forms = self._distinct
         places = np.zeros(max(sections.max(initial=0), *self.of_sections, 0) + 2, np.int64)
         places[list(self.of_sections)] = [forms.index(form) for form in self.of_sections.values()]
         present, groups = np.unique(places[sections], return_inverse=True)

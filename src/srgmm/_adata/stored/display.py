@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from srgmm._genesets._identifiers import is_bundled
-from srgmm._text import plain_name
+from srgmm._text import plain_name, two_digits
 
 from ..columns import gene_names
 from .clusters import is_background, labels_and_weights
@@ -96,7 +96,7 @@ class Unit(NamedTuple):
 
     def number(self, length: float) -> str:
         """Spell a length with two digits."""
-        return f"{float(f'{length * self.factor:.2g}'):,g}"
+        return two_digits(length * self.factor)
 
     def describe_range(self, facts: Any, *, interval: bool) -> str:
         """Give the range in a row of the table of clusters, or say why there is none."""

@@ -39,6 +39,11 @@ class Residuals:
     panels: Panels
 
     @property
+    def sections(self) -> Ints:
+        """Each spot's row in the `panels`."""
+        return self.panels.of_strata[self.strata]
+
+    @property
     def measured(self) -> Bools | None:
         """``(strata, genes)``, unless all sections have one panel."""
         return self.panels.measured[self.panels.of_strata] if self.panels.have_gaps else None

@@ -23,7 +23,7 @@ _N_RULERS = 50  # sums of genes; each has counts enough for a ratio even in a sm
 def section_levels(panels: Panels, members: Members) -> Floats:
     """Return ``(sections, K)``: counts per 10,000, or the mean of other values. NaN is not measured."""
     shares, sizes = panels.shares, panels.sizes
-    seen, expected = _weighted(panels, members, shares)[1:]
+    seen, expected = _weighted(panels, members)[1:]
     if not panels.is_counts:
         weights = members.matrix(len(shares))
         mean = weights @ shares / np.maximum(weights.sum(axis=1), 1e-300)
@@ -39,19 +39,19 @@ def sample_levels(panels: Panels, members: Members) -> tuple[Floats, Floats]:
     """
     if not panels.is_counts:
         return section_levels(panels, members), np.zeros((len(panels.sums), len(members.background)))
-    shares, totals = panels.shares, panels.sizes
-    weights, seen, expected = _weighted(panels, members, shares)
-    sizes = _sizes(panels, members, shares, totals)
+    weights, seen, expected = _weighted(panels, members)
+    sizes = _sizes(panels, members)
     # A count of the program is worth so much of its mean level, in a sample of size 1.
-    unit = (weights.power(2) * shares @ panels.measured.T).T / expected**2
+    unit = (weights.power(2) * panels.shares @ panels.measured.T).T / expected**2
     # The same floor for all, or a program that is absent would be lowest in the deepest samples.
     floor = np.nanmax(unit, axis=0, initial=0) / np.quantile(sizes, 0.25) / 2
     levels = np.log2(seen / expected / sizes[:, None] + floor)
     return levels, np.log1p(unit / sizes[:, None]) / np.log(2) ** 2
 
 
-def _weighted(panels: Panels, members: Members, shares: Floats) -> tuple[csr_array, Floats, Floats]:
+def _weighted(panels: Panels, members: Members) -> tuple[csr_array, Floats, Floats]:
     """Return the genes' weights, and each section's sum by them: as seen, and as expected at a size of 1."""
+    shares = panels.shares
     weights = comparable(members, panels.measured).matrix(len(shares))
     if panels.is_counts:
         # Between summing counts, where one gene can be all, and summing ratios, where rare ones are noise.
@@ -60,12 +60,13 @@ def _weighted(panels: Panels, members: Members, shares: Floats) -> tuple[csr_arr
     return weights, seen, np.where(is_enough(members, panels.measured), expected, np.nan)
 
 
-def _sizes(panels: Panels, members: Members, shares: Floats, totals: Floats) -> Floats:
+def _sizes(panels: Panels, members: Members) -> Floats:
     """Return each sample's median ratio to the study (Anders and Huber 2010), over sums of genes.
 
     Unlike its total, that does not move when one program does. It is from the genes that all samples
     measured and that are in no program, as far as there are enough.
     """
+    shares = panels.shares
     ruler = shares > 0
     for preferred in (panels.measured.all(axis=0), members.outside_programs(len(shares))):
         if np.count_nonzero(ruler & preferred) >= _N_RULERS:
@@ -79,4 +80,4 @@ def _sizes(panels: Panels, members: Members, shares: Floats, totals: Floats) -> 
     # Where most sums are of a few counts, their median is too coarse.
     plain = np.ma.divide(seen.sum(axis=0), expected.sum(axis=0)).filled(0)
     sizes = np.where(np.median(seen, axis=0) >= 10, sizes, plain)
-    return np.where(sizes > 0, sizes, totals)
+    return np.where(sizes > 0, sizes, panels.sizes)

@@ -60,7 +60,7 @@ def measure_samples(
     """Measure all. `samples` are those of the panels' sections, and `groups` those of the samples."""
     panels, threads, programs = residuals.panels, residuals.values.threads, members.programs
     folds = read_folds(residuals, comparable(members, panels.measured)).relative()
-    sections = panels.of_strata[residuals.strata]
+    sections = residuals.sections
     runs = np.split(np.argsort(sections, kind="stable"), np.cumsum(panels.n_spots)[:-1])
     pieces = threads.map(lambda spots: Piece.of(folds.take(spots), points[spots]), runs)
     for piece, is_known in zip(pieces, is_enough(members, panels.measured)[:, programs], strict=True):

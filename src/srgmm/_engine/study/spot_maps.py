@@ -27,7 +27,7 @@ class SpotMaps(NamedTuple):
 def fill_gaps(sums: Floats, means: Floats, reading: Reading, members: Members, panels: Panels) -> None:
     """Scale up the weighted `sums` and the plain `means` of the sections that lack some of the genes."""
     if panels.have_gaps:
-        sections, is_known = panels.of_strata[reading.residuals.strata], is_enough(members, panels.measured)
+        sections, is_known = reading.residuals.sections, is_enough(members, panels.measured)
         alike = members._replace(weights=np.ones(len(members.genes)))
         sums /= np.where(is_known, coverage(members, panels.measured), np.inf)[sections]
         means /= np.where(is_known, coverage(alike, panels.measured), np.nan)[sections]
@@ -76,7 +76,7 @@ def _spot_levels(
     For counts, a section's `units` are its mean in the terms of the map. For other values, they are what
     the map rises by with one unit of them.
     """
-    sections, depths = panels.of_strata[reading.residuals.strata], reading.residuals.depths
+    sections, depths = reading.residuals.sections, reading.residuals.depths
     levels, slopes = np.empty(maps.shape, np.float32, order="F"), 1 / np.where(units > 0, units, np.inf)
 
     def fill(k: int) -> None:
