@@ -94,7 +94,7 @@ def build(kaleidocell: Path, indra: Path) -> bytes:
     """Return the compressed table."""
     source = f"kaleidocell/files/h.all.v{HALLMARK_VERSION}.Hs.symbols.gmt"
     with ZipFile(kaleidocell) as archive:
-        hallmark = parse_gmt(archive.read(source), source)
+        hallmark = parse_gmt(archive.read(source), source, is_gene=str.isupper)
     mouse = read_mouse(indra)
     human = read_human(indra, mouse)
 

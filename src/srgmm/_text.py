@@ -11,3 +11,8 @@ def plain_name(name: object) -> str:
 def two_digits(value: float) -> str:
     """Spell a number with two significant digits."""
     return f"{float(f'{value:.2g}'):,g}"
+
+
+def clipped(text: str, width: int) -> str:
+    """Cut a text to `width` letters, and show that it was cut."""
+    return text if len(text) <= width else f"{text[: width - 1]}…"

@@ -32,10 +32,12 @@ class Collection:
     sets: dict[str, list[str]]
 
 
-def load_collection(gene_sets: GeneSets | None, own_names: Iterable[str] = ()) -> Collection:
+def load_collection(
+    gene_sets: GeneSets | None, own_names: Iterable[str] = (), option: str = "gene_sets"
+) -> Collection:
     """Load the bundled Hallmark, a GMT file, a named library, a mapping or a long table.
 
-    `own_names` are those of the data, and help to tell what is a gene in a file.
+    `own_names` are those of the data, and help to tell what is a gene in a file. Messages name the `option`.
     """
     if gene_sets is None:
         return Collection("MSigDB Hallmark", HALLMARK_VERSION, hallmark())
@@ -45,7 +47,7 @@ def load_collection(gene_sets: GeneSets | None, own_names: Iterable[str] = ()) -
         return _collection("custom", gene_sets)
     if not isinstance(gene_sets, str | PathLike):
         raise TypeError(
-            "`gene_sets` takes a GMT path, a library name, a dict of gene lists or a DataFrame, "
+            f"`{option}` takes a GMT path, a library name, a dict of gene lists or a DataFrame, "
             f"not {type(gene_sets).__name__}. For a single set, pass `{{'name': genes}}`."
         )
     path = Path(gene_sets).expanduser()
@@ -57,7 +59,7 @@ def load_collection(gene_sets: GeneSets | None, own_names: Iterable[str] = ()) -
 
         return _collection(path.name, parse_gmt(path.read_bytes(), str(path), is_gene))
     if gene_sets != path.name or path.suffix.lower() in _FILE_SUFFIXES:
-        raise FileNotFoundError(f"There is no file {path.absolute()}. Check the path in `gene_sets`.")
+        raise FileNotFoundError(f"There is no file {path.absolute()}. Check the path in `{option}`.")
     return _collection(path.name, download_library(path.name))
 
 
@@ -75,6 +77,6 @@ def _collection(name: str, members: Mapping[str, Iterable[str | int]]) -> Collec
         raise TypeError(f"Each gene set must be a list of genes, and these are not: {examples(bad)}.")
     sets = {str(term): sorted({str(g) for g in genes if pd.notna(g)}) for term, genes in members.items()}
     if not any(sets.values()):
-        raise ValueError("`gene_sets` holds no genes. Leave it out to use the bundled Hallmark sets.")
+        raise ValueError("The sets hold no genes. Leave them out to use the bundled ones.")
     digest = hashlib.sha256(json.dumps(sets, sort_keys=True).encode()).hexdigest()
     return Collection(name, f"sha256:{digest[:12]}", sets)

@@ -12,7 +12,7 @@ _WAY_OUT = "Name a column of `var` with symbols in `gene_symbols`"
 
 
 def match_sets(
-    sets: Mapping[str, Collection[str]], names: Collection[str], naming: Naming
+    sets: Mapping[str, Collection[str]], names: Collection[str], naming: Naming, option: str = "gene_sets"
 ) -> dict[str, set[str]]:
     """Return the keys of each set, for data whose genes are `names`.
 
@@ -33,11 +33,11 @@ def match_sets(
         raise ValueError(
             f"Only {len(ours & theirs):,} of {len(ours):,} genes match the gene sets{reading}. The data have "
             f"{examples(names)}; the sets have {examples(sorted(members))}. {_WAY_OUT}, check `organism`, or "
-            "pass `gene_sets` with the same names."
+            f"pass `{option}` with the same names."
         )
     if naming.organism is None and known_theirs > 0.9 and len(members & ours) < len(ours & theirs) / 2:
         warn(
             "The genes are neither human nor mouse, but the sets are. They are matched by name alone, which "
-            "is not orthology. Pass `gene_sets` of your organism, or set `organism` if this is wrong."
+            f"is not orthology. Pass `{option}` of your organism, or set `organism` if this is wrong."
         )
     return {term: {key for name in genes for key in keys[name]} for term, genes in sets.items()}

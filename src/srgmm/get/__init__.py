@@ -7,6 +7,7 @@ from ._enrichment import enrichment
 from ._genes import genes
 from ._local_correlation import local_correlation
 from ._precision import precision
+from ._programs import programs
 from ._scores import scores
 from ._study import comparison, preservation
 
@@ -20,5 +21,6 @@ __all__ = [
     "local_correlation",
     "precision",
     "preservation",
+    "programs",
     "scores",
 ]

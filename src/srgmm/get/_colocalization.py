@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from srgmm._adata.container import get_table
+from srgmm._adata.stored.names import with_names
 from srgmm._adata.stored.slots import Slots
 from srgmm._adata.stored.tables import read_tests
 from srgmm._options import check_choice
@@ -54,9 +55,11 @@ def colocalization(
     check_choice("relation", relation, ("together", "adjacent", "apart", "none", None))
     table, slots = get_table(adata, table_key), Slots(key)
     pairs = read_tests(table, slots, slots.colocalization, "colocalization", None)
-    pairs = pairs.astype(dict.fromkeys(["cluster", "other", "relation"], str))
+    pairs = pairs.astype(dict.fromkeys(["cluster", "other", "relation"], str)).drop(
+        columns=["name", "other_name"], errors="ignore"
+    )
     labels = slots.clusters(table, cluster)
     turned = ~pairs["cluster"].isin(labels)
     pairs.loc[turned, ["cluster", "other"]] = pairs.loc[turned, ["other", "cluster"]].to_numpy()
     pairs = pairs[pairs["cluster"].isin(labels) & ((pairs["relation"] == relation) | (relation is None))]
-    return pairs.sort_values("pval", kind="stable", ignore_index=True)
+    return with_names(pairs.sort_values("pval", kind="stable", ignore_index=True), table, slots)

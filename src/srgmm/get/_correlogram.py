@@ -10,6 +10,7 @@ import pandas as pd
 from srgmm._adata.container import get_table
 from srgmm._adata.design.covariates import Sections
 from srgmm._adata.stored.inputs import fitted_expression, fitted_layout, read_members
+from srgmm._adata.stored.names import with_names
 from srgmm._adata.stored.slots import Slots
 from srgmm._engine.compute.threads import available_cores, use_threads
 
@@ -39,7 +40,7 @@ def correlogram(
     adata
         An :class:`~anndata.AnnData` or :class:`~spatialdata.SpatialData` with a fit or a projection.
     cluster
-        One label or several. By default, all.
+        One label or name, or several. By default, all.
     key
         The `key_added` of the fit.
     table_key
@@ -61,7 +62,8 @@ def correlogram(
     if missing := [label for label in labels if stored is None or label not in set(stored["cluster"])]:
         parts += _work_out(adata, table, slots, missing)
     rows = pd.concat([part.astype({"cluster": str}) for part in parts if len(part)])
-    return pd.concat([rows[rows["cluster"] == label] for label in labels], ignore_index=True)
+    rows = pd.concat([rows[rows["cluster"] == label] for label in labels], ignore_index=True)
+    return with_names(rows, table, slots)
 
 
 def _work_out(data: Data, adata: AnnData, slots: Slots, labels: list[str]) -> list[pd.DataFrame]:

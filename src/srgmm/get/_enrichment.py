@@ -3,8 +3,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from srgmm._adata.container import get_table
+from srgmm._adata.stored.collections import read_enrichment
 from srgmm._adata.stored.slots import Slots
-from srgmm._adata.stored.tables import read_tests
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
@@ -21,6 +21,7 @@ def enrichment(
     key: str = "srgmm",
     max_pval_adj: float | None = 0.05,
     n_top: int | None = None,
+    collection: str | None = None,
     table_key: str | None = None,
 ) -> pd.DataFrame:
     """Return the enriched gene sets, by cluster and then by rising p-value.
@@ -30,13 +31,15 @@ def enrichment(
     adata
         An AnnData or a SpatialData, after :func:`srgmm.tl.hallmark_enrichment`.
     cluster
-        One label or several. By default, all.
+        One label or name, or several. By default, all.
     key
         The column of ``var`` that was tested.
     max_pval_adj
         The largest adjusted p-value to keep. ``None`` keeps every test.
     n_top
         The most sets to keep for each cluster.
+    collection
+        Which sets, if several collections were tested: `"MSigDB Hallmark"`, for one. By default, the latest.
     table_key
         The table of a SpatialData. Optional if it has only one.
 
@@ -51,8 +54,7 @@ def enrichment(
     >>> sg.get.enrichment(adata, "3", key="true_cluster", n_top=1)["term"].tolist()
     ['HALLMARK_OXIDATIVE_PHOSPHORYLATION']
     """
-    slots = Slots(key)
-    tests = read_tests(get_table(adata, table_key), slots, slots.enrichment, "hallmark_enrichment", cluster)
+    tests = read_enrichment(get_table(adata, table_key), Slots(key), collection, cluster)
     if n_top is not None and n_top < 1:
         raise ValueError(f"`n_top` must be at least 1, or None for all, not {n_top}.")
 

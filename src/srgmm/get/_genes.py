@@ -11,6 +11,7 @@ from srgmm._adata.columns import gene_names, var_column
 from srgmm._adata.container import get_table
 from srgmm._adata.stored.clusters import labels_and_weights
 from srgmm._adata.stored.display import ranked_genes
+from srgmm._adata.stored.names import with_names
 from srgmm._adata.stored.slots import Slots
 from srgmm._options import check_integer
 
@@ -38,7 +39,7 @@ def genes(
         An :class:`~anndata.AnnData` or :class:`~spatialdata.SpatialData` with a result of
         :func:`srgmm.tl.srgmm`.
     cluster
-        One label or several. By default, all.
+        One label or name, or several. By default, all.
     key
         The `key_added` of the fit.
     min_confidence
@@ -64,9 +65,10 @@ def genes(
     """
     table, slots = get_table(adata, table_key), Slots(key)
     labels = slots.clusters(table, cluster)
-    columns = {"cluster": slots.key, "confidence": slots.confidence, "margin": slots.margin}
+    columns = {"confidence": slots.confidence, "margin": slots.margin}
     found = pd.DataFrame(
-        {name: var_column(table, column, "key").array for name, column in columns.items()},
+        {"cluster": slots.labels(table).array}
+        | {name: var_column(table, column, "key").array for name, column in columns.items()},
         index=table.var_names,
     )
     if slots.loadings in table.varm:
@@ -79,8 +81,6 @@ def genes(
         np.concatenate([genes for label, genes in ranked_genes(table, slots).items() if label in labels])
     ]
     found = found[(found["confidence"] >= min_confidence).to_numpy()]
-    return (
-        found
-        if n_top is None
-        else found.groupby("cluster", observed=True).head(check_integer("n_top", n_top))
-    )
+    if n_top is not None:
+        found = found.groupby("cluster", observed=True).head(check_integer("n_top", n_top))
+    return with_names(found, table, slots)

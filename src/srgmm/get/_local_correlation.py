@@ -48,7 +48,7 @@ def local_correlation(
         An :class:`~anndata.AnnData` or :class:`~spatialdata.SpatialData` with a result of
         :func:`srgmm.tl.srgmm`. Its spots may have been reordered since, but not subset.
     cluster
-        One label or several. By default, all.
+        One label or name, or several. By default, all.
     n_neighbors
         How many of the nearest spots to average over.
     adjust

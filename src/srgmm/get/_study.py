@@ -31,7 +31,7 @@ def preservation(
     adata
         An AnnData or a SpatialData.
     cluster
-        One label or several. By default, all.
+        One label or name, or several. By default, all.
     key
         The `key_added` of the fit.
     table_key
@@ -67,7 +67,7 @@ def comparison(
     adata
         An AnnData or a SpatialData.
     cluster
-        One label or several. By default, all.
+        One label or name, or several. By default, all.
     measure
         By default, both.
     max_pval_adj

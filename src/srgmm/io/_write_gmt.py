@@ -33,8 +33,8 @@ def write_gmt(
 ) -> None:
     """Write the programs as a GMT file, for GSEA, Enrichr and the like.
 
-    Each line is a set called ``srgmm_0``, ``srgmm_1``, …, with its leading genes first. The background is
-    left out.
+    Each line is a set called ``srgmm_0``, ``srgmm_1``, …, with its leading genes first. A program's name is
+    added, as in ``srgmm_0_T_cell``, and is in the description as it is spelt. The background is left out.
 
     Parameters
     ----------
@@ -66,7 +66,7 @@ def write_gmt(
         sure = genes[table.var[slots.confidence].to_numpy()[genes] >= min_confidence]
         if not background and len(sure):
             members = list(dict.fromkeys(map(str, names[sure])))[:n_top]
-            lines.append([f"{key}_{label}", f"srgmm cluster {label}", *members])
+            lines.append([*_heading(key, label, slots.names(table)[label]), *members])
     if not lines:
         raise ValueError(
             f"{key!r} has no program with a gene of confidence {min_confidence:g} or more to write."
@@ -76,3 +76,10 @@ def write_gmt(
             f"A GMT file cannot hold tabs or line breaks, as in {examples(broken)}. Rename those."
         )
     write_text(target, "".join("\t".join(line) + "\n" for line in lines))
+
+
+def _heading(key: str, label: str, name: str) -> tuple[str, str]:
+    """Return a set's name, which other tools want as one word, and its description."""
+    if name == label:
+        return f"{key}_{label}", f"srgmm cluster {label}"
+    return "_".join([key, label, *re.findall(r"[\w-]+", name)]), f"srgmm cluster {label}: {name}"

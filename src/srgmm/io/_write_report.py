@@ -10,18 +10,21 @@ import numpy as np
 
 from srgmm import get, pl
 from srgmm._adata.container import get_table
-from srgmm._adata.stored.clusters import is_background, labels_and_weights
-from srgmm._adata.stored.display import Unit, ranked_genes, short_names, shown_names
+from srgmm._adata.stored.clusters import is_background
+from srgmm._adata.stored.collections import read_collections, top_sets
+from srgmm._adata.stored.display import Unit, ranked_genes, shown_names
 from srgmm._adata.stored.inputs import fitted_layout
+from srgmm._adata.stored.names import shown_clusters
 from srgmm._adata.stored.slots import Slots
 from srgmm._logging import warn
+from srgmm.pl._captions import describe_programs
 from srgmm.pl._fit import Shades, has_structure, program_maps
 from srgmm.pl._maps.panels import bulk_limits
-from srgmm.pl._overview import describe_programs
 from srgmm.pl._terms import readable
 
 from ._files import check_target, write_text
 from ._pictures import Mapper, gradient, picture_of
+from ._search import search_index
 
 if TYPE_CHECKING:
     from os import PathLike
@@ -49,9 +52,9 @@ def write_report(
     """Write one HTML file to send to a collaborator. It works offline, in any current browser.
 
     It has an overview and a composite; each program's maps, genes, range, stability and gene sets; a search
-    for any gene; the results of :func:`srgmm.tl.colocalization`, :func:`srgmm.tl.preservation` and
-    :func:`srgmm.tl.compare`, if there are any; and the settings, versions and warnings of the fit. Run
-    :func:`srgmm.tl.hallmark_enrichment` first for the sets.
+    for any gene, name or set; the results of :func:`srgmm.tl.colocalization`, :func:`srgmm.tl.preservation`
+    and :func:`srgmm.tl.compare`, if there are any; and the settings, versions and warnings of the fit. Run
+    :func:`srgmm.tl.annotate` first for the names, and :func:`srgmm.tl.hallmark_enrichment` for the sets.
 
     Parameters
     ----------
@@ -97,8 +100,8 @@ def write_report(
         n_sections=len(layout.section_names),
         programs=_programs(table, slots, gene_symbols, mapper, maps, _local_maps(adata, slots, table_key)),
         gradients={"score": gradient(_SCORE_COLORS), "local": gradient(_LOCAL_COLORS)},
-        index=_index(table, slots, gene_symbols),
-        enrichment=table.uns.get(slots.params_of(slots.enrichment)),
+        index=search_index(table, slots, gene_symbols),
+        collections=[own.params for own in read_collections(table, slots).values()],
         study=_study(table, slots, options),
         space=_space(adata, table, slots, options, img=img, scale=scale, table_key=table_key),
         unit=Unit.of(table, slots),
@@ -127,18 +130,12 @@ def _programs(
     maps: dict[str, Shades],
     local: pd.DataFrame | None,
 ) -> list[dict[str, Any]]:
-    names, titles, ranked = (
-        shown_names(adata, gene_symbols),
-        short_names(adata, slots, gene_symbols),
-        ranked_genes(adata, slots),
-    )
-    lines, programs = describe_programs(adata, slots), []
-    hits = get.enrichment(adata, key=slots.key, n_top=_N_SETS) if slots.enrichment in adata.uns else None
-    if hits is not None:
-        shown = dict(zip(map(str, adata.var_names), map(str, names), strict=True))
-        hits["genes"] = [";".join(shown.get(name, name) for name in own.split(";")) for own in hits["genes"]]
-    members = get.genes(adata, key=slots.key)
-    for label, facts in slots.summary(adata)["clusters"].rename(index=str).to_dict("index").items():
+    names, ranked = shown_names(adata, gene_symbols), ranked_genes(adata, slots)
+    captions, members = describe_programs(adata, slots, gene_symbols), get.genes(adata, key=slots.key)
+    sets, programs = _enriched_sets(adata, slots, names), []
+    all_facts = slots.summary(adata)["clusters"].rename(index=str).to_dict("index")
+    for label in shown_clusters(adata, slots):
+        facts = all_facts[label]
         genes = members[members["cluster"] == label].assign(name=names[ranked[label]]).to_dict("records")
         values = (
             local[label].to_numpy() if local is not None and has_structure(local[label].to_numpy()) else None
@@ -147,9 +144,10 @@ def _programs(
         programs.append(
             {
                 "label": label,
-                "title": titles[label],
+                "title": captions[label].title,
                 "is_background": bool(facts.get("background")),
-                "lines": lines[label],
+                "is_technical": facts.get("kind") == "technical",
+                "caption": captions[label],
                 "facts": facts,
                 "range": Unit.of(adata, slots).describe_range(facts, interval=True),
                 "map": mapper(maps[label].values, _SCORE_COLORS, 0, 1),
@@ -158,20 +156,22 @@ def _programs(
                 "limits": limits,
                 "leading": genes[:_N_LISTED],
                 "others": [gene["name"] for gene in genes[_N_LISTED:]],
-                "sets": [] if hits is None else hits[hits["cluster"] == label].to_dict("records"),
+                "sets": {
+                    name: [hit for hit in hits if hit["cluster"] == label] for name, hits in sets.items()
+                },
             }
         )
     return programs
 
 
-def _index(adata: AnnData, slots: Slots, gene_symbols: str | None) -> list[tuple[str, str, int, float]]:
-    """List every gene for the search: name, name in the data if that differs, cluster and confidence."""
-    labels = labels_and_weights(adata, slots)[0].tolist()
-    confidence = adata.var[slots.confidence].fillna(0).round(2)
-    rows = zip(
-        map(str, shown_names(adata, gene_symbols)), map(str, adata.var_names), labels, confidence, strict=True
-    )
-    return [(name, "" if own == name else own, label, sure) for name, own, label, sure in rows]
+def _enriched_sets(adata: AnnData, slots: Slots, names: np.ndarray) -> dict[str, list[dict[str, Any]]]:
+    """Return the significant tests of each collection, with the genes as they are shown."""
+    shown, found = dict(zip(map(str, adata.var_names), map(str, names), strict=True)), {}
+    for collection in read_collections(adata, slots):
+        hits = top_sets(adata, slots, collection, _N_SETS)
+        genes = [", ".join(shown.get(name, name) for name in own.split(";")) for own in hits["genes"]]
+        found[collection] = hits.assign(genes=genes).to_dict("records")
+    return found
 
 
 def _study(adata: AnnData, slots: Slots, options: dict[str, Any]) -> dict[str, Any]:

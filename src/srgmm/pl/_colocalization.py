@@ -9,6 +9,7 @@ import numpy as np
 from srgmm import get
 from srgmm._adata.container import get_table
 from srgmm._adata.stored.display import Unit, short_names
+from srgmm._adata.stored.names import technical_last
 from srgmm._adata.stored.slots import Slots
 
 from ._figure import finish, grid, plain, style_distances
@@ -88,6 +89,7 @@ def colocalization(
         order = _arrange(
             pairs, [label for label in labels if (pairs[["cluster", "other"]] == label).any(axis=None)]
         )
+        order = technical_last(order, table, slots)
         side = max(_CELL * len(order), 1.6)
         fig, (axis,) = grid(1, ax=ax, panel=(side + 2.1, side + 0.6), margin=1.3, layout="compressed")
         _draw_marks(axis, pairs, order, titles)

@@ -9,6 +9,7 @@ import numpy as np
 from srgmm import get
 from srgmm._adata.container import get_table
 from srgmm._adata.stored.display import Unit, short_names
+from srgmm._adata.stored.names import shown_clusters
 from srgmm._adata.stored.slots import Slots
 
 from ._figure import finish, grid, plain
@@ -50,7 +51,7 @@ def comparison(
     key
         The `key_added` of the fit.
     clusters
-        One label or several. By default, all.
+        One label or name, or several. By default, all.
     measure
         By default both, side by side.
     gene_symbols
@@ -79,7 +80,7 @@ def comparison(
     tests = get.comparison(adata, clusters, measure=measure, key=key, table_key=table_key)
     if tests.empty:
         raise ValueError("The background is not tested. Choose programs in `clusters`.")
-    labels = [label for label in slots.clusters(table, clusters) if label in set(tests["cluster"])]
+    labels = [label for label in shown_clusters(table, slots, clusters) if label in set(tests["cluster"])]
     measures, values = sorted(set(tests["measure"])), table.uns[slots.comparison_samples]
     groups, names = (
         list(table.uns[slots.params_of(slots.comparison)]["groups"]),

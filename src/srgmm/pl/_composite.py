@@ -10,6 +10,7 @@ from srgmm._adata.container import get_table
 from srgmm._adata.stored.clusters import is_background
 from srgmm._adata.stored.display import short_names
 from srgmm._adata.stored.inputs import fitted_layout
+from srgmm._adata.stored.names import technical_labels
 from srgmm._adata.stored.slots import Slots
 
 from ._figure import finish, grid, plain
@@ -61,7 +62,8 @@ def composite(
     key
         The `key_added` of the fit.
     clusters
-        The labels. By default the six largest programs that do not hide each other.
+        Labels or names. By default the six largest programs that are not technical and do not hide each
+        other.
     palette
         A colour for each cluster.
     scale
@@ -93,9 +95,8 @@ def composite(
     table, slots = get_table(adata, table_key), Slots(key)
     layout = fitted_layout(adata, table, slots)
     maps = {label: own.values for label, own in program_maps(adata, table, slots, layout, scale).items()}
-    labels = (
-        _distinct(maps, is_background(table, slots)) if clusters is None else slots.clusters(table, clusters)
-    )
+    is_dull = is_background(table, slots) | np.isin(list(maps), list(technical_labels(table, slots)))
+    labels = _distinct(maps, is_dull) if clusters is None else slots.clusters(table, clusters)
     colors = _colors(palette, len(labels))
     codes = range(len(layout.section_names))
     sections = mosaic([read_section(adata, table, layout, code, img=img, size=size) for code in codes])
@@ -118,10 +119,10 @@ def composite(
     return finish(fig, axis, show=show, return_fig=return_fig, ax=ax)
 
 
-def _distinct(maps: dict[str, NDArray[np.float64]], background: NDArray[np.bool_]) -> list[str]:
+def _distinct(maps: dict[str, NDArray[np.float64]], is_dull: NDArray[np.bool_]) -> list[str]:
     chosen: dict[str, NDArray[np.float64]] = {}
-    for (label, values), is_flat in zip(maps.items(), background, strict=True):
-        if len(chosen) < _N_BY_DEFAULT and not is_flat and np.isfinite(values).any():
+    for (label, values), dull in zip(maps.items(), is_dull, strict=True):
+        if len(chosen) < _N_BY_DEFAULT and not dull and np.isfinite(values).any():
             own = np.nan_to_num(values - np.nanmean(values))
             own /= np.linalg.norm(own) or 1
             if all(own @ other < _ALIKE for other in chosen.values()):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,9 +10,11 @@ import numpy as np
 from srgmm import get
 from srgmm._adata.container import get_table
 from srgmm._adata.stored.display import Unit, short_names
+from srgmm._adata.stored.names import shown_clusters
 from srgmm._adata.stored.slots import Slots
 
 from ._figure import finish, grid, plain, style_distances
+from ._fit import TITLE_WIDTH
 
 if TYPE_CHECKING:
     from collections.abc import Iterable, Sequence
@@ -46,7 +49,7 @@ def correlogram(
     key
         The `key_added` of the fit.
     clusters
-        One label or several. By default, all.
+        One label or name, or several. By default, all.
     gene_symbols
         A column of `var` with the names to show. By default, symbols take the place of identifiers.
     table_key
@@ -71,7 +74,7 @@ def correlogram(
     """
     table, slots = get_table(adata, table_key), Slots(key)
     curves = get.correlogram(adata, clusters, key=key, table_key=table_key)
-    labels = slots.clusters(table, clusters)
+    labels = shown_clusters(table, slots, clusters)
     facts, names = (
         slots.summary(table)["clusters"].rename(index=str),
         short_names(table, slots, gene_symbols, width=24),
@@ -89,9 +92,8 @@ def correlogram(
         if np.isfinite(own.get("range_high", np.nan)):
             low, high = own["range_low"] * unit.factor, own["range_high"] * unit.factor
             axis.axvspan(low, high, color="0.92", zorder=0, linewidth=0)
-        axis.set_title(
-            plain(f"{label}: {names[label]}\n{unit.describe_range(own, interval=False)}".strip()), size=9
-        )
+        title = textwrap.fill(f"{label}: {names[label]}", TITLE_WIDTH)
+        axis.set_title(plain(f"{title}\n{unit.describe_range(own, interval=False)}".strip()), size=9)
         axis.set(xlim=limits, ylim=(-0.3, 1.05), yticks=[0, 0.5, 1])
         style_distances(axis, unit.name)
     return finish(fig, axes[0] if len(axes) == 1 else axes, show=show, return_fig=return_fig, ax=ax)

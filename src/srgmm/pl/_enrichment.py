@@ -1,11 +1,16 @@
 from __future__ import annotations
 
 import textwrap
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from srgmm import get
+from srgmm._adata.container import get_table
+from srgmm._adata.stored.names import technical_last
+from srgmm._adata.stored.slots import Slots
+from srgmm._text import clipped
 
 from ._figure import finish, plain
 from ._terms import readable
@@ -31,6 +36,7 @@ def enrichment(
     clusters: str | int | Iterable[str | int] | None = None,
     n_top: int | None = 5,
     max_pval_adj: float = 0.05,
+    collection: str | None = None,
     cmap: str | Colormap = "viridis",
     table_key: str | None = None,
     ax: Axes | None = None,
@@ -49,11 +55,13 @@ def enrichment(
     key
         The column of ``var`` that was tested.
     clusters
-        The labels to show. By default, all.
+        The labels or names to show. By default, all.
     n_top
         The most sets that each cluster adds to the rows. ``None`` is all.
     max_pval_adj
         The largest adjusted p-value that gets a dot.
+    collection
+        As in :func:`srgmm.get.enrichment`.
     cmap
         The colour map.
     table_key
@@ -80,17 +88,21 @@ def enrichment(
     import matplotlib.pyplot as plt
 
     colormap = plt.get_cmap(cmap)
-    tests = get.enrichment(adata, clusters, key=key, max_pval_adj=None, table_key=table_key)
-    top = get.enrichment(
-        adata, clusters, key=key, max_pval_adj=max_pval_adj, n_top=n_top, table_key=table_key
+    read = partial(get.enrichment, adata, clusters, key=key, collection=collection, table_key=table_key)
+    tests, top = read(max_pval_adj=None), read(max_pval_adj=max_pval_adj, n_top=n_top)
+    table, slots = get_table(adata, table_key), Slots(key)
+    labels = technical_last(list(tests["cluster"].unique()), table, slots)
+    terms = list(
+        top.sort_values("cluster", key=lambda x: x.map(labels.index), kind="stable")["term"].unique()
     )
-    terms, labels = list(top["term"].unique()), list(tests["cluster"].unique())
+    named = slots.names(table)
+    ticks = [k if named.get(k, k) == k else clipped(f"{k}: {named[k]}", 45) for k in labels]
     names = [textwrap.fill(readable(term), 45, max_lines=2, placeholder="…") for term in terms]
 
-    axes = ax or plt.subplots(figsize=_figure_size(names, labels), layout="constrained")[1]
+    axes = ax or plt.subplots(figsize=_figure_size(names, ticks), layout="constrained")[1]
     if terms:
         significant = tests[tests["term"].isin(terms) & (tests["pval_adj"] <= max_pval_adj)]
-        _draw_grid(axes, names, labels)
+        _draw_grid(axes, names, ticks)
         _draw_dots(axes, significant, terms, labels, colormap, max_pval_adj)
     else:
         message = f"No gene set is significant\n(adjusted p ≤ {max_pval_adj:g})"
@@ -103,7 +115,9 @@ def enrichment(
 
 def _figure_size(names: list[str], labels: list[str]) -> tuple[float, float]:
     longest = max((len(line) for name in names for line in name.splitlines()), default=0)
-    return 0.07 * longest + 0.4 * max(len(labels), 3) + 1.7, max(0.32 * len(names) + 0.8, 3.2)
+    return 0.07 * longest + 0.4 * max(len(labels), 3) + 1.7, max(0.32 * len(names) + 0.8, 3.2) + 0.05 * max(
+        max(map(len, labels), default=0) - 4, 0
+    )
 
 
 def _draw_grid(ax: Axes, names: list[str], labels: list[str]) -> None:

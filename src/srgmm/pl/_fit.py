@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from srgmm._adata.stored.clusters import is_background, read_map
 from srgmm._adata.stored.display import short_names
 from srgmm._adata.stored.inputs import fitted_expression
 from srgmm._adata.stored.maps import read_maps
+from srgmm._adata.stored.names import shown_clusters
 from srgmm._logging import examples, warn
 from srgmm._options import check_choice
 from srgmm._text import two_digits
@@ -28,17 +30,22 @@ if TYPE_CHECKING:
     from srgmm._engine.compute.threads import Threads
     from srgmm._engine.scales.reading import Reading
 
+TITLE_WIDTH = 31  # letters in a line over a map
+
 
 def cluster_titles(
     adata: AnnData, slots: Slots, gene_symbols: str | None, clusters: str | int | Iterable[str | int] | None
 ) -> dict[str, str]:
-    """Return a title for each chosen cluster, with its size when it was fitted, and its top genes."""
+    """Return a title for each chosen cluster, with its size when it was fitted, and its name."""
     sizes, names = (
         slots.summary(adata)["clusters"]["n_genes"].rename(index=str),
         short_names(adata, slots, gene_symbols),
     )
     counted = {label: f"{size:,} gene{'' if size == 1 else 's'}" for label, size in sizes.items()}
-    return {k: f"Cluster {k} ({counted[k]})\n{names[k]}".strip() for k in slots.clusters(adata, clusters)}
+    return {
+        k: f"Cluster {k} ({counted[k]})\n{textwrap.fill(names[k], TITLE_WIDTH)}".strip()
+        for k in shown_clusters(adata, slots, clusters)
+    }
 
 
 class Shades(NamedTuple):

@@ -9,6 +9,7 @@ import numpy as np
 from srgmm._adata.container import get_table
 from srgmm._adata.stored.display import ranked_genes, short_names, shown_names
 from srgmm._adata.stored.inputs import fitted_layout
+from srgmm._adata.stored.names import technical_labels
 from srgmm._adata.stored.slots import Slots
 from srgmm._engine.compute.threads import available_cores, use_threads
 from srgmm._options import check_integer
@@ -46,7 +47,7 @@ def gene_correlation(
     """Draw the correlations between the clusters' top genes, with the tree of the clusters.
 
     Genes are correlated at the spatial scales at which they share something, so sparse data need no binning.
-    The tree is the average linkage of the clusters' sums.
+    The tree is the average linkage of the clusters' sums. Technical programs come last, outside it.
 
     Parameters
     ----------
@@ -55,7 +56,7 @@ def gene_correlation(
     key
         The `key_added` of the fit.
     clusters
-        One label or several. By default, all.
+        One label or name, or several. By default, all.
     n_top
         The most genes of each cluster. Up to 80 in all are named.
     cmap
@@ -95,8 +96,9 @@ def gene_correlation(
         )
         correlations = gene_correlations(reading)
     blocks = {label: block for label in labels if len(block := np.flatnonzero(np.isin(genes, top[label])))}
-    links, tips = _tree(correlations, list(blocks.values()))
-    labels = [list(blocks)[tip] for tip in tips]
+    related = [label for label in blocks if label not in technical_labels(table, slots)] or list(blocks)
+    links, tips = _tree(correlations, [blocks[label] for label in related])
+    labels = [*(related[tip] for tip in tips), *(label for label in blocks if label not in related)]
     order = np.concatenate([blocks[k] for k in labels])
     bounds = np.cumsum([0, *(len(blocks[k]) for k in labels)]) - 0.5
     within = np.concatenate([correlations[np.ix_(x, x)][np.triu_indices(len(x), 1)] for x in blocks.values()])

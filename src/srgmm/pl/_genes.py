@@ -16,8 +16,9 @@ from srgmm._adata.stored.writing import spread
 from srgmm._engine.compute.threads import available_cores, use_threads
 from srgmm._logging import examples
 from srgmm._options import check_integer
+from srgmm._text import clipped
 
-from ._fit import Shades, cluster_titles, is_of_counts, program_maps, read_genes, wants_levels
+from ._fit import TITLE_WIDTH, Shades, cluster_titles, is_of_counts, program_maps, read_genes, wants_levels
 from ._maps.panels import Style, draw_maps
 
 if TYPE_CHECKING:
@@ -62,7 +63,7 @@ def genes(
     genes
         One name or several. By default, the top genes of `cluster`.
     cluster
-        A label. Its map comes first.
+        A label or a name. Its map comes first.
     n_top
         How many of its genes to draw.
     denoise
@@ -100,15 +101,18 @@ def genes(
     table, slots = get_table(adata, table_key), Slots(key)
     if genes is None and cluster is None:
         raise ValueError("Name some `genes`, or a `cluster` whose top genes to draw.")
-    maps, names, clusters = {}, shown_names(table, gene_symbols), slots.clusters(table)
+    maps, names = {}, shown_names(table, gene_symbols)
+    homes = [
+        f"cluster {k}" if name == k else clipped(f"{k}: {name}", TITLE_WIDTH)
+        for k, name in slots.names(table).items()
+    ]
     layout, is_counts = fitted_layout(adata, table, slots), is_of_counts(table, slots)
     is_level = wants_levels(layout, scale) or (scale == "auto" and not denoise)
-    for label, title in (
-        {} if cluster is None else cluster_titles(table, slots, gene_symbols, str(cluster))
-    ).items():
+    if cluster is not None:
+        [(label, title)] = cluster_titles(table, slots, gene_symbols, str(cluster)).items()
         maps[title] = program_maps(adata, table, slots, layout, scale)[label]
     if genes is None:
-        positions = ranked_genes(table, slots)[str(cluster)][: check_integer("n_top", n_top)]
+        positions = ranked_genes(table, slots)[label][: check_integer("n_top", n_top)]
     else:
         wanted = dict.fromkeys([genes] if isinstance(genes, str) else genes)
         positions = np.array([_position(table, names, name) for name in wanted], dtype=np.int64)
@@ -121,7 +125,7 @@ def genes(
         values = spread(gene_levels(values, reading) if is_level else values, spots, table.n_obs)
     labels, in_none = labels_and_weights(table, slots)[0], np.append(is_background(table, slots), True)
     for gene, column in zip(positions, values.T, strict=True):
-        home = "in no program" if in_none[labels[gene]] else f"cluster {clusters[labels[gene]]}"
+        home = "in no program" if in_none[labels[gene]] else homes[labels[gene]]
         maps[f"{names[gene]}\n{home}"] = Shades.of(column, is_level=is_level, is_counts=is_counts)
     style, captions = (
         Style(img, size, cmap, ncols, show, ax, return_fig),

@@ -9,6 +9,7 @@ import numpy as np
 from srgmm import get
 from srgmm._adata.container import get_table
 from srgmm._adata.stored.display import short_names
+from srgmm._adata.stored.names import shown_clusters
 from srgmm._adata.stored.slots import Slots
 
 from ._figure import finish, plain
@@ -49,7 +50,7 @@ def preservation(
     key
         The `key_added` of the fit.
     clusters
-        One label or several. By default, all.
+        One label or name, or several. By default, all.
     cmap
         The colour map.
     gene_symbols
@@ -79,7 +80,8 @@ def preservation(
     tests = get.preservation(adata, clusters, key=key, table_key=table_key)
     if tests.empty:
         raise ValueError("The background is not tested. Choose programs in `clusters`.")
-    labels, groups = list(tests["cluster"].unique()), list(tests["group"].unique())
+    labels = [k for k in shown_clusters(table, Slots(key), clusters) if k in set(tests["cluster"])]
+    groups, tests = list(tests["group"].unique()), tests.set_index("cluster").loc[labels]
     z, preserved, seen = (
         tests[name].to_numpy().reshape(len(labels), -1) for name in ("z", "preserved", "seen")
     )

@@ -1,10 +1,21 @@
 """Clustering and enrichment."""
 
+from ._annotate import annotate
 from ._colocalization import colocalization
 from ._compare import compare
 from ._hallmark_enrichment import hallmark_enrichment
 from ._preservation import preservation
 from ._project import project
+from ._rename import rename
 from ._srgmm import srgmm
 
-__all__ = ["colocalization", "compare", "hallmark_enrichment", "preservation", "project", "srgmm"]
+__all__ = [
+    "annotate",
+    "colocalization",
+    "compare",
+    "hallmark_enrichment",
+    "preservation",
+    "project",
+    "rename",
+    "srgmm",
+]

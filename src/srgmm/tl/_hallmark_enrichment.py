@@ -7,14 +7,14 @@ import pandas as pd
 
 from srgmm._adata.columns import gene_labels, gene_names, var_column
 from srgmm._adata.container import get_table, writable
-from srgmm._adata.stored.clusters import read_tested
+from srgmm._adata.stored.abundance import read_abundance, read_tested
+from srgmm._adata.stored.collections import Enrichment, free_name, write_collection
 from srgmm._adata.stored.slots import Slots
-from srgmm._adata.stored.tables import write_tests
 from srgmm._genesets._collection import load_collection
-from srgmm._genesets._fisher import fisher_tests
 from srgmm._genesets._identifiers import ORGANISMS, fold
 from srgmm._genesets._matching import match_sets
 from srgmm._genesets._naming import read_naming
+from srgmm._genesets._overlap import abundance_strata, overlap_tests
 from srgmm._logging import info, warn
 from srgmm._options import check_choice
 
@@ -37,12 +37,15 @@ def hallmark_enrichment(
     gene_symbols: str | None = None,
     background: str | Iterable[str] | Iterable[bool] | None = None,
     min_size: int = 5,
+    method: Literal["auto", "abundance", "fisher"] = "auto",
+    collection: str | None = None,
     table_key: str | None = None,
     copy: bool = False,
 ) -> AnnData | None:
     """Test each cluster of genes for the MSigDB Hallmark sets, or for any other gene sets.
 
-    The test is Fisher's, one-sided, of a cluster against the rest of the background. The Benjamini-Hochberg
+    A cluster is compared with the rest of the background, one-sided. Programs hold abundant genes, so after a
+    fit that tested all genes, each is compared only with genes of like abundance. The Benjamini-Hochberg
     correction is within each cluster and over every tested set, including those with no overlap.
 
     Parameters
@@ -67,6 +70,13 @@ def hallmark_enrichment(
         ones, or after a fit that tested every gene, all of those.
     min_size
         Sets with fewer genes in the background are not tested.
+    method
+        `"abundance"` is the exact test within strata of abundance, and `"fisher"` the plain Fisher test.
+        `"auto"` takes the first after a fit or projection that tested all genes, unless `background` is
+        given.
+    collection
+        What to call these sets. By default it is `"MSigDB Hallmark"`, the name of the file or library, or
+        `"custom"`, `"custom 2"`, …. The results of other collections are kept.
     table_key
         The table of a SpatialData. Optional if it has only one.
     copy
@@ -82,6 +92,8 @@ def hallmark_enrichment(
         ``pval``, ``pval_adj`` and ``genes`` (the overlap as the data name it, sorted and joined by ``;``).
     ``uns[f"{key}_enrichment_params"]``
         The ``collection``, its ``version``, the options as resolved, and a digest of the labels.
+    ``uns[f"{key}_enrichment_earlier"]``
+        The same two of the collections that were tested before, for :func:`srgmm.get.enrichment`.
 
     Examples
     --------
@@ -92,26 +104,31 @@ def hallmark_enrichment(
     """
     table = get_table(adata, table_key)
     check_choice("organism", organism, ("auto", *ORGANISMS, "other"))
+    check_choice("method", method, ("auto", "abundance", "fisher"))
+    if collection is not None and not (isinstance(collection, str) and collection):
+        raise TypeError(
+            f"`collection` takes a name for the sets, not {collection!r}. Pass sets in `gene_sets`."
+        )
     if min_size < 1:
         raise ValueError(f"`min_size` must be at least 1, not {min_size}.")
-    labels = gene_labels(table, key)
+    labels, slots = gene_labels(table, key), Slots(key)
     if labels.isna().all():
         raise ValueError(f"No gene has a label in `var[{key!r}]`. Set `key` to a column of gene labels.")
     names = gene_names(table, gene_symbols)
     kind = "labelled genes" if background is None else "custom"
-    if background is None and (tested_genes := read_tested(table, Slots(key))) is not None:
+    if background is None and (tested_genes := read_tested(table, slots)) is not None:
         background, kind = tested_genes, "tested genes"
     background_names = [*names[labels.notna().to_numpy()], *_extra_background(table, names, background)]
-    collection = load_collection(gene_sets, names)
+    loaded = load_collection(gene_sets, names)
 
     known = read_naming(names, organism)
     universe = set(map(known.key, background_names))
-    sets = {term: keys & universe for term, keys in match_sets(collection.sets, names, known).items()}
+    sets = {term: keys & universe for term, keys in match_sets(loaded.sets, names, known).items()}
     tested = {term: keys for term, keys in sets.items() if len(keys) >= min_size}
     n_matched = len(set().union(*sets.values()))
     info(
         f"Matched {n_matched:,} of {len(universe):,} {known.organism or 'other'} genes "
-        f"({n_matched / len(universe):.0%}) to {collection.name}, from {len(background_names):,} names. "
+        f"({n_matched / len(universe):.0%}) to {loaded.name}, from {len(background_names):,} names. "
         f"Testing {len(tested):,} of {len(sets):,} sets."
     )
     if not tested:
@@ -125,19 +142,42 @@ def hallmark_enrichment(
         # A gene with several names is reported under its approved symbol, if that is among them.
         members = sorted(names[(labels == label).to_numpy()], key=lambda n: (fold(n) == known.key(n), n))
         clusters[label] = {known.key(name): name for name in members}
-    result = fisher_tests(clusters, tested, len(universe))
+    abundance = _abundance(table, slots, method, tested_all=kind == "tested genes")
+    strata = dict.fromkeys(universe, 0)
+    if abundance is not None:
+        of_keys = pd.Series(abundance, list(map(known.key, names))).groupby(level=0).max()
+        strata = abundance_strata(of_keys.reindex(sorted(universe)).fillna(-np.inf).to_dict())
+    result = overlap_tests(clusters, tested, strata)
 
-    table, slots = writable(table, copy=copy), Slots(key)
+    table = writable(table, copy=copy)
+    if collection is None:
+        collection = (
+            free_name(table, slots, loaded.name, loaded.version) if loaded.name == "custom" else loaded.name
+        )
     params = {
-        "collection": collection.name,
-        "version": collection.version,
+        "collection": collection,
+        "version": loaded.version,
         "organism": known.organism or "other",
         "gene_symbols": gene_symbols or "var_names",
         "background": kind,
         "min_size": min_size,
+        "method": "fisher" if abundance is None else "abundance",
     }
-    write_tests(table, slots, slots.enrichment, result, params)
+    write_collection(table, slots, Enrichment(result, params))
     return table if copy else None
+
+
+def _abundance(table: AnnData, slots: Slots, method: str, *, tested_all: bool) -> NDArray[np.float64] | None:
+    """Return each gene's abundance, unless the test is the plain one."""
+    if method == "fisher" or (method == "auto" and not tested_all):
+        return None
+    try:
+        return read_abundance(table, slots)
+    except (KeyError, ValueError) as error:  # an older result, without its expression
+        if method == "abundance":
+            raise
+        warn(f"The test cannot allow for abundance, so it favours sets of abundant genes. {error.args[0]}")
+        return None
 
 
 def _extra_background(

@@ -13,8 +13,10 @@ from srgmm._adata.design.covariates import Sections, read_design, warn_about_cov
 from srgmm._adata.expression.gene_choice import UNSET
 from srgmm._adata.expression.values import read_expression
 from srgmm._adata.positions.coordinates import SPATIAL, read_layout, warn_about_layout
+from srgmm._adata.stored.abundance import read_tested
 from srgmm._adata.stored.clusters import is_background, labels_and_weights, members_among
 from srgmm._adata.stored.inputs import section_digests
+from srgmm._adata.stored.names import read_annotation
 from srgmm._adata.stored.slots import Slots
 from srgmm._adata.stored.writing import map_entries, provenance, replace_slots, spread
 from srgmm._engine.compute.threads import use_threads
@@ -98,7 +100,9 @@ def project(
         Whether the spot's section is one that the fit was made on.
     ``uns["srgmm"]``
         `params`, and the table `clusters` with `n_genes`, `n_genes_reference`, `share_found`, `scored` and
-        `background`.
+        `background`, and with the fit's names and kinds.
+    ``var["srgmm_abundance"]``, if the fit tested all genes
+        That of the matching gene, for :func:`srgmm.tl.hallmark_enrichment`.
 
     Examples
     --------
@@ -130,9 +134,10 @@ def project(
     labels, weights = labels_and_weights(fitted, source)
     ours = list(map(str, gene_names(table, gene_symbols)))
     theirs = list(map(str, gene_names(fitted, reference_gene_symbols, "reference_gene_symbols")))
-    partners = pair_genes(
-        ours, theirs, [g for g in np.argsort(-weights, kind="stable").tolist() if labels[g] >= 0]
-    )
+    tested, ranking = read_tested(fitted, source), np.lexsort((-weights, labels < 0))
+    is_wanted = (labels >= 0) | (False if tested is None else tested)
+    matches = pair_genes(ours, theirs, ranking[is_wanted[ranking]].tolist())
+    partners = np.where(np.append(labels, -1)[matches] >= 0, matches, -1)
     if (partners < 0).all():
         raise ValueError(
             f"No gene of the fit was found. The data have {examples(ours)}; the fit has "
@@ -168,6 +173,8 @@ def project(
 
     clusters = _found(labels, weights, np.unique(partners[expression.choice.genes]), names, min_genes)
     clusters["background"], unscored = background, ~clusters["scored"].to_numpy()
+    if "name" in summary["clusters"] or list(source.names(fitted).values()) != names:
+        clusters = clusters.join(read_annotation(fitted, source))
     if unscored.any():
         counts = (
             f"{name}: {row.n_genes} of {row.n_genes_reference}" for name, row in clusters[unscored].iterrows()
@@ -176,7 +183,7 @@ def project(
             f"Too few genes were found for {unscored.sum()} clusters, whose maps and scores are NaN: "
             f"{examples(counts)}."
         )
-    means[:, unscored] = maps.levels[:, unscored] = np.nan
+    means[:, unscored] = np.nan
     was_fitted = np.isin(section_digests(layout, expression), summary.get("section_digests", []))
     params = {
         "projected": True,
@@ -186,6 +193,7 @@ def project(
         "transform": "pearson" if residuals.is_poisson else expression.transform or "none",
         "covariates": design.names or None,
         "min_genes": min_genes,
+        "n_top_genes": None if tested is None else "auto",
     }
     own_summary = {
         **provenance(params),
@@ -204,12 +212,18 @@ def project(
             for k, x in zip(names, means.T, strict=True)
         ),
         (table.obs, slots.seen, np.append(was_fitted, False)[layout.sections]),
-        *map_entries(table, slots, maps, expression),
+        *map_entries(table, slots, maps, expression, unscored),
         (table.varm, slots.loadings, spread(loadings, expression.readable, table.n_vars, 0)),
         (table.uns, slots.key, own_summary),
     ]
+    if tested is not None:
+        abundance = (
+            fitted.var[source.abundance].to_numpy()[matches]
+            if source.abundance in fitted.var
+            else expression.abundance
+        )
+        entries.append((table.var, slots.abundance, np.where(matches >= 0, np.nan_to_num(abundance), np.nan)))
     replace_slots(table, slots, entries)
-    table.obsm[slots.scores][:, unscored] = np.nan
     return table if copy else None
 
 

@@ -111,9 +111,10 @@ def srgmm(
         section, which brings them to one unit. By default it is read from the object, as for Visium, Visium
         HD and Xenium, and otherwise lengths are in units. See :doc:`/space`.
     covariates
-        Columns of `obs` whose effect is removed first. With `"cell_type"`, programs are what varies beyond
-        where the types lie. Categorical ones give each gene a mean for each of their combinations. Up to
-        three numeric ones are regressed out as cubics, and more as straight lines.
+        Columns of `obs` whose effect is removed first. With `"cell_type"`, each type's mean is removed, but
+        on real cells its markers often still form a program, which :func:`srgmm.tl.annotate` marks.
+        Categorical ones give each gene a mean for each of their combinations. Up to three numeric ones are
+        regressed out as cubics, and more as straight lines.
     table_key
         The table of a SpatialData that has several.
     cluster_by
@@ -182,6 +183,8 @@ def srgmm(
     ``obsm["srgmm_levels"]``
         Each cluster's denoised counts per 10,000, on one scale for all sections; see
         :func:`srgmm.get.scores`.
+    ``var["srgmm_abundance"]``, if all genes were tested
+        The gene's share of the counts, which :func:`srgmm.tl.hallmark_enrichment` allows for.
     ``var["srgmm_missing_in"]``, if the sections have different panels
         The sections that did not measure the gene, joined by ``;``.
     ``obsp["srgmm_factor_0"]``, …, ``obsm["srgmm_order"]`` and, by pattern, ``obsm["srgmm_regions"]``

@@ -66,6 +66,13 @@ class Expression:
         sections = self.design.sections
         return [sections.names[code] for code in np.unique(sections.codes[self.spots])]
 
+    @property
+    def abundance(self) -> Floats:
+        """Each `readable` gene's share of the counts, or its mean, where it was measured. Others get NaN."""
+        shares = np.full(len(self.facts.varies), np.nan)
+        shares[self.readable] = self.residuals.panels.shares
+        return shares
+
     def with_panels(self, panels: Panels) -> Expression:
         """Put in what is known of the panels once the programs are."""
         return replace(self, residuals=replace(self.residuals, panels=panels))

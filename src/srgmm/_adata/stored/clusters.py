@@ -5,12 +5,9 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from srgmm._engine.mixture.interface import gene_weights
 from srgmm._engine.mixture.members import Members
-
-from ..columns import var_column
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -34,7 +31,7 @@ def is_scored(adata: AnnData, slots: Slots) -> Bools:
 
 def labels_and_weights(adata: AnnData, slots: Slots) -> tuple[Ints, Floats]:
     """Return each gene's cluster, or -1, and its weight in the cluster's score."""
-    labels = pd.Index(slots.clusters(adata)).get_indexer(var_column(adata, slots.key, "key").astype(object))
+    labels = slots.labels(adata).cat.codes.to_numpy()
     by_pattern = slots.summary(adata)["params"]["cluster_by"] == "pattern" and slots.loadings in adata.varm
     own = (
         np.asarray(adata.varm[slots.loadings])[np.arange(adata.n_vars), labels]
@@ -50,14 +47,6 @@ def members_among(readable: Ints, labels: Ints, weights: Floats, background: Boo
     """Express clusters in the columns of the residuals."""
     genes = np.flatnonzero(labels[readable] >= 0)
     return Members(genes, labels[readable[genes]], weights[readable[genes]], background)
-
-
-def read_tested(adata: AnnData, slots: Slots) -> Bools | None:
-    """Mark the genes that could have got a label, if the labels are those of a fit that tested every gene."""
-    if not slots.has_fit(adata) or slots.loadings not in adata.varm:
-        return None
-    tested_all = slots.summary(adata)["params"].get("n_top_genes") == "auto"
-    return np.count_nonzero(adata.varm[slots.loadings], axis=1) > 0 if tested_all else None
 
 
 def read_map(adata: AnnData, column: str) -> Floats:

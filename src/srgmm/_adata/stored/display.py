@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from srgmm._genesets._identifiers import is_bundled
-from srgmm._text import plain_name, two_digits
+from srgmm._text import clipped, plain_name, two_digits
 
 from ..columns import gene_names
 from .clusters import is_background, labels_and_weights
@@ -26,6 +26,7 @@ _IDENTIFIER = re.compile(r"(?:ENS[A-Z]*G|FBgn|WBGene|AT[1-5CM]G|(?:MGI|HGNC):)\d
 _SYMBOL_COLUMN = re.compile(r"symbol|(?:gene|feature)names?$")
 _LEAST_KNOWN = 0.25  # of a column's values are symbols; many genes have none
 _N_PROBES = 500
+_LONGEST_NAME = 80  # letters, in a plot
 
 
 def shown_names(adata: AnnData, gene_symbols: str | None) -> NDArray[np.object_]:
@@ -64,22 +65,32 @@ def ranked_genes(adata: AnnData, slots: Slots) -> dict[str, Ints]:
     return {name: ranking[labels[ranking] == k] for k, name in enumerate(slots.clusters(adata))}
 
 
-def short_names(
+def leading_names(
     adata: AnnData, slots: Slots, gene_symbols: str | None, n_top: int = 3, width: int = 30
 ) -> pd.Series:
-    """Name each cluster by its top genes, as many as fit in `width` letters."""
+    """List each cluster's leading genes, as many as fit in `width` letters."""
     if slots.key not in adata.var:
         return pd.Series("", slots.clusters(adata), dtype=object)
     names, found = shown_names(adata, gene_symbols), {}
-    for (label, genes), background in zip(
-        ranked_genes(adata, slots).items(), is_background(adata, slots), strict=True
-    ):
+    for label, genes in ranked_genes(adata, slots).items():
         top = [str(name) for name in names[genes[:n_top]]]
         while len(top) > 1 and len(", ".join(top)) > width:
             top.pop()
-        text = "background" if background else ", ".join(top)
-        found[label] = text if len(text) <= width else f"{text[: width - 1]}…"
+        found[label] = clipped(", ".join(top), width)
     return pd.Series(found, dtype=object)
+
+
+def short_names(
+    adata: AnnData, slots: Slots, gene_symbols: str | None, n_top: int = 3, width: int = 30
+) -> pd.Series:
+    """Call each cluster by its name or, until it has one, by its leading genes."""
+    found = leading_names(adata, slots, gene_symbols, n_top, width).mask(
+        is_background(adata, slots), "background"
+    )
+    for label, name in slots.names(adata).items():
+        if name != label:
+            found[label] = clipped(name, _LONGEST_NAME)
+    return found
 
 
 class Unit(NamedTuple):

@@ -49,7 +49,8 @@ class StoredFactors:
         """Return a cluster's covariance, `with_map` if the genes were clustered by one."""
         from srgmm._engine.covariance.correlation import Covariance
 
-        factor, summary, label = self.factor(cluster), self.slots.summary(self.adata), str(cluster)
+        factor, summary = self.factor(cluster), self.slots.summary(self.adata)
+        [label] = self.slots.clusters(self.adata, str(cluster))
         shared = self._map(label) if with_map and summary["params"]["cluster_by"] == "pattern" else None
         noise = summary["clusters"].rename(index=str).loc[label].get("pool_noise", 0)
         return Covariance(factor, shared, noise)

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import sparse
 
 from srgmm._engine.study.coverage import with_absent_programs
 
@@ -78,11 +79,24 @@ def fitted_expression(
 
 def fitted_totals(adata: AnnData, slots: Slots, sections: Sections, threads: Threads) -> Floats:
     """Return each spot's total, of the counts that the fit read."""
-    layer = slots.summary(adata)["params"].get("layer")
-    mask = gene_labels(adata, slots.key).notna().to_numpy()
-    matrix = choose_matrix(adata, sections, layer=layer, transform="auto", mask=mask, undo=True)
+    return fitted_sums(adata, slots, sections, threads, sparse.csr_array((adata.n_vars, 0)))[:, -1]
+
+
+def fitted_sums(
+    adata: AnnData, slots: Slots, sections: Sections, threads: Threads, weights: sparse.csr_array
+) -> Floats:
+    """Return each spot's sums of the values that the fit read, by `weights` ``(genes, k)``, and its total."""
+    params, mask = slots.summary(adata)["params"], gene_labels(adata, slots.key).notna().to_numpy()
+    transform = None if params["transform"] == "none" else "auto"
+    matrix = choose_matrix(
+        adata, sections, layer=params.get("layer"), transform=transform, mask=mask, undo=True
+    )
     chunks = matrix.source.read(threads, None, as_counts=matrix.as_counts)
-    return np.concatenate(chunks.apply(lambda rows: without_broken(rows).sum(axis=1)).compute())
+    ones = np.ones((adata.n_vars + 1, 1))
+    columns = sparse.hstack(
+        [sparse.vstack([weights, sparse.csr_array((1, weights.shape[1]))]), ones], format="csr"
+    )
+    return np.concatenate(chunks.apply(lambda rows: (without_broken(rows) @ columns).toarray()).compute())
 
 
 def read_members(adata: AnnData, slots: Slots, expression: Expression) -> Members:

@@ -6,12 +6,19 @@ import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import pandas as pd
+
 from srgmm._logging import examples
 
+from ..columns import var_column
+from .labels import choose, trace_categories
+
 if TYPE_CHECKING:
-    from collections.abc import Iterable, Mapping
+    from collections.abc import Mapping
 
     from anndata import AnnData
+
+    from .labels import Chosen
 
 FORMAT_VERSION = 3
 _SUMMARY = {
@@ -46,6 +53,7 @@ class Slots:
     loadings = _Slot()  # varm, since format 2
     scores = _Slot()  # obsm, since format 2
     levels = _Slot()  # obsm, since format 3
+    abundance = _Slot()  # var, since format 3, if all genes were tested: their shares of the counts
     missing_in = _Slot()  # var, if the sections have different panels
     regions = _Slot()  # obsm, by pattern since format 3: the map of each covariance
     order = _Slot()  # obsm: each spot's section, and its or its pool's rank in the order of the factors
@@ -55,6 +63,8 @@ class Slots:
     preservation = _Slot()
     comparison = _Slot()
     colocalization = _Slot()
+    enrichment_earlier = _Slot()  # uns: the tests and options of other collections of gene sets
+    cell_types = _Slot()  # uns: how much of each program each of the user's cell types carries
     colocalization_curves = _Slot()  # uns: each pair's correlation by distance
     comparison_samples = _Slot()  # uns: the values that were tested
 
@@ -100,9 +110,36 @@ class Slots:
             )
         return summary
 
-    def clusters(self, adata: AnnData, chosen: str | int | Iterable[str | int] | None = None) -> list[str]:
-        """Return the labels of the fit: all of them, or the `chosen` ones after checking them."""
-        return choose([str(label) for label in self.summary(adata)["clusters"].index], chosen, self.key)
+    def clusters(self, adata: AnnData, chosen: Chosen = None) -> list[str]:
+        """Return the labels of the fit: all of them, or those of the `chosen` labels and names."""
+        labels = [str(label) for label in self.summary(adata)["clusters"].index]
+        return labels if chosen is None else choose(self.names(adata), chosen, self.key)
+
+    def names(self, adata: AnnData) -> dict[str, str]:
+        """Return each cluster's name by its label. Until it has one, that is the label."""
+        if not self.has_fit(adata):
+            return {}
+        labels = self.clusters(adata)
+        names = dict(zip(labels, map(str, self.summary(adata)["clusters"].get("name", labels)), strict=True))
+        traced = (self._trace(adata) if self.key in adata.var else None) or {}
+        return names | {label: category for category, label in traced.items() if category != label}
+
+    def labels(self, adata: AnnData) -> pd.Series:
+        """Return each gene's label, also where its category was renamed by hand."""
+        column, labels = var_column(adata, self.key, "key"), self.clusters(adata)
+        if (traced := self._trace(adata)) is None:
+            raise ValueError(
+                f"The categories of `var[{self.key!r}]` were renamed, joined or divided by hand, and "
+                f"{examples(column.dropna().unique(), 40)} cannot be traced to its {len(labels)} clusters. "
+                "Put the labels '0', '1', … back, or fit again. Then give names with `srgmm.tl.rename`."
+            )
+        values = pd.Categorical(column)
+        codes = pd.Index(labels).get_indexer([*(traced.get(str(name)) for name in values.categories), None])
+        return pd.Series(pd.Categorical.from_codes(codes[values.codes], labels), adata.var_names)
+
+    def _trace(self, adata: AnnData) -> dict[str, str] | None:
+        sizes = self.summary(adata)["clusters"]["n_genes"]
+        return trace_categories(adata.var[self.key], sizes, adata.varm.get(self.probabilities))
 
     def check_free(self, adata: AnnData, *, in_spatialdata: bool) -> None:
         """Refuse a key that could not be saved, or that would overwrite something other than a fit."""
@@ -136,16 +173,22 @@ class Slots:
             for entry in [entry for entry in store if re.fullmatch(re.escape(name("")) + r"\d+", str(entry))]:
                 del store[entry]
         tables = (self.enrichment, self.preservation, self.comparison, self.colocalization)
-        for entry in (
-            *tables,
-            *map(self.params_of, tables),
+        details = (
             self.comparison_samples,
             self.colocalization_curves,
-        ):
+            self.enrichment_earlier,
+            self.cell_types,
+        )
+        for entry in (*tables, *map(self.params_of, tables), *details):
             adata.uns.pop(entry, None)
         of_fit = (adata.obsm, self.order), (adata.obsm, self.regions), (adata.varm, self.probabilities)
         of_projection = (adata.obs, self.seen), (adata.var, self.reference_loading)
-        for store, entry in (*of_fit, *of_projection, (adata.var, self.missing_in)):
+        for store, entry in (
+            *of_fit,
+            *of_projection,
+            (adata.var, self.missing_in),
+            (adata.var, self.abundance),
+        ):
             if entry in store:
                 del store[entry]
 
@@ -157,14 +200,3 @@ def _is_left_of_fit(entry: Any) -> bool:
 
 def _is_fit(entry: Any) -> bool:
     return hasattr(entry, "keys") and {"format_version", "clusters"} <= set(entry.keys())
-
-
-def choose(known: list[str], chosen: str | int | Iterable[str | int] | None, key: str) -> list[str]:
-    """Return the `known` labels of `key`: all of them, or the `chosen` ones after checking them."""
-    if chosen is None:
-        return known
-    several: Any = chosen if hasattr(chosen, "__iter__") and not isinstance(chosen, str) else [chosen]
-    labels = [str(label) for label in several]
-    if not labels or not set(labels) <= set(known):
-        raise KeyError(f"Asked for clusters {examples(labels)}, but {key!r} has {examples(known, 20)}.")
-    return labels

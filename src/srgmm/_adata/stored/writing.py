@@ -19,7 +19,7 @@ from .slots import FORMAT_VERSION
 if TYPE_CHECKING:
     from anndata import AnnData
 
-    from srgmm._engine.compute.arrays import Ints
+    from srgmm._engine.compute.arrays import Bools, Ints
     from srgmm._engine.fit import Result
     from srgmm._engine.study.spot_maps import SpotMaps
 
@@ -48,6 +48,8 @@ def write_result(
         (adata.obsm, slots.order, spread(order, spots, adata.n_obs, -1)),
         (adata.uns, slots.key, provenance(params) | _summary(result, names) | extras),
     ]
+    if result.tested_all:
+        entries.append((adata.var, slots.abundance, read.abundance))
     if result.regions is not None:
         entries.append((adata.obsm, slots.regions, spread(result.regions, spots, adata.n_obs, 0)))
     for name_of, maps in ((slots.correlation, result.correlations), (slots.mean, result.means.T)):
@@ -60,11 +62,19 @@ def write_result(
     replace_slots(adata, slots, entries)
 
 
-def map_entries(adata: AnnData, slots: Slots, maps: SpotMaps, read: Expression) -> list[tuple[Any, str, Any]]:
+def map_entries(
+    adata: AnnData, slots: Slots, maps: SpotMaps, read: Expression, unscored: Bools | None = None
+) -> list[tuple[Any, str, Any]]:
     """Return the entries of the scores and the levels, and of the genes that some sections lack."""
-    entries = [
-        (adata.obsm, slots.scores, spread(maps.scores, read.spots, adata.n_obs, 0)),
-        (adata.obsm, slots.levels, spread(maps.levels, read.spots, adata.n_obs)),
+    scores, levels = (
+        spread(maps.scores, read.spots, adata.n_obs, 0),
+        spread(maps.levels, read.spots, adata.n_obs),
+    )
+    if unscored is not None:
+        scores[:, unscored] = levels[:, unscored] = np.nan
+    entries: list[tuple[Any, str, Any]] = [
+        (adata.obsm, slots.scores, scores),
+        (adata.obsm, slots.levels, levels),
     ]
     if read.residuals.panels.have_gaps:
         entries.append((adata.var, slots.missing_in, read.missing_in(adata.n_vars)))

@@ -83,7 +83,8 @@ def draw_maps(
         len(groups[0]) ** 0.5 / 4, 1, 2
     )
     panel = inches, inches * np.clip(np.mean([aspect(group) for group in groups]), 0.6, 1.6) + 0.6
-    panel = panel[0], panel[1] + 0.2 * (bool(captions) and not as_tiles)
+    n_lines = max((caption.count("\n") + 1 for caption in captions or []), default=0)
+    panel = panel[0], panel[1] + 0.15 * max(n_lines - 2 * as_tiles, 0)
     fig, axes = grid(len(groups) * len(maps), ncols=ncols, ax=ax, panel=panel, margin=0.9)
 
     scales = [colors] * len(maps) if own_limits is None else [color_scale(cmap, *own) for own in own_limits]

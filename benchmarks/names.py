@@ -1,0 +1,145 @@
+"""Whether programs get the right names, and whether the enrichment test is fair."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import anndata as ad
+import numpy as np
+import pandas as pd
+from common import data_folder, read, show, table, timed
+
+import srgmm as sg
+
+LABELS = pd.read_csv(Path(__file__).with_name("program_labels.tsv"), sep="\t", comment="#")
+# Their programs were labelled apart, and were not looked at until the markers and the rules were fixed.
+UNSEEN = [
+    "slideseq_mouse_cerebellum",
+    "st_her2_21sections",
+    "st_synovium_ra_27sections",
+    "visium_dlpfc_151510",
+    "visiumhd_human_colon_cancer_crop",
+    "xenium_mouse_brain",
+]
+TECHNICAL = {"Mitochondrial", "Ribosomal", "Nuclear RNA", "Structural RNA", "Paralogues", "Depth"}
+N_SHUFFLES = 10
+
+
+def fit(name: str, **options: Any) -> ad.AnnData:
+    """Make the default call on a real file."""
+    adata = read(name)
+    sg.tl.srgmm(adata, library_key="section" if "section" in adata.obs else None, n_jobs=1, **options)
+    return adata
+
+
+def judge(name: str, kind: str, accepted: list[str]) -> str:
+    """Call a name right if each of its parts is accepted."""
+    if kind == "unknown":
+        return "unknown"
+    parts = ["Paralogues" if "paralogues" in part else part for part in name.partition(" (")[0].split(" + ")]
+    return "right" if set(parts) <= set(accepted) else "wrong"
+
+
+def judged(name: str, adata: ad.AnnData) -> list[dict[str, Any]]:
+    """Judge the programs that have most of the leading genes of a labelled one among their first 30."""
+    programs, leading, rows = sg.get.programs(adata), sg.get.genes(adata, n_top=30)["cluster"], []
+    for label in LABELS[LABELS["file"] == name].itertuples():
+        genes, accepted = label.leading_genes.split(), label.names.split("|")
+        homes = leading.reindex(genes).value_counts()
+        if 2 * homes.iloc[0] > len(genes) and homes.index[0] in programs.index:
+            own = programs.loc[homes.index[0]]
+            rows.append(
+                {
+                    "file": name,
+                    "has_identity": accepted[0] != "unknown",
+                    "verdict": judge(own["name"], own["kind"], accepted),
+                    "is_technical": accepted[0] in TECHNICAL,
+                    "may_be_technical": bool(TECHNICAL & set(accepted)),
+                    "is_marked": own["kind"] == "technical",
+                    "name": own["name"],
+                    "label": label.description,
+                    "genes": own["leading_genes"],
+                }
+            )
+    return rows
+
+
+def shuffled(adata: ad.AnnData, block: int, rng: np.random.Generator) -> ad.AnnData:
+    """Deal the genes' names anew among each `block` of like total count, which makes random programs."""
+    order, names = (
+        np.argsort(np.ravel(adata.X.sum(axis=0)), kind="stable"),
+        adata.var_names.to_numpy(copy=True),
+    )
+    for alike in np.array_split(order, max(adata.n_vars // block, 1)):
+        names[alike] = rng.permutation(names[alike])
+    null = adata.copy()
+    null.var_names = names
+    return null
+
+
+def with_a_hit(adata: ad.AnnData, method: str) -> set[str]:
+    """Return the programs that have an enriched Hallmark set."""
+    sg.tl.hallmark_enrichment(adata, method=method)
+    return set(sg.get.enrichment(adata)["cluster"])
+
+
+def study(name: str) -> dict[str, Any]:
+    """Annotate and test one file, and its nulls."""
+    adata, rng = fit(name), np.random.default_rng(0)
+    row: dict[str, Any] = {
+        "file": name,
+        "seconds": timed(sg.tl.annotate, adata),
+        "judged": judged(name, adata),
+    }
+    programs = sg.get.programs(adata)
+    plain, fair = with_a_hit(adata, "fisher"), with_a_hit(adata, "auto")
+    row |= {"programs": len(programs), "hit, Fisher": len(plain), "hit": len(fair), "kept": len(plain & fair)}
+    for block in (10, 300):
+        nulls = [shuffled(adata, block, rng) for _ in range(N_SHUFFLES)]
+        for title, method in (("null, Fisher", "fisher"), ("null", "auto")):
+            row[f"{title}, {block}"] = np.mean([len(with_a_hit(null, method)) for null in nulls])
+    kinds = [sg.get.programs(sg.tl.annotate(null, copy=True))["kind"] for null in nulls[:3]]
+    row["null named"] = np.mean([own.isin(["cell type", "state"]).sum() for own in kinds])
+    adata.var_names = [f"gene{i}" for i in range(adata.n_vars)]
+    adata.var = adata.var.filter(like="srgmm")
+    is_marked = sg.get.programs(sg.tl.annotate(adata, copy=True))["kind"] == "technical"
+    is_biology = programs["kind"].isin(["cell type", "state"])
+    return row | {"named": is_biology.sum(), "marked without symbols": (is_marked & is_biology).sum()}
+
+
+def beyond_types(name: str, column: str) -> pd.DataFrame:
+    """Fit with the source's cell types as a covariate."""
+    adata = fit(name, covariates=column)
+    sg.tl.annotate(adata)
+    return sg.get.programs(adata)[["name", "leading_genes", "explained_by_types", "leftover_of"]]
+
+
+def main(*, unseen: bool) -> None:
+    """Print the tables."""
+    names = [file.stem for file in sorted(data_folder().glob("*.h5ad")) if unseen or file.stem not in UNSEEN]
+    files = table(study, [(name,) for name in names]).set_index("file")
+    programs = pd.DataFrame([row for rows in files.pop("judged") for row in rows])
+    groups = [np.where(programs["file"].isin(UNSEEN), "unseen", "seen"), programs["has_identity"]]
+    print(f"{len(programs)} of {LABELS['file'].isin(names).sum()} labelled programs were found again.")
+    show(
+        "Names", pd.crosstab(groups, programs["verdict"], rownames=["files", "has an identity"], margins=True)
+    )
+    is_miss = (programs["verdict"] == "wrong") | (
+        programs["has_identity"] & (programs["verdict"] == "unknown")
+    )
+    show("Misses", programs.loc[is_miss, ["file", "verdict", "name", "label", "genes"]])
+    programs["false mark"] = programs["is_marked"] & ~programs["may_be_technical"]
+    programs["marked"] = programs["is_marked"] & programs["is_technical"]
+    show("Technical programs", programs.groupby("file")[["is_technical", "marked", "false mark"]].sum())
+    show(
+        "Programs with a hit, real and random; seconds to annotate",
+        pd.concat([files, files.sum().to_frame("all").T]),
+    )
+    show("Cells, beyond their types", beyond_types("cosmx_human_lung_cancer_crop", "cell_type"))
+    show("Beads, beyond their types", beyond_types("slideseq_mouse_ovary", "label_broad"))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seen-only", action="store_true", help="leave out the unseen files")
+    main(unseen=not parser.parse_args().seen_only)

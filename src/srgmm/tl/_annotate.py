@@ -1,0 +1,179 @@
+"""Say what each program is."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+import pandas as pd
+
+from srgmm._adata.container import check_writable, get_table, writable
+from srgmm._adata.stored.clusters import is_background, labels_and_weights
+from srgmm._adata.stored.display import leading_names, ranked_genes, shown_names
+from srgmm._adata.stored.inputs import fitted_layout
+from srgmm._adata.stored.names import BY_USER, OF_CELL_TYPES, make_unique, read_annotation, write_annotation
+from srgmm._adata.stored.slots import Slots
+from srgmm._genesets._collection import load_collection
+from srgmm._genesets._identifiers import ORGANISMS
+from srgmm._genesets._identify import Finding, RankedGenes, by_bundled_markers, by_own_markers, by_symbols
+from srgmm._genesets._markers import Identity, bundled_identities
+from srgmm._genesets._matching import match_sets
+from srgmm._genesets._naming import read_naming
+from srgmm._logging import info, warn
+from srgmm._options import check_choice
+
+from ._artifacts import from_maps
+from ._cell_types import attribute, read_types, types_among
+from ._rename import check_names
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+    from srgmm._adata.container import Data
+    from srgmm._genesets._collection import GeneSets
+
+_BACKGROUND = Finding("Background", "unknown", "Its genes share no pattern")
+_NO_NAME = "No name clearly fits them"
+
+
+def annotate(
+    adata: Data,
+    markers: GeneSets | None = None,
+    groupby: str | None = None,
+    *,
+    key: str = "srgmm",
+    organism: Literal["auto", "human", "mouse", "other"] = "auto",
+    gene_symbols: str | None = None,
+    table_key: str | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    """Name each program as a cell type, a state or a technical effect, offline.
+
+    A program whose genes do not clearly tell is of the kind `"unknown"`, and goes by its leading genes. Names
+    are suggestions to check: :doc:`/names` says how they are found and how often they are right. Names that
+    you gave with :func:`srgmm.tl.rename` are kept.
+
+    Parameters
+    ----------
+    adata
+        An :class:`~anndata.AnnData` or :class:`~spatialdata.SpatialData` with a fit or a projection.
+    markers
+        Your own marker genes for each name, in any form that `gene_sets` takes in
+        :func:`srgmm.tl.hallmark_enrichment`. They come before the bundled ones, which are for human and
+        mouse.
+    groupby
+        The column of `obs` with each cell's type, to learn which types carry each program. By default, the
+        column that the fit took as a covariate, if it was the only one that groups the cells of a section.
+    key
+        The `key_added` of the fit.
+    organism
+        The organism of the data.
+    gene_symbols
+        A column of `var` with symbols. By default, one is looked for if the genes go by identifiers.
+    table_key
+        The table of a SpatialData that has several.
+    copy
+        Whether to annotate and return a copy of the table.
+
+    Returns
+    -------
+    The copy if `copy`, else `None`. :func:`srgmm.get.programs` shows the result. The slots are:
+
+    ``uns["srgmm"]["clusters"]``
+        The columns `name`, which is unique; `kind`, which is `"cell type"`, `"state"`, `"technical"` or
+        `"unknown"`; `evidence`; and `named_by`. With cell types, also `cell_types`, `explained_by_types` and
+        `leftover_of`.
+    ``uns["srgmm_cell_types"]``, with cell types
+        A row for each `cluster` and `cell_type`: the `share` of the program's counts that the type has, and
+        the `fold` by which that exceeds its share of all counts.
+
+    Examples
+    --------
+    >>> sg.tl.annotate(adata)
+    >>> sg.get.programs(adata).loc["0", ["name", "kind"]].tolist()
+    ['Cell cycle', 'state']
+    """
+    table, slots = get_table(adata, table_key), Slots(key)
+    check_choice("organism", organism, ("auto", *ORGANISMS, "other"))
+    check_writable(table, copy=copy)
+    before, layout = read_annotation(table, slots), fitted_layout(adata, table, slots)
+    covariates = list(slots.summary(table)["params"].get("covariates", []))
+    groupby = types_among(table, covariates, layout) if groupby is None else groupby
+    types = None if groupby is None else read_types(table, groupby)
+
+    findings = _from_genes(table, slots, markers, organism, gene_symbols)
+    unclear = [label for label in before.index if label not in findings]
+    findings |= {label: (own, "map") for label, own in from_maps(table, slots, layout, unclear).items()}
+    annotation, by_type = _tabulate(findings, before, table, slots, gene_symbols), None
+    if types is not None:
+        by_type, summary = attribute(table, slots, layout, types, were_removed=groupby in covariates)
+        annotation = annotation.join(summary)
+
+    table = writable(table, copy=copy)
+    write_annotation(table, slots, annotation, drop=OF_CELL_TYPES)
+    table.uns.pop(slots.cell_types, None)
+    if by_type is not None:
+        table.uns[slots.cell_types] = by_type
+    kinds = annotation["kind"][~is_background(table, slots)].value_counts()
+    info("named the programs: " + ", ".join(f"{count} {kind}" for kind, count in kinds.items()))
+    return table if copy else None
+
+
+def _from_genes(
+    adata: AnnData, slots: Slots, markers: GeneSets | None, organism: str, gene_symbols: str | None
+) -> dict[str, tuple[Finding, str]]:
+    """Return what the genes say of each cluster, and what said so, where they tell."""
+    names = list(map(str, shown_names(adata, gene_symbols)))
+    naming = read_naming(names, organism)
+    keys = np.array([naming.key(name) for name in names], dtype=object)
+    measured, own = set(keys), []
+    if markers is not None:
+        sets = match_sets(load_collection(markers, names, option="markers").sets, names, naming, "markers")
+        check_names(sets, slots.clusters(adata))
+        own = [
+            Identity(name, "cell type", dict.fromkeys(genes & measured, 1.0)) for name, genes in sets.items()
+        ]
+        if not any(identity.markers for identity in own):
+            warn("None of the `markers` is among the genes of the data, so only the bundled ones are used.")
+    bundled, weights, found = bundled_identities(naming, measured), labels_and_weights(adata, slots)[1], {}
+    for (label, genes), background in zip(
+        ranked_genes(adata, slots).items(), is_background(adata, slots), strict=True
+    ):
+        if background:
+            found[label] = _BACKGROUND, "fit"
+        elif len(genes):
+            ranked = RankedGenes.of(
+                list(keys[genes]), [names[g] for g in genes], weights[genes], len(measured)
+            )
+            usual = by_symbols(ranked) or by_bundled_markers(ranked, bundled)
+            if users := by_own_markers(ranked, own):
+                found[label] = users._replace(kind=usual.kind) if usual else users, "your markers"
+            elif usual:
+                found[label] = usual, "genes"
+    return found
+
+
+def _tabulate(
+    findings: dict[str, tuple[Finding, str]],
+    before: pd.DataFrame,
+    adata: AnnData,
+    slots: Slots,
+    gene_symbols: str | None,
+) -> pd.DataFrame:
+    """Fill in the unknown programs, keep the user's names, and make the others unique."""
+    leading, first = (leading_names(adata, slots, gene_symbols, n_top, width=60) for n_top in (3, 1))
+    unknown = {
+        k: (Finding(leading[k] or "No genes", "unknown", _NO_NAME), "leading genes") for k in before.index
+    }
+    rows = [(*own[:3], source) for own, source in (unknown | findings).values()]
+    annotation, is_kept = (
+        pd.DataFrame(rows, before.index, before.columns, object),
+        before["named_by"] == BY_USER,
+    )
+    details = {k: own.gene or first[k] for k, (own, _) in (unknown | findings).items()}
+    names = make_unique(
+        annotation["name"][~is_kept].to_dict(), details, {*before["name"][is_kept], *before.index}
+    )
+    annotation.loc[list(names), "name"] = list(names.values())
+    annotation.loc[is_kept, ["name", "named_by"]] = before.loc[is_kept, ["name", "named_by"]]
+    return annotation
