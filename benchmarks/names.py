@@ -22,7 +22,8 @@ UNSEEN = [
     "xenium_mouse_brain",
 ]
 TECHNICAL = {"Mitochondrial", "Ribosomal", "Nuclear RNA", "Structural RNA", "Paralogues", "Depth"}
-N_SHUFFLES = 10
+BIOLOGY = ["cell type", "state"]
+N_SHUFFLES = 5
 
 
 def fit(name: str, **options: Any) -> ad.AnnData:
@@ -64,23 +65,24 @@ def judged(name: str, adata: ad.AnnData) -> list[dict[str, Any]]:
     return rows
 
 
-def shuffled(adata: ad.AnnData, block: int, rng: np.random.Generator) -> ad.AnnData:
+def shuffled(names: pd.Index, totals: np.ndarray, block: int, rng: np.random.Generator) -> np.ndarray:
     """Deal the genes' names anew among each `block` of like total count, which makes random programs."""
-    order, names = (
-        np.argsort(np.ravel(adata.X.sum(axis=0)), kind="stable"),
-        adata.var_names.to_numpy(copy=True),
-    )
-    for alike in np.array_split(order, max(adata.n_vars // block, 1)):
-        names[alike] = rng.permutation(names[alike])
-    null = adata.copy()
-    null.var_names = names
-    return null
+    dealt = names.to_numpy(copy=True)
+    for alike in np.array_split(np.argsort(totals, kind="stable"), max(len(names) // block, 1)):
+        dealt[alike] = rng.permutation(dealt[alike])
+    return dealt
 
 
 def with_a_hit(adata: ad.AnnData, method: str) -> set[str]:
     """Return the programs that have an enriched Hallmark set."""
     sg.tl.hallmark_enrichment(adata, method=method)
     return set(sg.get.enrichment(adata)["cluster"])
+
+
+def kinds(adata: ad.AnnData) -> pd.Series:
+    """Annotate, and return each cluster's kind."""
+    sg.tl.annotate(adata)
+    return adata.uns["srgmm"]["clusters"]["kind"]
 
 
 def study(name: str) -> dict[str, Any]:
@@ -94,16 +96,15 @@ def study(name: str) -> dict[str, Any]:
     programs = sg.get.programs(adata)
     plain, fair = with_a_hit(adata, "fisher"), with_a_hit(adata, "auto")
     row |= {"programs": len(programs), "hit, Fisher": len(plain), "hit": len(fair), "kept": len(plain & fair)}
-    for block in (10, 300):
-        nulls = [shuffled(adata, block, rng) for _ in range(N_SHUFFLES)]
-        for title, method in (("null, Fisher", "fisher"), ("null", "auto")):
-            row[f"{title}, {block}"] = np.mean([len(with_a_hit(null, method)) for null in nulls])
-    kinds = [sg.get.programs(sg.tl.annotate(null, copy=True))["kind"] for null in nulls[:3]]
-    row["null named"] = np.mean([own.isin(["cell type", "state"]).sum() for own in kinds])
+    names, totals, nulls = adata.var_names, np.ravel(adata.X.sum(axis=0)), []
+    for block in [10, 300] * N_SHUFFLES:
+        adata.var_names = shuffled(names, totals, block, rng)
+        hits = {f"null {block}, {method}": len(with_a_hit(adata, method)) for method in ("fisher", "auto")}
+        nulls.append(hits | {f"null {block}, named": kinds(adata).isin(BIOLOGY).sum()})
+    row |= pd.DataFrame(nulls).mean().to_dict()
     adata.var_names = [f"gene{i}" for i in range(adata.n_vars)]
-    adata.var = adata.var.filter(like="srgmm")
-    is_marked = sg.get.programs(sg.tl.annotate(adata, copy=True))["kind"] == "technical"
-    is_biology = programs["kind"].isin(["cell type", "state"])
+    is_marked = kinds(adata) == "technical"
+    is_biology = programs["kind"].isin(BIOLOGY)
     return row | {"named": is_biology.sum(), "marked without symbols": (is_marked & is_biology).sum()}
 
 

@@ -22,8 +22,8 @@ _N_LEADING = 30
 _N_QUOTED = 6
 # Shares are of the squared loadings of the leading genes. The less that a name's markers explain, the lower
 # the p-value that is asked of them. About a hundred names are tried, and a small panel allows no low p-value.
-_SHARES, _LOG_PVALUES = (0.15, 0.2, 0.5), (-8, -4, -2.5)
-_LEAST, _ENOUGH, _MOST = _SHARES
+_SHARES, _LOG_PVALUES = (0.15, 0.2, 0.35), (-8, -4, -2.2)
+_LEAST, _ENOUGH, _MOST = *_SHARES[:2], 0.5
 _CLEAR_LEAD = 0.6  # a rival must explain less than this part of what the best name does
 
 
@@ -76,7 +76,12 @@ class RankedGenes:
         return Finding(name, kind, f"{source} {', '.join(genes[:_N_QUOTED])}{more}", genes[0])
 
 
-def by_symbols(genes: RankedGenes) -> Finding | None:
+def identify(genes: RankedGenes, identities: Sequence[Identity]) -> Finding | None:
+    """Decide the technical classes first, since their genes are among the markers of many studies."""
+    return _by_symbols(genes, identities) or _by_bundled_markers(genes, identities)
+
+
+def _by_symbols(genes: RankedGenes, identities: Sequence[Identity]) -> Finding | None:
     """Find a program that is mostly genes of the technical classes, and copies of genes."""
     symbols = [fold(key) for key in genes.keys[:_N_LEADING]]
     is_named = np.array([not is_uncharacterized(symbol) for symbol in symbols])
@@ -88,6 +93,7 @@ def by_symbols(genes: RankedGenes) -> Finding | None:
             bool(parent) or symbol in families for symbol, parent in zip(symbols, parents, strict=True)
         ]
         groups[f"{families.most_common(1)[0][0]} paralogues"] = np.array(is_copy) & ~classes.astype(bool)
+    groups |= {own.name: genes.marks(own) > 0 for own in identities if own.kind == "technical"}
     is_technical = np.any([np.zeros(len(symbols)), *groups.values()], axis=0)
     if (
         not groups
@@ -120,7 +126,7 @@ def by_own_markers(genes: RankedGenes, identities: Sequence[Identity]) -> Findin
     return genes.finding(best.name, best.kind, "Your markers", (key in best.markers for key in genes.keys))
 
 
-def by_bundled_markers(genes: RankedGenes, identities: Sequence[Identity]) -> Finding | None:
+def _by_bundled_markers(genes: RankedGenes, identities: Sequence[Identity]) -> Finding | None:
     """Find the name that clearly leads; else what the rivals have in common; else both, if both are there."""
     candidates = [own for own in identities if _is_supported(genes, own)]
     if not candidates:
@@ -151,7 +157,9 @@ def _is_supported(genes: RankedGenes, identity: Identity) -> bool:
     own, share = genes.marks(identity), genes.marks(identity, *identity.broader).sum()
     if np.count_nonzero(own) < (2 if own.sum() >= _MOST else 3):
         return False
-    if own.sum() < max(_LEAST, genes.marks(*identity.broader).sum() / 2):
+    if own.sum() < max(
+        _ENOUGH if identity.kind == "technical" else _LEAST, genes.marks(*identity.broader).sum() / 2
+    ):
         return False
     return bool(genes.pvalue(identity.markers) <= 10 ** np.interp(share, _SHARES, _LOG_PVALUES))
 

@@ -15,7 +15,7 @@ from srgmm._adata.stored.names import BY_USER, OF_CELL_TYPES, make_unique, read_
 from srgmm._adata.stored.slots import Slots
 from srgmm._genesets._collection import load_collection
 from srgmm._genesets._identifiers import ORGANISMS
-from srgmm._genesets._identify import Finding, RankedGenes, by_bundled_markers, by_own_markers, by_symbols
+from srgmm._genesets._identify import Finding, RankedGenes, by_own_markers, identify
 from srgmm._genesets._markers import Identity, bundled_identities
 from srgmm._genesets._matching import match_sets
 from srgmm._genesets._naming import read_naming
@@ -145,7 +145,7 @@ def _from_genes(
             ranked = RankedGenes.of(
                 list(keys[genes]), [names[g] for g in genes], weights[genes], len(measured)
             )
-            usual = by_symbols(ranked) or by_bundled_markers(ranked, bundled)
+            usual = identify(ranked, bundled)
             if users := by_own_markers(ranked, own):
                 found[label] = users._replace(kind=usual.kind) if usual else users, "your markers"
             elif usual:
