@@ -1,4 +1,4 @@
-"""From raw counts to enriched gene clusters. Saves its plots and a report in the current folder."""
+"""From raw counts to named gene programs. Saves its plots and a report in the current folder."""
 
 import argparse
 from pathlib import Path
@@ -7,7 +7,7 @@ import anndata as ad
 
 import srgmm as sg
 
-COLUMNS = ["n_genes", "background", "stability", "range", "noise_fraction"]
+COLUMNS = ["name", "kind", "n_genes", "stability", "leading_genes"]
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument(
@@ -34,12 +34,11 @@ else:
     parser.error(f"{args.data} is neither a file nor a folder with a filtered_feature_bc_matrix.h5")
 
 sg.tl.srgmm(adata, args.n_clusters or "auto", flavor=args.flavor, library_key=args.library_key)
+sg.tl.annotate(adata)
 sg.tl.hallmark_enrichment(adata)
 
-print("\nClusters", adata.uns["srgmm"]["clusters"].filter(COLUMNS).round(2).to_string(), sep="\n")
-for cluster, genes in sg.get.genes(adata, n_top=8).groupby("cluster", observed=True):
-    print(f"Cluster {cluster}:", ", ".join(genes.index))
-hits = sg.get.enrichment(adata, n_top=3)[["cluster", "term", "overlap", "pval_adj"]]
+print("\nPrograms", sg.get.programs(adata)[COLUMNS].round(2).to_string(), sep="\n")
+hits = sg.get.enrichment(adata, n_top=3)[["name", "term", "overlap", "pval_adj"]]
 print("\nEnrichment", "No Hallmark set is enriched." if hits.empty else hits.to_string(index=False), sep="\n")
 
 print()

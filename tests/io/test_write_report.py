@@ -10,6 +10,7 @@ from playwright.sync_api import sync_playwright
 from samples import fit
 
 import srgmm as sg
+from srgmm._genesets._identifiers import nomenclature
 
 MARKUP = "</script><img src=x onerror=alert(1)>{{7*7}}$a_$"
 
@@ -23,6 +24,9 @@ def report(tmp_path_factory):
     adata.obsm["spatial"][0] = float("nan")
     with pytest.warns(UserWarning, match="lack finite"):
         adata = fit(adata, "auto", library_key="sample")
+    sg.tl.hallmark_enrichment(adata)
+    sg.tl.annotate(adata)
+    sg.tl.rename(adata, {2: "<s>Foci</s>"})
     sg.tl.hallmark_enrichment(adata, gene_sets={"<i>set</i>": list(sg.get.genes(adata, 1).index)})
     sg.tl.preservation(adata)
     sg.tl.compare(adata, "condition")
@@ -41,7 +45,7 @@ def browser():
 
 def test_names_stay_text(report):
     page = report[1].read_text("utf-8")
-    for name in (MARKUP, "<i>set</i>", "<b>treated</b>", "<u>Mine</u>"):
+    for name in (MARKUP, "<i>set</i>", "<b>treated</b>", "<u>Mine</u>", "<s>Foci</s>"):
         assert name not in page
         assert name in html.unescape(page)
     assert all(url.startswith(("data:", "#")) for url in re.findall(r'(?:src|href)="([^"]*)"', page))
@@ -69,11 +73,32 @@ def test_in_a_browser(report, browser):
     flat = adata.var_names[adata.var["srgmm"].isna()][0]
     assert find(flat.lower()) == f"{flat} is in no program"
     assert find("no such name") == "No such gene in the data"
+    assert find("foci") == "<s>Foci</s> is cluster 2"
+    assert find("e2f targ").startswith("E2F targets is enriched in cluster 0")
+    assert find("<i>set").startswith("<i>set</i> is enriched in cluster 1")
+    former, symbol = next(pair for pair in nomenclature("human").former.items() if pair[1] in adata.var_names)
+    assert find(former).startswith(f"{symbol} (also called {former})")
     assert "cluster 3" in find(sg.get.genes(adata, 3).index[-1])
     page.press("#search", "Enter")
     assert page.url.endswith("#cluster-3")
     assert [url for url in requests if not url.startswith("data:")] == [file.as_uri()]
     assert not problems
+
+
+@pytest.mark.parametrize("width", [360, 700, 900, 1300])
+def test_on_any_screen(report, browser, width):
+    page = browser.new_page(offline=True, viewport={"width": width, "height": 700})
+    page.goto(report[1].as_uri())
+    page.locator(".tile").nth(1).click()
+    heading, header = (page.locator(part).bounding_box() for part in ("#cluster-1 h2", "header"))
+    assert max(header["y"] + header["height"], 0) <= heading["y"] < 200
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    plots = page.locator("#study img").all()
+    assert (
+        [plot.bounding_box()["width"] for plot in plots]
+        == [int(x.get_attribute("width")) for x in plots]
+        != []
+    )
 
 
 @pytest.mark.parametrize("key", ["srgmm", "paper"])

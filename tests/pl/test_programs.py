@@ -21,7 +21,11 @@ def test_a_tile_names_the_top_genes_and_the_top_set(fitted):
     background, first, *_ = sg.pl.overview(fitted, show=False)
     assert background.get_title() == "0: background"
     assert first.get_title().startswith("1: " + ", ".join(sg.get.genes(fitted, 1, n_top=2).index))
-    assert first.texts[0].get_text() == f"{(fitted.var['srgmm'] == '1').sum()} genes\nE2F targets"
+    size, enriched = first.texts[0].get_text().split("\n", 1)
+    assert size == f"{(fitted.var['srgmm'] == '1').sum()} genes"
+    *words, pvalue = enriched.split()
+    assert words == ["Enriched:", "E2F", "targets", "(adj.", "p", "="]
+    assert float(pvalue[:-1]) == pytest.approx(sg.get.enrichment(fitted, 1)["pval_adj"][0], rel=0.5, abs=0)
     assert np.corrcoef(first.collections[0].get_array(), fitted.obsm["srgmm_scores"][:, 1])[0, 1] > 0.99
     assert fitted.obs.equals(before.obs)
     assert fitted.uns.keys() == before.uns.keys()

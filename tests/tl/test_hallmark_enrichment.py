@@ -4,6 +4,9 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
+from anndata import AnnData
+from layouts import hexagonal
+from samples import fit
 from scipy.stats import false_discovery_control, fisher_exact
 
 import srgmm as sg
@@ -238,3 +241,56 @@ def test_real_gene_names(real_data, file, organism):
     sg.tl.hallmark_enrichment(adata)
     assert adata.uns["srgmm_enrichment_params"]["organism"] == organism
     assert len(adata.uns["srgmm_enrichment"]) >= 15
+
+
+@pytest.fixture(scope="module")
+def abundant():
+    """A fit whose one program is of abundant genes, and random sets of such genes."""
+    rng, points = np.random.default_rng(0), hexagonal(16)
+    levels = np.geomspace(20, 0.05, 600)
+    follows = (rng.random(600) < 0.5) & (levels > 3)
+    adata = AnnData(
+        rng.poisson(levels * np.exp(0.6 * np.outer(np.sin(points[:, 0] / 2), follows))),
+        obsm={"spatial": points},
+    )
+    adata.var_names = [f"gene{i}" for i in range(600)]
+    sets = {f"random {i}": rng.choice(adata.var_names[:150], 40, replace=False) for i in range(20)}
+    return fit(adata, "auto"), sets | {"real": adata.var_names[follows][::2]}
+
+
+def hits(adata, sets, **options):
+    tested = sg.tl.hallmark_enrichment(adata, gene_sets=sets, copy=True, **options)
+    return set(sg.get.enrichment(tested, adata.var["srgmm"][sets["real"][0]])["term"])
+
+
+def test_abundance_alone_is_no_hit(abundant):
+    assert hits(*abundant) == {"real"}
+    assert len(hits(*abundant, method="fisher")) > 10
+    assert hits(*abundant, background=abundant[0].var_names) == hits(*abundant, method="fisher")
+    assert hits(*abundant, background=abundant[0].var_names, method="abundance") == {"real"}
+
+
+def test_a_projection_and_an_older_fit_are_tested_alike(abundant):
+    adata, sets = abundant
+    older = adata.copy()
+    del older.var["srgmm_abundance"]
+    projections = (sg.tl.project(adata, source, copy=True) for source in (adata, older))
+    first, *others = (
+        sg.tl.hallmark_enrichment(x, gene_sets=sets, copy=True) for x in (adata, older, *projections)
+    )
+    for other in others:
+        pd.testing.assert_frame_equal(other.uns["srgmm_enrichment"], first.uns["srgmm_enrichment"])
+    older.X = None
+    with pytest.warns(UserWarning, match="cannot allow for abundance"):
+        assert len(hits(older, sets)) > 10
+
+
+def test_collections_lie_side_by_side(abundant):
+    adata, sets = abundant[0].copy(), abundant[1]
+    for name in ("real", "random 0", "real"):
+        sg.tl.hallmark_enrichment(adata, gene_sets={name: sets[name]})
+    for collection, term in ((None, "real"), ("custom", "real"), ("custom 2", "random 0")):
+        assert set(sg.get.enrichment(adata, collection=collection, max_pval_adj=None)["term"]) == {term}
+    with pytest.raises(KeyError, match="'custom', 'custom 2'"):
+        sg.get.enrichment(adata, collection="custom 3")
+    assert not [name for name in fit(adata, "auto").uns if "enrichment" in name]

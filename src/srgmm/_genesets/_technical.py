@@ -2,7 +2,7 @@
 
 import re
 
-from srgmm._genesets._identifiers import is_bundled
+from srgmm._genesets._identifiers import ORGANISMS, is_bundled, nomenclature
 
 # All patterns are for folded symbols.
 _CLASSES = {
@@ -23,7 +23,7 @@ _CLASSES = {
 _UNCHARACTERIZED = re.compile(
     r"(?:[A-Z]{2}\d{6}|[A-Z]\d{5})-\d+|(?:RP\d+|CT[A-D])-\d+[A-Z]\d+-\d+|GM\d{4,5}|LOC\d+|ENS[A-Z]*G\d+"
 )
-_PSEUDOGENE = re.compile(r"(.+?)(?:P\d+|-PS\d*)")
+_PSEUDOGENE = re.compile(r"(.{3,}?)(?:P\d+|-PS\d*)")
 # Human families whose members are so alike that they share their reads.
 _COPIES = re.compile(
     r"(NBPF|NPIP|GOLGA[68]|TBC1D3(?!\d)|USP17L|SPDYE|FAM90A|CT4[57]A|GAGE|PCDH[AG]|UGT1A|RGPD|POTE|PRAMEF|TSPY(?!L)"
@@ -46,4 +46,6 @@ def copied_from(folded: str) -> str | None:
     if family := _COPIES.fullmatch(folded):
         return family[1]
     found = _PSEUDOGENE.fullmatch(folded)
-    return found[1] if found and is_bundled(found[1]) and not is_bundled(folded) else None
+    if found is None or is_bundled(folded):
+        return None
+    return found[1] if any(found[1] in nomenclature(organism).current for organism in ORGANISMS) else None

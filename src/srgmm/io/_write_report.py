@@ -176,11 +176,20 @@ def _enriched_sets(adata: AnnData, slots: Slots, names: np.ndarray) -> dict[str,
 
 def _study(adata: AnnData, slots: Slots, options: dict[str, Any]) -> dict[str, Any]:
     study: dict[str, Any] = {}
-    for name, slot in (("preservation", slots.preservation), ("comparison", slots.comparison)):
-        if slot in adata.uns:
-            tests = getattr(get, name)(adata, key=slots.key).to_dict("records")
-            plot = picture_of(getattr(pl, name), adata, slots.key, **options)
-            study[name] = {**plot, "tests": tests, **adata.uns[slots.params_of(slot)]}
+    if slots.preservation in adata.uns:
+        study["preservation"] = picture_of(pl.preservation, adata, slots.key, **options)
+    if slots.comparison in adata.uns:
+        tests = get.comparison(adata, key=slots.key)
+        # Each measure has a picture of its own, so that a narrow screen can put one under the other.
+        plots = {
+            name: picture_of(pl.comparison, adata, slots.key, measure=name, **options)
+            for name in sorted(set(tests["measure"]))
+        }
+        study["comparison"] = {
+            "plots": plots,
+            "tests": tests.to_dict("records"),
+            **adata.uns[slots.params_of(slots.comparison)],
+        }
     return study
 
 

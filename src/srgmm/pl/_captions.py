@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from srgmm._adata.stored.slots import Slots
 
 _UNSTABLE, _SIGNIFICANT = 0.5, 0.05
-_WIDTH = 34  # letters
+_WIDTH = 32  # letters
 
 
 class Caption(NamedTuple):
@@ -71,4 +71,4 @@ def _pvalue(value: float) -> str:
         if value < 1e-3
         else f"= {value:.2g}"
     )
-    return f"p {text}".replace(" ", "\N{NO-BREAK SPACE}")
+    return f"adj. p {text}".replace(" ", "\N{NO-BREAK SPACE}")

@@ -36,24 +36,20 @@ def trace_categories(column: pd.Series, sizes: pd.Series, probabilities: Any) ->
     """
     values, labels = pd.Categorical(column), list(map(str, sizes.index))
     categories, codes = list(map(str, values.categories)), values.codes
-    unchanged, counts = dict(zip(categories, categories, strict=True)), np.bincount(codes + 1)[1:]
+    unchanged = dict(zip(categories, categories, strict=True))
     if categories == [label for label in labels if label in unchanged]:
         return unchanged
-    are_labels = unchanged.keys() <= set(labels)
+    counts = np.bincount(codes[codes >= 0], minlength=len(categories))
     if probabilities is None:
-        counts = np.pad(counts, (0, len(categories) - len(counts)))
-        fits = len(categories) == len(labels) and (counts >= sizes.to_numpy()).all()
-        found, is_whole = dict(zip(categories, labels, strict=False)), bool(fits)
-        if are_labels:
-            return unchanged
+        found = dict(zip(categories, labels, strict=False))
+        is_whole = len(categories) == len(labels) and bool((counts >= sizes.to_numpy()).all())
     else:
         likeliest = np.nan_to_num(np.asarray(probabilities)).argmax(axis=1)
         found = {
-            categories[code]: labels[np.bincount(likeliest[codes == code]).argmax()]
-            for code in np.flatnonzero(counts)
+            categories[c]: labels[np.bincount(likeliest[codes == c]).argmax()] for c in np.flatnonzero(counts)
         }
         is_whole = sorted(found.values()) == sorted(labels[k] for k in np.unique(likeliest[codes >= 0]))
-        if are_labels and not is_whole:  # genes were moved, and no category was renamed
-            return unchanged
+    if not is_whole:  # unless a category is new, they were only reordered, or genes were moved
+        return unchanged if unchanged.keys() <= set(labels) else None
     is_swapped = any(category in labels and category != label for category, label in found.items())
-    return found if is_whole and not is_swapped else None
+    return None if is_swapped else found
