@@ -33,6 +33,7 @@ class Finding(NamedTuple):
     name: str
     kind: str
     evidence: str
+    named_by: str = "genes"
     gene: str = ""  # the first of the evidence, which tells it from a namesake
 
 
@@ -73,7 +74,7 @@ class RankedGenes:
         """Quote the first of the marked genes as the evidence."""
         genes = [gene for gene, mark in zip(self.shown, marks, strict=False) if mark]
         more = f" and {len(genes) - _N_QUOTED} more" * (len(genes) > _N_QUOTED)
-        return Finding(name, kind, f"{source} {', '.join(genes[:_N_QUOTED])}{more}", genes[0])
+        return Finding(name, kind, f"{source} {', '.join(genes[:_N_QUOTED])}{more}", gene=genes[0])
 
 
 def identify(genes: RankedGenes, identities: Sequence[Identity]) -> Finding | None:
@@ -123,7 +124,8 @@ def by_own_markers(genes: RankedGenes, identities: Sequence[Identity]) -> Findin
     (strength, best), rival = scored[0], scored[1][0] if len(scored) > 1 else 0
     if rival > (1 + _CLEAR_LEAD) / 2 * strength:
         return None
-    return genes.finding(best.name, best.kind, "Your markers", (key in best.markers for key in genes.keys))
+    found = genes.finding(best.name, best.kind, "Your markers", (key in best.markers for key in genes.keys))
+    return found._replace(named_by="your markers")
 
 
 def _by_bundled_markers(genes: RankedGenes, identities: Sequence[Identity]) -> Finding | None:

@@ -31,8 +31,9 @@ if TYPE_CHECKING:
 
     from srgmm._adata.container import Data
     from srgmm._genesets._collection import GeneSets
+    from srgmm._genesets._naming import Naming
 
-_BACKGROUND = Finding("Background", "unknown", "Its genes share no pattern")
+_BACKGROUND = Finding("Background", "unknown", "Its genes share no pattern", "fit")
 _NO_NAME = "No name clearly fits them"
 
 
@@ -102,9 +103,11 @@ def annotate(
     types = None if groupby is None else read_types(table, groupby)
 
     findings = _from_genes(table, slots, markers, organism, gene_symbols)
-    unclear = [label for label in before.index if label not in findings]
-    findings |= {label: (own, "map") for label, own in from_maps(table, slots, layout, unclear).items()}
-    annotation, by_type = _tabulate(findings, before, table, slots, gene_symbols), None
+    findings |= from_maps(table, slots, layout, [label for label in before.index if label not in findings])
+    annotation, by_type = (
+        _tabulate(findings, before, leading_names(table, slots, gene_symbols, width=60)),
+        None,
+    )
     if types is not None:
         by_type, summary = attribute(table, slots, layout, types, were_removed=groupby in covariates)
         annotation = annotation.join(summary)
@@ -121,59 +124,46 @@ def annotate(
 
 def _from_genes(
     adata: AnnData, slots: Slots, markers: GeneSets | None, organism: str, gene_symbols: str | None
-) -> dict[str, tuple[Finding, str]]:
-    """Return what the genes say of each cluster, and what said so, where they tell."""
-    names = list(map(str, shown_names(adata, gene_symbols)))
-    naming = read_naming(names, organism)
+) -> dict[str, Finding]:
+    """Return what the genes say of each cluster, where they tell."""
+    names = shown_names(adata, gene_symbols).astype(str).astype(object)
+    naming = read_naming(list(names), organism)
     keys = np.array([naming.key(name) for name in names], dtype=object)
-    measured, own = set(keys), []
-    if markers is not None:
-        sets = match_sets(load_collection(markers, names, option="markers").sets, names, naming, "markers")
-        check_names(sets, slots.clusters(adata))
-        own = [
-            Identity(name, "cell type", dict.fromkeys(genes & measured, 1.0)) for name, genes in sets.items()
-        ]
-        if not any(identity.markers for identity in own):
-            warn("None of the `markers` is among the genes of the data, so only the bundled ones are used.")
-    bundled, weights, found = bundled_identities(naming, measured), labels_and_weights(adata, slots)[1], {}
-    for (label, genes), background in zip(
-        ranked_genes(adata, slots).items(), is_background(adata, slots), strict=True
-    ):
-        if background:
-            found[label] = _BACKGROUND, "fit"
-        elif len(genes):
-            ranked = RankedGenes.of(
-                list(keys[genes]), [names[g] for g in genes], weights[genes], len(measured)
-            )
-            usual = identify(ranked, bundled)
-            if users := by_own_markers(ranked, own):
-                found[label] = users._replace(kind=usual.kind) if usual else users, "your markers"
-            elif usual:
-                found[label] = usual, "genes"
+    measured, weights = set(keys), labels_and_weights(adata, slots)[1]
+    bundled = bundled_identities(naming, measured)
+    own = [] if markers is None else _read_markers(markers, list(names), naming, slots.clusters(adata))
+    found = dict.fromkeys(
+        np.compress(is_background(adata, slots), slots.clusters(adata)).tolist(), _BACKGROUND
+    )
+    for label, genes in ranked_genes(adata, slots).items():
+        if label in found or not len(genes):
+            continue
+        ranked = RankedGenes.of(list(keys[genes]), list(names[genes]), weights[genes], len(measured))
+        usual, users = identify(ranked, bundled), by_own_markers(ranked, own)
+        if finding := users or usual:
+            found[label] = finding._replace(kind=(usual or finding).kind)
     return found
 
 
-def _tabulate(
-    findings: dict[str, tuple[Finding, str]],
-    before: pd.DataFrame,
-    adata: AnnData,
-    slots: Slots,
-    gene_symbols: str | None,
-) -> pd.DataFrame:
-    """Fill in the unknown programs, keep the user's names, and make the others unique."""
-    leading, first = (leading_names(adata, slots, gene_symbols, n_top, width=60) for n_top in (3, 1))
+def _read_markers(markers: GeneSets, names: list[str], naming: Naming, labels: list[str]) -> list[Identity]:
+    sets = match_sets(load_collection(markers, names, "markers").sets, names, naming, "markers")
+    check_names(sets, labels)
+    measured = set(map(naming.key, names))
+    if not any(genes & measured for genes in sets.values()):
+        warn("None of the `markers` is among the genes of the data, so only the bundled ones are used.")
+    return [Identity(name, "cell type", dict.fromkeys(genes & measured, 1.0)) for name, genes in sets.items()]
+
+
+def _tabulate(findings: dict[str, Finding], before: pd.DataFrame, leading: pd.Series) -> pd.DataFrame:
+    """Call the unknown programs by their `leading` genes, keep the user's names, and make the others unique."""
     unknown = {
-        k: (Finding(leading[k] or "No genes", "unknown", _NO_NAME), "leading genes") for k in before.index
+        k: Finding(genes or "No genes", "unknown", _NO_NAME, "leading genes") for k, genes in leading.items()
     }
-    rows = [(*own[:3], source) for own, source in (unknown | findings).values()]
-    annotation, is_kept = (
-        pd.DataFrame(rows, before.index, before.columns, object),
-        before["named_by"] == BY_USER,
-    )
-    details = {k: own.gene or first[k] for k, (own, _) in (unknown | findings).items()}
+    found = pd.DataFrame((unknown | findings).values(), before.index, dtype=object)
+    kept = before.loc[before["named_by"] == BY_USER, ["name", "named_by"]]
+    details = found["gene"].where(found["gene"] != "", leading.str.partition(",")[0])
     names = make_unique(
-        annotation["name"][~is_kept].to_dict(), details, {*before["name"][is_kept], *before.index}
+        found["name"].drop(kept.index).to_dict(), details.to_dict(), {*kept["name"], *before.index}
     )
-    annotation.loc[list(names), "name"] = list(names.values())
-    annotation.loc[is_kept, ["name", "named_by"]] = before.loc[is_kept, ["name", "named_by"]]
-    return annotation
+    found.update(pd.concat([pd.DataFrame({"name": names}, dtype=object), kept]))
+    return found[before.columns]

@@ -64,7 +64,7 @@ def from_maps(adata: AnnData, slots: Slots, layout: Layout, labels: list[str]) -
         return {}
     shares = measure_artifacts(adata, slots, layout, labels)
     return {
-        label: Finding(cause, "technical", f"{own[cause]:.0%} of its map follows {_CAUSES[cause]}")
+        label: Finding(cause, "technical", f"{own[cause]:.0%} of its map follows {_CAUSES[cause]}", "map")
         for label, own in shares.iterrows()
         if own[cause := own.idxmax()] >= _MOST_OF_MAP
     }
