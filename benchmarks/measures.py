@@ -3,18 +3,31 @@
 from __future__ import annotations
 
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 from common import data_folder
 from scipy import sparse, stats
+from sklearn.metrics import adjusted_rand_score
 
 if TYPE_CHECKING:
     import anndata as ad
 
 _COLLECTIONS = ("h.*symbols*.gmt", "gavish*.gmt", "msigdb_c8*.gmt")
 _N_SHUFFLES = 5
+
+
+class Ranking(NamedTuple):
+    """Programs whose genes come in an order."""
+
+    labels: np.ndarray
+    strengths: np.ndarray
+
+    def cut(self, length: float) -> np.ndarray:
+        """Return the labels of each program's first genes."""
+        ranks = pd.Series(self.strengths).groupby(self.labels).rank(method="first", ascending=False)
+        return np.where(ranks <= length, self.labels, -1)
 
 
 @cache
@@ -54,21 +67,25 @@ class Recovery:
         if not len(names):
             return 0.0
         overlaps = self._sets @ (labels[:, None] == names).astype(float)
-        sets, programs = np.nonzero(overlaps >= 3)
-        table = len(labels), self._sets.sum(axis=1)[sets], sizes[programs]
-        scores = np.zeros(overlaps.shape)
-        scores[sets, programs] = -np.log10(
-            np.maximum(stats.hypergeom.sf(overlaps[sets, programs] - 1, *table), 1e-300) * overlaps.size
-        )
-        best = scores.max(axis=1)
+        n_genes, set_sizes = len(labels), self._sets.sum(axis=1)
+        is_enriched = (overlaps >= 3) & (overlaps * n_genes > np.outer(set_sizes, sizes))
+        surprise = -stats.hypergeom.logpmf(overlaps, n_genes, set_sizes[:, None], sizes)
+        sets = np.flatnonzero(is_enriched.any(axis=1))
+        programs = np.where(is_enriched, surprise, -np.inf)[sets].argmax(axis=1)
+        pvalues = stats.hypergeom.sf(overlaps[sets, programs] - 1, n_genes, set_sizes[sets], sizes[programs])
+        best = -np.log10(np.maximum(pvalues, 1e-300) * overlaps.size)
         return float(best[best > -np.log10(0.05)].sum())
+
+
+def _jaccard(first: np.ndarray, second: np.ndarray) -> pd.DataFrame:
+    table = pd.crosstab(np.asarray(first), np.asarray(second))
+    jaccard = table / (table.sum(axis=1).to_numpy()[:, None] + table.sum(axis=0).to_numpy() - table)
+    return jaccard.drop(index=-1, columns=-1, errors="ignore")
 
 
 def n_found(truth: np.ndarray, labels: np.ndarray) -> int:
     """Count the planted programs that a cluster matches at a Jaccard index of 0.5."""
-    table = pd.crosstab(np.asarray(labels), np.asarray(truth))
-    jaccard = table / (table.sum(axis=1).to_numpy()[:, None] + table.sum(axis=0).to_numpy() - table)
-    return int((jaccard.drop(index=-1, columns=-1, errors="ignore").max() >= 0.5).sum())
+    return int((_jaccard(labels, truth).max() >= 0.5).sum())
 
 
 def planted_scores(truth: np.ndarray, labels: np.ndarray, confidence: np.ndarray) -> dict[str, float]:
@@ -94,3 +111,15 @@ def has_twin(top_genes: list[np.ndarray], other: np.ndarray) -> np.ndarray:
         if marks[-1]:
             taken.add(tallies.argmax())
     return np.array(marks, dtype=bool)
+
+
+def jaccard_twins(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Mark the programs of `first`, then those of `second`, that have a twin at a Jaccard index of 0.5."""
+    jaccard = _jaccard(first, second)
+    return np.append(jaccard.max(axis=1) >= 0.5, jaccard.max(axis=0) >= 0.5)
+
+
+def shared_ari(first: np.ndarray, second: np.ndarray) -> float:
+    """Return the adjusted Rand index among the genes that are in a program both times."""
+    both = (first >= 0) & (second >= 0)
+    return float(adjusted_rand_score(first[both], second[both]))

@@ -79,6 +79,46 @@ def large(
     return adata
 
 
+def related(correlation: float, depth: float, seed: int, *, patches: bool, side: int = 50) -> ad.AnnData:
+    """Simulate two programs, of 60 and 30 genes, whose maps have this `correlation`, beside three others.
+
+    At 1 they are one program. The maps are smooth, or `patches` that are on or off.
+    """
+    rng, truth = np.random.default_rng(seed), np.repeat([0, 1, 2, 3, 4, -1], [60, 30, 80, 40, 20, 1500])
+    first, other, *rest = (_field(rng, side, width) for width in (0.04, 0.04, 0.03, 0.06, 0.1))
+    mixes = (np.cos(angle) * first + np.sin(angle) * other for angle in np.linspace(0, np.pi / 2, 200))
+    shaped = [1.0 * (x > np.quantile(x, 0.75)) if patches else np.exp(0.6 * x) / 2 for x in (*rest, *mixes)]
+    errors = [abs(np.corrcoef(shaped[3], x)[0, 1] - correlation) for x in shaped[3:]]
+    maps = np.column_stack([shaped[3], shaped[3 + np.argmin(errors)], *shaped[:3], np.zeros(side**2)])
+    return _counts(maps[:, truth] * rng.uniform(1.5, 6, len(truth)), truth, depth, rng)
+
+
+def with_shared_genes(depth: float, seed: int, side: int = 50) -> ad.AnnData:
+    """Simulate eight programs of 50 genes, in related pairs. A fifth of the genes also follow `var["second"]`."""
+    rng, truth = np.random.default_rng(seed), np.repeat([*range(8), -1], [*[50] * 8, 2000])
+    fields = [_field(rng, side, width) for width in rng.uniform(0.02, 0.08, 8)]
+    fields[1::2] = [0.7 * one + 0.7 * two for one, two in zip(fields[::2], fields[1::2], strict=True)]
+    maps = np.column_stack([*(x > np.quantile(x, 0.75) for x in fields), np.zeros(side**2)])
+    is_shared = (truth >= 0) & (rng.random(len(truth)) < 0.2)
+    second = np.where(is_shared, (truth + rng.integers(1, 8, len(truth))) % 8, -1)
+    rises = (maps[:, truth] + maps[:, second] * rng.uniform(0.5, 1, len(truth))) * rng.uniform(
+        1.5, 6, len(truth)
+    )
+    adata = _counts(rises, truth, depth, rng)
+    adata.var["second"] = second
+    return adata
+
+
+def _counts(rises: np.ndarray, truth: np.ndarray, depth: float, rng: np.random.Generator) -> ad.AnnData:
+    """Draw the counts of a square of spots, in which each gene is `1 + rises` times its level."""
+    rates, side = (1 + rises) * rng.lognormal(0, 1, len(truth)), round(len(rises) ** 0.5)
+    rates *= (depth * rng.lognormal(0, 0.3, len(rates)) / rates.sum(axis=1))[:, None]
+    points = np.indices((side, side)).reshape(2, -1).T * 1.0
+    adata = ad.AnnData(sparse.csr_matrix(rng.poisson(rates), dtype=np.float32), obsm={"spatial": points})
+    adata.var["truth"] = truth
+    return adata
+
+
 def gradient(side: int, level: float, n_genes: int, n_flat: int, seed: int = 0) -> ad.AnnData:
     """Simulate one program that rises evenly across the tissue, about sevenfold from end to end."""
     rng, points = np.random.default_rng(seed), np.indices((side, side)).reshape(2, -1).T * 1.0
@@ -133,6 +173,19 @@ def shuffled_positions(adata: ad.AnnData, seed: int) -> ad.AnnData:
     shuffled = adata.copy()
     shuffled.obsm["spatial"] = adata.obsm["spatial"][_within_sections(adata, np.arange(adata.n_obs), seed)]
     return shuffled
+
+
+def turned(adata: ad.AnnData, degrees: float = 30) -> ad.AnnData:
+    """Turn the slide."""
+    cosine, sine, other = np.cos(np.radians(degrees)), np.sin(np.radians(degrees)), adata.copy()
+    other.obsm["spatial"] = points = np.array(adata.obsm["spatial"], dtype=float)
+    points[:, :2] = points[:, :2] @ [[cosine, sine], [-sine, cosine]]
+    return other
+
+
+def thinned(adata: ad.AnnData, seed: int = 0) -> ad.AnnData:
+    """Drop 1% of the spots."""
+    return adata[np.sort(np.random.default_rng(seed).permutation(adata.n_obs)[adata.n_obs // 100 :])].copy()
 
 
 def cut_into_bins(adata: ad.AnnData, side: int, share: float, seed: int) -> ad.AnnData:

@@ -9,6 +9,7 @@ import numpy as np
 from .compute.memory import require_memory
 from .mixture.selection import MAX_AUTO_CLUSTERS
 from .scales.nesting import run_length
+from .scales.reading import n_views
 from .scales.spectrum import N_VARIABLE
 
 if TYPE_CHECKING:
@@ -40,11 +41,13 @@ def check_fit(residuals: Residuals, width: int, settings: Settings) -> None:
     n_clusters = max(settings.candidates or [1 if is_paper else _TYPICAL_PROGRAMS])
     (leaves, cuts), n_core = _entries(residuals.n_seen, n_spots), 0 if is_paper else min(n_genes, N_VARIABLE)
     reading = 2 * _ENTRY * leaves.sum()
-    # The core and a copy that is cut into halves of bands, each with a matrix of products.
-    search = 2 * _ENTRY * np.sort(cuts)[n_genes - n_core :].sum() + 4 * n_core**2 * np.log2(n_spots)
+    views = 1 if is_paper or settings.cluster_by == "texture" else n_views(cuts.sum())
+    turned = (views - 1) * _ENTRY * cuts.sum()
+    # Each view's core and two matrices of products, and a copy of a core that is cut into halves of bands.
+    search = (views + 1) * _ENTRY * np.sort(cuts)[n_genes - n_core :].sum() + 8 * n_core**2 * (views + 3)
     results = _results(n_spots, width, n_clusters, residuals.values.threads.n_jobs, settings)
     require_memory(
-        n_spots * (_SPOT + 8 * width) + _ENTRY * cuts.sum() + max(reading, search, results),
+        n_spots * (_SPOT + 8 * width) + _ENTRY * cuts.sum() + max(turned + max(reading, search), results),
         f"A fit of {n_spots:,} spots and {n_genes:,} genes",
         "Use fewer spots or larger bins, or drop the genes that are of no interest.",
     )

@@ -46,7 +46,7 @@ def _carries_over(found: Search, spectrum: Spectrum) -> bool:
     genes = np.flatnonzero(variances[:, :2].max(axis=1) <= _NOISE_FREE * variances[:, 0])[:_N_GENES]
     if not found.programs.number or len(genes) < 2:
         return False
-    data, n_bands = core.coefficients.take(genes), len(core.band_weights)
+    data, n_bands = core.views[0].take(genes), len(core.band_weights)
     quarters = 2 * sides + (np.random.default_rng(0).random(len(sides)) < 0.5)
     products = data.threads.map(gram, data.split(quarters * n_bands + data.bands, 4 * n_bands))
     by_quarter = (products[i * n_bands : (i + 1) * n_bands] for i in range(4))
@@ -58,7 +58,7 @@ def _carries_over(found: Search, spectrum: Spectrum) -> bool:
 def _has_texture(found: Search, spectrum: Spectrum, genes: Ints) -> bool:
     """Test whether genes, less the programs' maps, vary more in the coarse bands than in the finest."""
     genes = evenly_spaced(genes, _N_GENES)
-    data, core = spectrum.coefficients.take(genes), found.core.coefficients
+    data, core = spectrum.coefficients.take(genes), found.core.views[0]
     is_fine = data.bands == 0
     if is_fine.all():
         return False

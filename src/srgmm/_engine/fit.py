@@ -59,15 +59,39 @@ def fit(problem: Problem, settings: Settings, rng: np.random.Generator, jobs: Jo
     reading = _read(problem, settings)
     jobs.progress.begin("Clustering genes")
     clustering, described = cluster(problem, reading, settings, rng, jobs)
+    tested_all = clustering.cluster_by == "pattern" and problem.tests_all
+    tested = len(reading.spectrum.genes if tested_all else problem.chosen), tested_all
+    return describe(
+        clustering,
+        match_all(clustering, reading),
+        reading,
+        settings,
+        jobs,
+        tested=tested,
+        described=described,
+    )
+
+
+def describe(
+    clustering: Clustering,
+    loadings: Floats,
+    reading: Reading,
+    settings: Settings,
+    jobs: Jobs,
+    *,
+    tested: tuple[int, bool],
+    described: Described | None = None,
+) -> Result:
+    """Work out all that a fit reports. `tested` is how many genes were, and whether those are all."""
     jobs.progress.begin("Making the maps")
-    loadings, spectrum, geometry = match_all(clustering, reading), reading.spectrum, reading.geometry
+    spectrum, geometry = reading.spectrum, reading.geometry
     if described is None:
-        pools, profiles, geography, described = _describe(clustering, loadings, reading, settings, jobs)
+        pools, profiles, geography, described = _from_hubs(clustering, loadings, reading, settings, jobs)
     else:
         pools, geography = Pools.of_single_spots(geometry), None
         profiles = profile(clustering, loadings, reading)
 
-    by_pattern, sizes, (summaries, means) = clustering.cluster_by == "pattern", clustering.sizes, described
+    sizes, (summaries, means) = clustering.sizes, described
     regions = profiles.regions
     covariances = [
         Covariance(factor, None if regions is None else regions[:, k], columns.get("pool_noise", 0))
@@ -79,8 +103,8 @@ def fit(problem: Problem, settings: Settings, rng: np.random.Generator, jobs: Jo
     return Result(
         clustering=clustering,
         genes=spectrum.genes[clustering.genes],
-        n_tested=len(spectrum.genes if by_pattern and problem.tests_all else problem.chosen),
-        tested_all=by_pattern and problem.tests_all,
+        n_tested=tested[0],
+        tested_all=tested[1],
         loadings=loadings[np.argsort(spectrum.genes)],
         maps=profiles.maps,
         panels=profiles.panels,
@@ -103,7 +127,7 @@ def fit(problem: Problem, settings: Settings, rng: np.random.Generator, jobs: Jo
     )
 
 
-def _describe(
+def _from_hubs(
     clustering: Clustering, loadings: Floats, reading: Reading, settings: Settings, jobs: Jobs
 ) -> tuple[Pools, Profiles, Geography | None, Described]:
     """Make the clusters' maps, and fit their covariances to their hubs."""
@@ -132,11 +156,18 @@ def _describe(
     return pools, profiles, geography, Described(summaries, profiles.means)
 
 
+def neighbors_needed(n_spots: int, settings: Settings) -> int:
+    """Return the most earlier spots that a spot can be regressed on."""
+    return min(
+        settings.max_neighbors, n_neighbors_for(n_spots) if settings.flavor == "adaptive" else n_spots - 1
+    )
+
+
 def _read(problem: Problem, settings: Settings) -> Reading:
     """Check the sizes, order the spots, and read all genes."""
     residuals, adaptive = problem.residuals, settings.flavor == "adaptive"
     n_spots, n_genes = len(problem.coordinates), residuals.values.n_columns
-    width = min(settings.max_neighbors, n_neighbors_for(n_spots) if adaptive else n_spots - 1)
+    width = neighbors_needed(n_spots, settings)
     limits.check_size(n_spots, n_genes if problem.tests_all else len(problem.chosen), settings)
     budget.check_fit(residuals, width, settings)
     return read_scales(

@@ -41,16 +41,16 @@ def cluster(
         return _by_texture(problem, reading, settings, rng, jobs)
     places = reading.places(problem.chosen)
     tested = np.arange(len(reading.spectrum.genes)) if problem.tests_all else np.sort(places)
-    spectrum = reading.spectrum.testing(tested)
-    found = search(spectrum, tested, settings.for_genes(np.argsort(places)), len(problem.coordinates))
-    if settings.cluster_by == "auto" and prefers_texture(found, spectrum, np.sort(places), settings):
+    views = [view.testing(tested) for view in reading.views()]
+    found = search(views, tested, settings.for_genes(np.argsort(places)), len(problem.coordinates))
+    if settings.cluster_by == "auto" and prefers_texture(found, views[0], np.sort(places), settings):
         limits.check_size(len(problem.coordinates), len(places), settings)
         clustering, described = _by_texture(problem, reading, settings, rng, jobs)
         # Counts with no program and one texture hold nothing to report but a background.
         if found.programs.number or len(clustering.sizes) > 1 or not problem.residuals.is_poisson:
             return clustering, described
     labels_all = not problem.tests_all
-    return cluster_by_pattern(spectrum, tested, found, settings.candidates, labels_all=labels_all), None
+    return cluster_by_pattern(views, tested, found, settings.candidates, labels_all=labels_all), None
 
 
 def _by_texture(

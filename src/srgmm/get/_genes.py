@@ -9,9 +9,9 @@ import pandas as pd
 
 from srgmm._adata.columns import gene_names, var_column
 from srgmm._adata.container import get_table
-from srgmm._adata.stored.clusters import labels_and_weights
 from srgmm._adata.stored.display import ranked_genes
 from srgmm._adata.stored.names import with_names
+from srgmm._adata.stored.shared import shared_genes
 from srgmm._adata.stored.slots import Slots
 from srgmm._options import check_integer
 
@@ -28,6 +28,7 @@ def genes(
     key: str = "srgmm",
     min_confidence: float = 0.0,
     n_top: int | None = None,
+    shared: bool = False,
     gene_symbols: str | None = None,
     table_key: str | None = None,
 ) -> pd.DataFrame:
@@ -46,6 +47,10 @@ def genes(
         Leave out genes with a lower confidence.
     n_top
         The most genes to list for each cluster.
+    shared
+        Whether to add, after each program's own genes, those that are labelled elsewhere but follow it too,
+        beyond what its likeness to their own program explains. This reads the expression, and takes about
+        half as long as the fit. `n_top` counts them apart, and `min_confidence` does not apply to them.
     gene_symbols
         A column of `var` to add to the table, such as the symbols of genes that go by identifiers.
     table_key
@@ -56,7 +61,9 @@ def genes(
     A table indexed by gene, with `cluster`, `confidence`, `margin` and `loading`. Clusters by pattern are
     ranked by the loading, the gene's correlation with the cluster's map; a projection keeps the ranking of
     its fit. Others, and results of format 1, which have no loadings, are ranked by confidence and then by the
-    margin: the log odds of the gene's cluster against the next best.
+    margin: the log odds of the gene's cluster against the next best. With `shared`, a column of that name
+    marks the added genes, `home` is the label that they have, and their confidence and margin are those of
+    that label.
 
     Examples
     --------
@@ -71,16 +78,19 @@ def genes(
         | {name: var_column(table, column, "key").array for name, column in columns.items()},
         index=table.var_names,
     )
-    if slots.loadings in table.varm:
-        # A gene without a label has the code -1, and is dropped below.
-        codes, _ = labels_and_weights(table, slots)
-        found["loading"] = np.asarray(table.varm[slots.loadings])[np.arange(table.n_vars), codes]
     if gene_symbols is not None:
         found[gene_symbols] = gene_names(table, gene_symbols)
-    found = found.iloc[
-        np.concatenate([genes for label, genes in ranked_genes(table, slots).items() if label in labels])
-    ]
-    found = found[(found["confidence"] >= min_confidence).to_numpy()]
-    if n_top is not None:
-        found = found.groupby("cluster", observed=True).head(check_integer("n_top", n_top))
-    return with_names(found, table, slots)
+    n_top = None if n_top is None else check_integer("n_top", n_top)
+    others, parts = shared_genes(adata, table, slots) if shared else {}, []
+    for k, (label, own) in enumerate(ranked_genes(table, slots).items()):
+        if label in labels:
+            own = own[found["confidence"].to_numpy()[own] >= min_confidence]
+            genes = np.concatenate([own[:n_top], others.get(label, own[:0])[:n_top]])
+            part = found.iloc[genes].copy()
+            if slots.loadings in table.varm:
+                part.insert(3, "loading", np.asarray(table.varm[slots.loadings])[genes, k])
+            if shared:
+                part["shared"], part["home"] = part["cluster"] != label, part["cluster"]
+                part["cluster"] = pd.Categorical([label] * len(part), dtype=found["cluster"].dtype)
+            parts.append(part)
+    return with_names(pd.concat(parts), table, slots)

@@ -15,6 +15,7 @@ from srgmm._adata.stored.collections import read_collections, top_sets
 from srgmm._adata.stored.display import Unit, ranked_genes, shown_names
 from srgmm._adata.stored.inputs import fitted_layout
 from srgmm._adata.stored.names import shown_clusters
+from srgmm._adata.stored.shared import shared_genes
 from srgmm._adata.stored.slots import Slots
 from srgmm._logging import warn
 from srgmm.pl._captions import describe_programs
@@ -99,6 +100,7 @@ def write_report(
         n_spots=summary["n_spots"],
         n_sections=len(layout.section_names),
         programs=_programs(table, slots, gene_symbols, mapper, maps, _local_maps(adata, slots, table_key)),
+        shared=_shared(adata, table, slots, gene_symbols),
         gradients={"score": gradient(_SCORE_COLORS), "local": gradient(_LOCAL_COLORS)},
         index=search_index(table, slots, gene_symbols),
         collections=[own.params for own in read_collections(table, slots).values()],
@@ -120,6 +122,21 @@ def _local_maps(data: Data, slots: Slots, table_key: str | None) -> pd.DataFrame
     except (KeyError, ValueError) as error:  # the spots have been subset, or a slot is gone
         warn(f"The report has no maps of local correlation. {error.args[0]}")
         return None
+
+
+def _shared(
+    data: Data, adata: AnnData, slots: Slots, gene_symbols: str | None
+) -> dict[str, list[tuple[str, str]]]:
+    """Return the name and the label of each gene that a program shares with another."""
+    if slots.summary(adata)["params"]["cluster_by"] != "pattern" or slots.loadings not in adata.varm:
+        return {}
+    try:
+        found = shared_genes(data, adata, slots)
+    except (KeyError, ValueError) as error:  # the expression is gone
+        warn(f"The report does not list the genes that programs share. {error.args[0]}")
+        return {}
+    names, homes = shown_names(adata, gene_symbols), slots.labels(adata).to_numpy()
+    return {label: list(zip(names[genes], homes[genes], strict=True)) for label, genes in found.items()}
 
 
 def _programs(

@@ -4,9 +4,11 @@ from ._annotate import annotate
 from ._colocalization import colocalization
 from ._compare import compare
 from ._hallmark_enrichment import hallmark_enrichment
+from ._merge import merge
 from ._preservation import preservation
 from ._project import project
 from ._rename import rename
+from ._split import split
 from ._srgmm import srgmm
 
 __all__ = [
@@ -14,8 +16,10 @@ __all__ = [
     "colocalization",
     "compare",
     "hallmark_enrichment",
+    "merge",
     "preservation",
     "project",
     "rename",
+    "split",
     "srgmm",
 ]

@@ -155,7 +155,7 @@ def _read_markers(markers: GeneSets, names: list[str], naming: Naming, labels: l
 
 
 def _tabulate(findings: dict[str, Finding], before: pd.DataFrame, leading: pd.Series) -> pd.DataFrame:
-    """Call the unknown programs by their `leading` genes, keep the user's names, and make the others unique."""
+    """Call the unknown programs by their `leading` genes, keep the user's names, and make all unique."""
     unknown = {
         k: Finding(genes or "No genes", "unknown", _NO_NAME, "leading genes") for k, genes in leading.items()
     }

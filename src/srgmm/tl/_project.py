@@ -16,7 +16,7 @@ from srgmm._adata.positions.coordinates import SPATIAL, read_layout, warn_about_
 from srgmm._adata.stored.abundance import read_tested
 from srgmm._adata.stored.clusters import is_background, labels_and_weights, members_among
 from srgmm._adata.stored.inputs import section_digests
-from srgmm._adata.stored.names import read_annotation
+from srgmm._adata.stored.names import has_names, read_annotation
 from srgmm._adata.stored.slots import Slots
 from srgmm._adata.stored.writing import map_entries, provenance, replace_slots, spread
 from srgmm._engine.compute.threads import use_threads
@@ -173,7 +173,7 @@ def project(
 
     clusters = _found(labels, weights, np.unique(partners[expression.choice.genes]), names, min_genes)
     clusters["background"], unscored = background, ~clusters["scored"].to_numpy()
-    if "name" in summary["clusters"] or list(source.names(fitted).values()) != names:
+    if has_names(fitted, source):
         clusters = clusters.join(read_annotation(fitted, source))
     if unscored.any():
         counts = (

@@ -20,6 +20,11 @@ ANNOTATION = {"kind": "unknown", "evidence": "", "named_by": ""}
 OF_CELL_TYPES = ("cell_types", "explained_by_types", "leftover_of")
 
 
+def has_names(adata: AnnData, slots: Slots) -> bool:
+    """Tell whether any cluster has been named."""
+    return any(label != name for label, name in slots.names(adata).items())
+
+
 def read_annotation(adata: AnnData, slots: Slots) -> pd.DataFrame:
     """Return each cluster's `name` and the columns of `ANNOTATION`. A category renamed by hand is a name."""
     stored, names = slots.summary(adata)["clusters"].rename(index=str), pd.Series(slots.names(adata))
@@ -57,10 +62,9 @@ def make_unique(names: Mapping[str, str], details: Mapping[str, str], taken: set
 
 def with_names(rows: pd.DataFrame, adata: AnnData, slots: Slots) -> pd.DataFrame:
     """Put `name` after a table's `cluster`, and `other_name` after its `other`, once clusters have names."""
-    names = slots.names(adata)
-    if all(label == name for label, name in names.items()):
+    if not has_names(adata, slots):
         return rows
-    rows = rows.copy()
+    rows, names = rows.copy(), slots.names(adata)
     for column, added in (("cluster", "name"), ("other", "other_name")):
         if column in rows:
             values = [names.get(label, label) for label in rows[column]]

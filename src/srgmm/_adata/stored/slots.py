@@ -26,6 +26,7 @@ _SUMMARY = {
     *("correlation_estimated", "best_start", "trace", "selection", "section_digests", "warnings", "versions"),
     "correlogram",
 }
+_TESTS = ("enrichment", "preservation", "comparison", "colocalization")
 
 BINOMIAL_DEVIANCE = "binomial_deviance"
 DEVIANCE_RESIDUALS = "deviance_residuals"
@@ -167,12 +168,16 @@ class Slots:
                     f"and {name!r} do. Choose another `key_added`."
                 )
 
+    def tests_in(self, adata: AnnData) -> list[str]:
+        """Name the kinds of tests that have been run on this fit."""
+        return [name for name in _TESTS if getattr(self, name) in adata.uns]
+
     def clear(self, adata: AnnData) -> None:
         """Remove the slots that a new fit would not overwrite."""
         for store, name in ((adata.obs, self.correlation), (adata.obs, self.mean), (adata.obsp, self.factor)):
             for entry in [entry for entry in store if re.fullmatch(re.escape(name("")) + r"\d+", str(entry))]:
                 del store[entry]
-        tables = (self.enrichment, self.preservation, self.comparison, self.colocalization)
+        tables = [getattr(self, name) for name in _TESTS]
         details = (
             self.comparison_samples,
             self.colocalization_curves,

@@ -2,24 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import reduce
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ..compute.cached import cached
 from ..mixture.interface import weightiest
 from ..scales.gram import gram
 from ..scales.spectrum import N_VARIABLE
+from .network import Network, row_runs
 
 if TYPE_CHECKING:
     from ..compute.arrays import Bools, Floats, Ints
-    from ..compute.threads import Threads
     from ..scales.coefficients import Coefficients
     from ..scales.spectrum import Spectrum
 
 _TYPICAL_SIZE = 30.0  # genes; a band counts in full once a sum of that many is mostly signal
 _FAVORED = 50.0  # the prior of a gene falls as 1 / (this + its rank), since markers are the most variable
-_ROWS_AT_ONCE = 256  # of the correlations, in a task
 
 
 class Programs(NamedTuple):
@@ -27,6 +28,23 @@ class Programs(NamedTuple):
 
     labels: Ints  # (genes,) from 0 without gaps, or -1
     weights: Floats  # (genes,) in the program's map, up to 1
+
+    @classmethod
+    def of(cls, weights: np.ndarray) -> Programs:
+        """Put each gene where the search gave it most weight, and undo the squaring of that."""
+        most = weights.max(axis=1, initial=0).astype(np.float64)
+        labels = np.column_stack([np.zeros(len(weights)), weights]).argmax(axis=1) - 1
+        return cls(labels, np.sqrt(most)).renamed(np.arange(weights.shape[1]))
+
+    @classmethod
+    def by_z(cls, labels: Ints, z: np.ndarray) -> Programs:
+        """Weigh each member by its match ``(genes, programs)``, relative to the best of its program."""
+        own, best = (
+            np.maximum(z[np.arange(len(labels)), labels], 1e-3).astype(np.float64),
+            np.zeros(z.shape[1] + 1),
+        )
+        np.maximum.at(best, labels, own)
+        return cls(labels, own / best[labels] * (labels >= 0))
 
     @property
     def number(self) -> int:
@@ -39,9 +57,9 @@ class Programs(NamedTuple):
         return np.bincount(self.labels[self.labels >= 0], minlength=self.number)
 
     @property
-    def matrix(self) -> Floats:
-        """The weights ``(programs, genes)``."""
-        return (self.labels == np.arange(self.number)[:, None]) * self.weights
+    def matrix(self) -> np.ndarray:
+        """The weights ``(genes, programs)``, as a `Network` takes them."""
+        return (self.labels[:, None] == np.arange(self.number)) * self.weights[:, None].astype(np.float32)
 
     def leading(self, k: int, n: int) -> Ints:
         """Return the `n` genes of a program that weigh most."""
@@ -70,17 +88,18 @@ class Core:
     """The most variable of the tested genes, in falling order of that."""
 
     genes: Ints  # places in the spectrum
-    coefficients: Coefficients
-    band_weights: Floats  # (bands,)
-    correlations: np.ndarray  # (genes, genes) float32, with a zero diagonal
+    views: list[Coefficients]  # of these genes, on each tree
+    band_weights: Floats  # (bands,) in the first view
+    network: Network  # the mean over the views
+    differences: list[np.ndarray]  # in each view, of the correlations on half of the cuts from those on all
 
-    @property
-    def n_effective(self) -> float:
-        """The number of independent spots that would give correlations as exact."""
-        sizes = self.coefficients.sizes
-        return float((self.band_weights @ sizes) ** 2 / (self.band_weights**2 @ sizes))
+    def half(self, index: int) -> Network:
+        """Return the network on half of the data. Halves 0 and 1 have no cut in common, nor have 2 and 3."""
+        combine = np.subtract if index % 2 else np.add
+        correlations = combine(self.network.correlations, self.differences[index // 2])
+        return replace(self.network, correlations=correlations, n_effective=self.network.n_effective / 2)
 
-    @property
+    @cached
     def log_prior(self) -> Floats:
         """The log probability that a gene which is drawn for a program is this one."""
         odds = 1 / (_FAVORED + np.arange(len(self.genes)))
@@ -92,13 +111,13 @@ class Core:
         Each map counts at its best variance, less the cost of its genes.
         """
         weights, values = programs.matrix, []
-        products = weights @ times(self.correlations, weights.T.astype(np.float32), self.coefficients.threads)
+        products = (weights.T @ self.network.times(weights)).astype(np.float64)
         for groups in groupings:
             joins = groups == np.unique(groups)[:, None]
             excess = np.maximum(
-                (joins @ products * joins).sum(axis=1) / (joins @ np.square(weights).sum(axis=1)), 0
+                (joins @ products * joins).sum(axis=1) / (joins @ np.square(weights).sum(axis=0)), 0
             )
-            fit, sizes = self.n_effective / 2 * (excess - np.log1p(excess)), joins @ programs.sizes
+            fit, sizes = self.network.n_effective / 2 * (excess - np.log1p(excess)), joins @ programs.sizes
             values.append(float((fit + sizes * np.log(sizes / len(self.genes))).sum()))
         return values
 
@@ -107,41 +126,42 @@ class Core:
         return self.log_posteriors(programs, [np.arange(programs.number)])[0]
 
 
-def row_runs(matrix: np.ndarray) -> list[slice]:
-    """Cut a matrix for threads, in a way that does not depend on their number."""
-    return [slice(start, start + _ROWS_AT_ONCE) for start in range(0, len(matrix), _ROWS_AT_ONCE)]
-
-
-def times(matrix: np.ndarray, other: np.ndarray, threads: Threads) -> np.ndarray:
-    """Return ``matrix @ other``."""
-    return np.vstack(threads.map(lambda rows: matrix[rows] @ other, row_runs(matrix)))
-
-
-def screen(spectrum: Spectrum, tested: Ints, at_least: int, required: Ints) -> Core:
-    """Choose the core among the `tested` genes, and correlate them at the scales that hold their signal."""
-    excesses = spectrum.excesses[tested]
+def screen(views: list[Spectrum], tested: Ints, at_least: int, required: Ints) -> Core:
+    """Choose the core among the `tested` genes, and correlate them in every view."""
+    excesses = np.mean([view.excesses[tested] for view in views], axis=0)
     size = max(min(N_VARIABLE, np.isfinite(excesses).sum()), at_least)
     genes = tested[np.argsort(-excesses, kind="stable")]
     genes = genes[(np.arange(len(genes)) < size) | np.isin(genes, required)]
-    data = spectrum.coefficients.narrow(genes)
+    threads = views[0].coefficients.threads
+    narrowed = threads.map(lambda view: view.coefficients.narrow(genes), views)
+    band_weights, correlations, differences = zip(*threads.map(_correlate, narrowed, at_once=2), strict=True)
+    first, pairs = narrowed[0], zip(narrowed, band_weights, strict=True)
+    n_effective = np.mean([1 / (weights**2 @ view.sizes) for view, weights in pairs])
+    overlaps = None if first.measured is None else first.overlaps(band_weights[0]).astype(np.float32)
+    network = Network(
+        reduce(np.add, correlations) / np.float32(len(views)), float(n_effective), overlaps, threads
+    )
+    return Core(genes, narrowed, band_weights[0], network, list(differences))
+
+
+def _correlate(data: Coefficients) -> tuple[Floats, np.ndarray, np.ndarray]:
+    """Correlate at the scales that hold the signal. Returns band weights, correlations and a difference."""
     groups = 2 * data.bands.astype(np.int64)
     for band in range(len(data.sizes)):
         groups[np.flatnonzero(data.bands == band)[1::2]] += 1
-    halves = data.split(groups, 2 * len(data.sizes))
-
-    def weigh(band: int) -> tuple[float, np.ndarray]:
-        """Take what two halves of a band agree on for signal, but no less than the error of that."""
+    halves, (total, difference) = (
+        data.split(groups, 2 * len(data.sizes)),
+        np.zeros((2, data.n_genes, data.n_genes), np.float32),
+    )
+    weights = np.zeros(len(data.sizes))
+    for band, size in enumerate(data.sizes):
+        # What two halves of a band agree on is taken for signal, but no less than the error of that.
         first, second = data.threads.map(gram, halves[2 * band : 2 * band + 2])
-        n_products = data.sizes[band] * len(genes)
-        signal = np.sqrt(max(4 * float(np.vdot(first, second)) / float(n_products) ** 2, 1 / n_products))
-        first += second
-        return signal / (1 + _TYPICAL_SIZE * signal), first
-
-    weights, products = zip(*data.threads.map(weigh, range(len(data.sizes))), strict=True)
-    band_weights, correlations = np.array(weights) / (weights @ data.sizes), np.empty_like(products[0])
-
-    def add_up(rows: slice) -> None:
-        correlations[rows] = sum(np.float32(w) * x[rows] for w, x in zip(band_weights, products, strict=True))
-
-    data.threads.map(add_up, row_runs(correlations))
-    return Core(genes, data, band_weights, correlations)
+        n_products = float(size * data.n_genes)
+        signal = np.sqrt(max(4 * float(np.vdot(first, second)) / n_products**2, 1 / n_products))
+        weights[band] = weight = np.float32(signal / (1 + _TYPICAL_SIZE * signal))
+        for rows in row_runs(data.n_genes):
+            total[rows] += weight * (first[rows] + second[rows])
+            difference[rows] += weight * (first[rows] - second[rows])
+    scale = np.float32(weights @ data.sizes)
+    return weights / scale, total / scale, difference / scale

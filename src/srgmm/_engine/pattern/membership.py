@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy.special import expit, log_ndtr, logit, logsumexp
 
-from ..scales.maps import Maps
+from ..scales.maps import Maps, match_in_views
 
 if TYPE_CHECKING:
     from ..compute.arrays import Bools, Floats, Ints
@@ -33,12 +33,22 @@ class Membership(NamedTuple):
 
 
 def place_genes(
-    spectrum: Spectrum, tested: Ints, core: Core, programs: Programs, min_size: int
+    views: list[Spectrum], tested: Ints, core: Core, programs: Programs, min_size: int
 ) -> Membership:
-    """Match all genes to the maps. A program's `min_size` leading genes stay in it."""
-    maps = Maps.of(spectrum.coefficients, core.genes, *programs, programs.number)
-    z, robust_z, _ = (part[tested] for part in maps.match())
-    log_odds = member_log_odds(robust_z, spectrum.n_detected[tested])
+    """Match all genes to the maps, in every view. A program's `min_size` leading genes stay in it."""
+    if not programs.number:
+        nothing = np.zeros(len(tested))
+        return Membership(
+            nothing.astype(np.int64),
+            nothing > 0,
+            nothing - np.inf,
+            np.zeros((len(tested), 0)),
+            nothing,
+            np.zeros((0, 0)),
+        )
+    in_views = [Maps.of(view.coefficients, core.genes, *programs, programs.number) for view in views]
+    maps, (z, robust_z, _) = in_views[0], (part[tested] for part in match_in_views(in_views))
+    log_odds = member_log_odds(robust_z, views[0].n_detected[tested])
 
     # Among the programs that a gene could well be in, the likelihood decides.
     possible = log_odds >= np.minimum(log_odds.max(axis=1, keepdims=True), 0)

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
     from ..compute.arrays import Bools, Floats, Ints
     from ..scales.spectrum import Spectrum
-    from .core import Programs
+    from .core import Core, Programs
     from .membership import Membership
     from .search import Search
 
@@ -62,65 +62,76 @@ class _Partition:
 
 
 def cluster_by_pattern(
-    spectrum: Spectrum, tested: Ints, found: Search, candidates: tuple[int, ...] | None, *, labels_all: bool
+    views: list[Spectrum],
+    tested: Ints,
+    found: Search,
+    candidates: tuple[int, ...] | None,
+    *,
+    labels_all: bool,
 ) -> Clustering:
     """Report the largest candidate that the programs can fill. With `labels_all`, every gene gets one."""
     started, core, min_size = time.perf_counter(), found.core, found.min_size
 
     def place(programs: Programs) -> Membership:
-        return place_genes(spectrum, tested, core, programs, min_size)
+        return place_genes(views, tested, core, programs, min_size)
 
-    placed = stabilities = None
-    if found.programs.number:
-        together = core.coefficients.threads.together
-        placed, stabilities = together(lambda: place(found.programs), lambda: stability(core, found.programs))
-    natural = 1 if placed is None else found.programs.number + int(labels_all and not placed.is_member.all())
+    placed, stabilities = core.network.threads.together(
+        lambda: place(found.programs), lambda: stability(core, found.programs, min_size)
+    )
+    natural = max(found.programs.number + int(labels_all and not placed.is_member.all()), 1)
     numbers = candidates or tuple(range(1, min(natural, MAX_CLUSTERS) + 1))
     n_clusters = max((k for k in numbers if k <= natural), default=numbers[0])
+    # One cluster and no program is the background alone, which has no partition and scores 0.
     partitions = {
         k: _resize(found, placed, place, k, labels_all=labels_all)
         for k in numbers
-        if k > 1 or placed is not None
+        if k > 1 or found.programs.number
     }
-    values: dict[int, float] = {}
-    for _, run in groupby(partitions, key=lambda k: id(partitions[k].programs)):
-        groupings = {k: partitions[k].groups for k in run}
-        scores = core.log_posteriors(partitions[min(groupings)].programs, list(groupings.values()))
-        values.update(zip(groupings, scores, strict=True))
+    values = dict.fromkeys(numbers, 0.0) | _score(core, partitions)
 
-    extra = natural - found.programs.number
-    histories = [history._replace(n_clusters=history.n_clusters + extra) for history in found.histories]
+    histories = [found.history._replace(n_clusters=natural)]
     if n_clusters != natural:
         seconds = [time.perf_counter() - started]
-        histories.append(History(n_clusters, histories[0].n_spots, [values[n_clusters]], seconds))
-    table = None
-    if candidates is None or len(candidates) > 1:
-        table = _selection(numbers, n_clusters, values, partitions, len(tested))
-    course = Course(values.get(n_clusters, 0.0), found.converged, histories, len(histories) - 1, table)
+        histories.append(History(n_clusters, found.history.n_spots, [values[n_clusters]], seconds))
+    table = (
+        None
+        if candidates and len(candidates) == 1
+        else _selection(n_clusters, values, partitions, len(tested))
+    )
+    course = Course(values[n_clusters], found.converged, histories, len(histories) - 1, table)
     if n_clusters not in partitions:
         return _all_background(tested, min_size, course)
     chosen = partitions[n_clusters]
-    if stabilities is None or chosen.programs is not found.programs:
-        stabilities = stability(core, chosen.programs)
+    if chosen.programs.number > found.programs.number:
+        stabilities = stability(core, chosen.programs, min_size)
     return _report(chosen, stabilities, tested, found, course)
+
+
+def _score(core: Core, partitions: dict[int, _Partition]) -> dict[int, float]:
+    """Return each partition's log posterior. Those that only join the same programs share the work."""
+    values: dict[int, float] = {}
+    for _, run in groupby(partitions, key=lambda k: partitions[k].programs.number):
+        groupings = {k: partitions[k].groups for k in run}
+        scores = core.log_posteriors(partitions[min(groupings)].programs, list(groupings.values()))
+        values.update(zip(groupings, scores, strict=True))
+    return values
 
 
 def _resize(
     found: Search,
-    placed: Membership | None,
+    placed: Membership,
     place: Callable[[Programs], Membership],
     n_clusters: int,
     *,
     labels_all: bool,
 ) -> _Partition:
-    programs = found.programs
-    while True:
-        has_background = labels_all and (placed is None or not placed.is_member.all())
-        if placed is not None and programs.number + has_background >= n_clusters:
-            break
-        while programs.number + has_background < n_clusters:
+    """Divide programs until there are enough, and join those that are too many."""
+    programs, has_background = found.programs, labels_all and not placed.is_member.all()
+    while programs.number + has_background < n_clusters:
+        for _ in range(n_clusters - has_background - programs.number):
             programs = grow(found.core, programs, found.min_size)
         placed = place(programs)
+        has_background = labels_all and not placed.is_member.all()
     if has_background and programs.number >= n_clusters:
         # To keep it, two more programs have to be joined. A few stray genes are not worth that.
         smallest = np.bincount(placed.best[placed.is_member]).min()
@@ -130,14 +141,10 @@ def _resize(
 
 
 def _selection(
-    numbers: tuple[int, ...],
-    chosen: int,
-    values: dict[int, float],
-    partitions: dict[int, _Partition],
-    n_genes: int,
+    chosen: int, values: dict[int, float], partitions: dict[int, _Partition], n_genes: int
 ) -> list[Candidate]:
     """Tabulate the candidates. One that has no partition is the background alone."""
-    log_posteriors = np.array([values.get(k, 0.0) for k in numbers])
+    numbers, log_posteriors = list(values), np.array(list(values.values()))
     gains = np.diff(log_posteriors, prepend=np.nan) / np.diff(numbers, prepend=0)
     smallest = {k: int(np.bincount(p.labels[p.labels >= 0]).min()) for k, p in partitions.items()}
     return [

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import time
+from itertools import islice
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ..mixture.chain import History
 from .core import Programs, screen
-from .refinement import assign, maps_of, refine, weigh
+from .divisions import divide
+from .evidence import JOINING_Z, confirm
 from .seeds import add_seeds
+from .settling import appeal, settle
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -21,6 +24,11 @@ if TYPE_CHECKING:
     from .core import Core
 
 _MIN_SIZE = 5  # the markers of one rare type of cell
+# How alike two maps may be, round by round. Coarse programs hardly depend on their seeds, and finer ones are
+# then cut from them. Beyond the last figure, real programs shade into each other, and cuts are unsteady.
+MOST_ALIKE = (0.5, 0.62, 0.72, 0.79)
+_MOST_ROUNDS, _MAX_PASSES = 6, 30
+_SAME_PROGRAM = 0.9  # the cosine between its weights in two rounds
 
 
 class Search(NamedTuple):
@@ -29,60 +37,62 @@ class Search(NamedTuple):
     core: Core
     programs: Programs
     min_size: int
-    histories: list[History]
+    history: History
     converged: bool
 
 
-def search(spectrum: Spectrum, tested: Ints, settings: Settings, n_spots: int) -> Search:
-    """Run rounds until they find no more. `settings.init_labels` are those of `tested`."""
+def search(views: list[Spectrum], tested: Ints, settings: Settings, n_spots: int) -> Search:
+    """Run the rounds, and confirm what they found. `settings.init_labels` are those of `tested`."""
     min_size, (max_iter, _, on_iteration) = settings.min_size_or(_MIN_SIZE, len(tested)), settings.stopping
-    at_least = settings.most_clusters * min_size
-    if settings.init_labels is None:
-        core = screen(spectrum, tested, at_least, tested[:0])
+    at_least, given = settings.most_clusters * min_size, settings.init_labels
+    if given is None:
+        core = screen(views, tested, at_least, tested[:0])
         rounds = _from_seeds(core, min_size)
     else:
-        given = Programs(settings.init_labels, np.nan_to_num(spectrum.excesses[tested]))
-        leading = np.concatenate([given.leading(k, min_size) for k in range(given.number)])
-        core = screen(spectrum, tested, at_least, tested[leading])
-        rounds = _from_labels(core, settings.init_labels[np.searchsorted(tested, core.genes)], min_size)
+        ranked = Programs(given, np.nan_to_num(views[0].excesses[tested]))
+        core = screen(views, tested, at_least, tested[ranked.pin(np.full(len(tested), -1), min_size) >= 0])
+        rounds = _from_labels(core, given[np.searchsorted(tested, core.genes)], min_size)
 
-    histories: list[History] = []
-    for _ in range(max_iter):
-        started = time.perf_counter()
-        found = next(rounds, None)
-        converged = found is None
-        if found is None:
-            break
-        programs = found
-        if settings.init_labels is None or not histories:  # new seeds make a round a start of its own
-            histories.append(History(programs.number, n_spots, [], []))
-        histories[-1].log_posteriors.append(core.log_posterior(programs))
-        histories[-1].seconds.append(time.perf_counter() - started)
+    history, started = History(0, n_spots, [], []), time.perf_counter()
+    for programs in islice(rounds, max_iter):
+        history.log_posteriors.append(core.log_posterior(programs))
+        history.seconds.append(time.perf_counter() - started - sum(history.seconds))
         if on_iteration is not None:
             on_iteration()
-    return Search(core, programs, min_size, histories, converged)
+    converged = len(history.seconds) < max_iter
+    if given is None:
+        programs = confirm(core, programs, min_size)
+        history.log_posteriors[-1] = core.log_posterior(programs)
+    return Search(core, programs, min_size, history._replace(n_clusters=programs.number), converged)
 
 
 def _from_seeds(core: Core, min_size: int) -> Iterator[Programs]:
-    """Seed what is still unexplained and refine it all, for as long as that leaves more programs."""
-    nothing = Programs(np.full(len(core.genes), -1), np.zeros(len(core.genes)))
-    programs = refine(core, add_seeds(core, nothing), min_size, 0)
-    yield programs
-    while n_known := programs.number:
-        programs = refine(core, add_seeds(core, programs), min_size, n_known)
-        if programs.number <= n_known:
+    """Divide, seed and settle, from coarse programs to fine ones, until a round changes nothing."""
+    network, weights = core.network, np.zeros((len(core.genes), 0), np.float32)
+    for index in range(_MOST_ROUNDS):
+        most_alike, before = MOST_ALIKE[min(index, len(MOST_ALIKE) - 1)], weights
+        weights = divide(network, weights, min_size, most_alike)
+        weights = add_seeds(network, core.views[index % len(core.views)], weights, core.log_prior, min_size)
+        weights = settle(network, weights, core.log_prior, min_size, most_alike, _MAX_PASSES)
+        yield Programs.of(weights)
+        if most_alike == MOST_ALIKE[-1] and _are_the_same(before, weights):
             return
-        yield programs
+
+
+def _are_the_same(first: np.ndarray, second: np.ndarray) -> bool:
+    cosines = (first / np.linalg.norm(first, axis=0)).T @ (second / np.linalg.norm(second, axis=0))
+    return first.shape == second.shape and bool((cosines.max(axis=0, initial=0) > _SAME_PROGRAM).all())
 
 
 def _from_labels(core: Core, labels: Ints, min_size: int) -> Iterator[Programs]:
     """Let genes move between the given programs, none of which is merged or dropped."""
-    programs, rows, value = Programs(labels, np.ones(len(labels))), np.arange(len(labels)), -np.inf
+    programs, value = Programs(labels, np.ones(len(labels))), -np.inf
     while True:
-        matches = maps_of(core, programs).match()
-        reweighed = weigh(programs.labels, matches.z[rows, programs.labels])
-        labels = reweighed.pin(assign(matches).labels, min_size)
-        programs, before = weigh(labels, matches.z[rows, labels]), value
-        if (value := core.log_posterior(programs)) <= before:
+        sums = core.network.sums(programs.matrix)
+        attraction = np.where(sums.z > JOINING_Z, appeal(sums.loadings, sums.signal), 0)
+        best = np.where(attraction.max(axis=1) > 0, attraction.argmax(axis=1), -1)
+        programs = Programs.by_z(Programs.by_z(programs.labels, sums.z).pin(best, min_size), sums.z)
+        before, value = value, core.log_posterior(programs)
+        if value <= before:
             return
         yield programs

@@ -7,70 +7,71 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import linalg
 
-from .core import Programs, row_runs, times
+from .evidence import JOINING_Z, are_promising
+from .network import row_runs
+from .settling import reweigh
 
 if TYPE_CHECKING:
     from ..compute.arrays import Floats, Ints
-    from ..compute.threads import Threads
-    from .core import Core
+    from ..scales.coefficients import Coefficients
+    from .network import Network
 
-_N_COMPONENTS = 64  # in one round; the next finds what they miss
-_N_CLIQUES = 40
+_N_COMPONENTS = 32  # in one round; the next finds what they miss
+_N_CLIQUES = 60
 _CLIQUE_SIZE = 5
-_CLIQUE_Z = 3.5  # about the best that chance gives a gene among the core
-_BROAD_SHARE = 0.5
 _SEED_SIZE = 30
-_HELD_WEIGHT = 0.6  # a member that weighs more cannot be taken for a new seed
+_GROWING_Z = (JOINING_Z - 1, JOINING_Z, JOINING_Z)  # of a seed's passes; in the first its map is still rough
+
+Seeds = list[tuple["Ints", "Floats"]]  # genes, and their weights
 
 
-def add_seeds(core: Core, programs: Programs) -> Programs:
-    """Seed what the programs leave unexplained: broadly from components, and tightly from cliques."""
-    free = np.flatnonzero(programs.weights < _HELD_WEIGHT)
-    if len(free) < 2:
-        return programs
-    left, threads = unexplained(core, programs, free), core.coefficients.threads
-    labels, weights, count = programs.labels.copy(), programs.weights.copy(), programs.number
-    components, cliques = threads.together(
-        lambda: _components(left, core.n_effective, threads),
-        lambda: _cliques(left, np.sqrt(core.n_effective)) + _broad_cliques(core, programs, free),
-    )
-    for genes, strengths in components + cliques:
-        if (labels[free[genes]] < programs.number).all():
-            labels[free[genes]], weights[free[genes]], count = count, strengths, count + 1
-    return Programs(labels, weights).renamed(np.arange(count))
+def add_seeds(
+    network: Network, view: Coefficients, weights: np.ndarray, log_prior: Floats, min_size: int
+) -> np.ndarray:
+    """Seed what the programs leave unexplained, let the seeds grow, and add those that promise to hold."""
+    left, n_known = _unexplained(network, weights), weights.shape[1]
+    components, cliques = network.threads.together(lambda: _components(left), lambda: _cliques(left))
+    grown = np.hstack([weights, np.zeros((len(network), len(components + cliques)), np.float32)])
+    for k, (genes, strengths) in enumerate(components + cliques, n_known):
+        grown[genes, k] = strengths
+    for joining_z in _GROWING_Z if grown.shape[1] else ():
+        grown, shares = reweigh(network.sums(grown), joining_z)
+        is_kept = shares.sum(axis=0) > min(min_size, 3) - 0.5
+        grown, n_known = grown.compress(is_kept, axis=1), np.count_nonzero(is_kept[:n_known])
+        if not grown.shape[1]:
+            break
+    if grown.shape[1] == n_known:
+        return grown
+    is_kept = are_promising(view, grown, log_prior, min_size) | (np.arange(grown.shape[1]) < n_known)
+    return grown.compress(is_kept, axis=1)
 
 
-def unexplained(core: Core, programs: Programs, genes: Ints) -> np.ndarray:
-    """Return the correlations of some genes, with the programs' maps regressed out."""
-    weights, threads = programs.matrix.astype(np.float32), core.coefficients.threads
-    with_maps = times(core.correlations, weights.T, threads) + weights.T
-    slopes = np.linalg.solve(weights @ with_maps, with_maps[genes].T)
-    left = np.empty((len(genes), len(genes)), np.float32)
-
-    def fill(rows: slice) -> None:
-        left[rows] = core.correlations[genes[rows]].take(genes, axis=1) - with_maps[genes[rows]] @ slopes
-
-    threads.map(fill, row_runs(left))
-    np.fill_diagonal(left, 0)
-    return left
+def _unexplained(network: Network, weights: np.ndarray) -> Network:
+    """Regress the programs' sums out of the genes."""
+    if not weights.shape[1]:
+        return network
+    with_sums = network.sums(weights).products + weights
+    between = weights.T @ with_sums + np.float32(1e-4) * np.eye(weights.shape[1], dtype=np.float32)
+    return network.without(with_sums, np.linalg.solve(between, with_sums.T))
 
 
-def leading_components(correlations: np.ndarray, count: int, threads: Threads) -> tuple[Floats, Floats]:
+def _leading_components(network: Network, count: int) -> tuple[Floats, Floats]:
     """Return the largest eigenvalues, rising, and their vectors, by subspace iteration."""
-    shape = len(correlations), min(count, len(correlations))
-    basis = np.random.default_rng(0).standard_normal(shape).astype(np.float32)
-    for _ in range(6):
+    basis = (
+        np.random.default_rng(0).standard_normal((len(network), min(count, len(network)))).astype(np.float32)
+    )
+    for _ in range(4):
         for _ in range(2):
-            basis = times(correlations, basis, threads) + basis / 2
+            basis = network.times(basis) + basis / 2
         basis = linalg.qr(basis, mode="economic", check_finite=False)[0]
-    values, rotation = np.linalg.eigh(basis.T @ times(correlations, basis, threads))
+    values, rotation = np.linalg.eigh(basis.T @ network.times(basis))
     return values, basis @ rotation
 
 
-def _components(correlations: np.ndarray, n_effective: float, threads: Threads) -> list[tuple[Ints, Floats]]:
+def _components(network: Network) -> Seeds:
     """Rotate the components above the Marchenko–Pastur edge, and take the top genes at both ends of each."""
-    values, vectors = leading_components(correlations, _N_COMPONENTS, threads)
-    above = values > (1 + np.sqrt(len(correlations) / n_effective)) ** 2 - 1
+    values, vectors = _leading_components(network, _N_COMPONENTS)
+    above = values > (1 + np.sqrt(len(network) / network.n_effective)) ** 2 - 1
     if not above.any():
         return []
     loadings = _varimax(vectors[:, above] * np.sqrt(values[above]))
@@ -96,28 +97,23 @@ def _varimax(loadings: Floats) -> Floats:
     return rotated
 
 
-def _broad_cliques(core: Core, programs: Programs, free: Ints) -> list[tuple[Ints, Floats]]:
-    """Look in the coarsest band. The broad patterns of a few genes are lost in the correlations over all."""
-    values, shares = (part[free] for part in core.coefficients.coarsest)
-    broad = np.flatnonzero((shares > _BROAD_SHARE) & (programs.labels[free] < 0))
-    units = values[broad] / np.linalg.norm(values[broad], axis=1, keepdims=True)
-    z = core.coefficients.broad_z(
-        units @ units.T - np.eye(len(broad)), np.minimum.outer(shares[broad], shares[broad])
-    )
-    return [(broad[genes], strengths) for genes, strengths in _cliques(z, 1)]
-
-
-def _cliques(pairs: np.ndarray, to_z: float) -> list[tuple[Ints, Floats]]:
+def _cliques(network: Network) -> Seeds:
     """Take genes with their closest partners, tightest first. A few genes make no eigenvalue stand out."""
+    pairs = network.correlations
     if (n_partners := min(_CLIQUE_SIZE, len(pairs)) - 1) < 1:
         return []
     partners = np.vstack(
-        [np.argpartition(-pairs[rows], n_partners, axis=1)[:, :n_partners].copy() for rows in row_runs(pairs)]
+        [
+            np.argpartition(-pairs[rows], n_partners, axis=1)[:, :n_partners].copy()
+            for rows in row_runs(len(pairs))
+        ]
     )
-    z = np.take_along_axis(pairs, partners, axis=1).mean(axis=1, dtype=np.float64) * to_z
+    z = np.take_along_axis(pairs, partners, axis=1).mean(axis=1, dtype=np.float64) * np.sqrt(
+        network.n_effective
+    )
     taken: set[int] = set()
-    seeds: list[tuple[Ints, Floats]] = []
-    for gene in np.argsort(-z, kind="stable")[: np.count_nonzero(z > _CLIQUE_Z)]:
+    seeds: Seeds = []
+    for gene in np.argsort(-z, kind="stable")[: np.count_nonzero(z > JOINING_Z)]:
         genes = {int(gene), *partners[gene].tolist()}
         if taken.isdisjoint(genes):
             taken |= genes

@@ -2,41 +2,38 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .refinement import assign, maps_of, merge_copies
+from .divisions import divide
+from .search import MOST_ALIKE
+from .settling import settle
 
 if TYPE_CHECKING:
-    from ..compute.arrays import Bools, Floats
+    from ..compute.arrays import Floats
     from .core import Core, Programs
 
-_N_SPLITS = 2
-_N_PASSES = 2  # in the first, the maps still have the weights that all the data gave them
-_N_LEADING = 10  # the genes that a reader would know a program by
+_N_PASSES = 6  # enough for a copy to give way, and for its genes to move
+_N_HALVES = 4
 
 
-def stability(core: Core, programs: Programs) -> Floats:
-    """Return the share of each program's leading genes that stay together on random halves of the cuts.
-
-    Where two programs come back as one, only the better part of it counts as having come back.
-    """
-    rng, leading = np.random.default_rng(0), [programs.leading(k, _N_LEADING) for k in range(programs.number)]
+def stability(core: Core, programs: Programs, min_size: int) -> Floats:
+    """Return each program's Jaccard index with its closest on halves of the data. Genes count by weight."""
+    if not programs.number:
+        return np.zeros(0)
+    start = np.square(programs.matrix)
     members = np.flatnonzero(programs.labels >= 0)
 
-    def together(cuts: Bools) -> Floats:
-        half = replace(core, coefficients=core.coefficients.halved(cuts))
-        refit, maps = programs, maps_of(half, programs)
-        for _ in range(_N_PASSES):
-            if refit.number:
-                refit, maps = merge_copies(half, assign(maps.match()).renamed(np.arange(refit.number)))
-        tallies = np.array([np.bincount(refit.labels[x] + 1, minlength=refit.number + 1) for x in leading])
-        shares = tallies / tallies.sum(axis=1, keepdims=True)
-        overlaps = np.zeros(tallies.shape)
-        np.add.at(overlaps, (programs.labels[members], refit.labels[members] + 1), programs.weights[members])
-        return (shares * (overlaps == overlaps.max(axis=0)))[:, 1:].max(axis=1, initial=0)
+    def overlaps(half: int) -> Floats:
+        network = core.half(half)
+        weights = divide(network, start, min_size, MOST_ALIKE[-1])
+        weights = settle(network, weights, core.log_prior, min_size, MOST_ALIKE[-1], _N_PASSES)[members]
+        again = (weights == weights.max(axis=1, keepdims=True, initial=0)) & (weights > 0)
+        shared = start[members].T @ again
+        either = start.sum(axis=0)[:, None] + start[members].sum(axis=1) @ again - shared
+        return (shared / either).max(axis=1, initial=0).astype(np.float64)
 
-    splits = rng.random((_N_SPLITS, len(core.coefficients.bands))) < 0.5
-    return np.mean(core.coefficients.threads.map(together, [*splits, *~splits]), axis=0)
+    return np.mean(
+        core.network.threads.map(overlaps, range(min(_N_HALVES, 2 * len(core.views)))), axis=0
+    ).clip(0, 1)

@@ -29,7 +29,6 @@ class Coefficients(CutMatrix):
     votes: Floats  # (genes,) the shares, capped so that no gene speaks for the background alone
     outside: Floats  # (cuts,) `shift_of` the genes that were left out of `columns`; see `narrow`
     n_all: int  # the number of those that have a vote
-    coarse_noise: float = 1.0  # see `halved`
 
     @cached
     def cells(self) -> np.ndarray:
@@ -52,15 +51,12 @@ class Coefficients(CutMatrix):
             else np.maximum(self.n_cuts * 1.0 @ self.measured, 1).T
         )
 
-    def overlaps(self, weights: Floats, band_weights: Floats) -> Floats:
-        """Return the share ``(sets, sets)`` of the products of two sets' genes that were measured."""
+    def overlaps(self, band_weights: Floats) -> Floats:
+        """Return the share ``(genes, genes)`` of the weighted cuts at which both genes were measured."""
         if self.measured is None:
-            return np.ones((len(weights),) * 2)
-        found, sizes = (
-            weights @ self.measured.T / weights.sum(axis=1, keepdims=True),
-            band_weights @ self.n_cuts,
-        )
-        return found * sizes @ found.T / sizes.sum()
+            return np.ones((self.n_genes, self.n_genes))
+        sizes = band_weights @ self.n_cuts
+        return self.measured.T * sizes @ self.measured / sizes.sum()
 
     @cached
     def is_coarsest(self) -> Bools:
@@ -72,7 +68,7 @@ class Coefficients(CutMatrix):
         """Each gene in the coarsest band ``(genes, cuts)``, and the share of that beyond the next band."""
         values = self._on(self.is_coarsest).to_dense().astype(np.float64)
         variances = self.energies / self.n_measured * self.scales**2
-        finer = self.coarse_noise * np.maximum(variances[:, -2:][:, 0], self.scales[:, 0] ** 2)
+        finer = np.maximum(variances[:, -2:][:, 0], self.scales[:, 0] ** 2)
         return values, np.maximum(1 - finer / (variances[:, -1] + 1e-300), 0)
 
     def broad_z(self, correlations: Floats, shares: Floats) -> Floats:
@@ -100,10 +96,6 @@ class Coefficients(CutMatrix):
         """Do as `take`, and keep what the other genes say of the background."""
         others = np.setdiff1d(np.arange(self.n_genes), genes)
         return replace(self.take(genes), outside=self.outside + self.shift_of(others))
-
-    def halved(self, cuts: Bools) -> Coefficients:
-        """Keep half of the cuts. The coarsest are too few for that, and count as twice as noisy instead."""
-        return replace(self._on(cuts | self.is_coarsest), coarse_noise=2.0)
 
     def split(self, groups: Ints, n_groups: int) -> list[Coefficients]:
         """Divide the cuts into groups."""

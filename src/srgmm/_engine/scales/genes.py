@@ -36,6 +36,6 @@ def gene_correlations(reading: Reading) -> Floats:
         products = gram(part) + np.diag(data.energies[:, band])
         signal = np.sqrt(max(np.square(np.triu(products, 1) / size).mean() * 2 - 1 / size, 1e-9))
         total += products * signal / (1 + _TYPICAL_SIZE * signal)
-    total /= np.maximum(data.overlaps(np.eye(data.n_genes), np.ones(len(data.sizes))), 1e-3)
+    total /= np.maximum(data.overlaps(np.ones(len(data.sizes))), 1e-3)
     lengths = np.sqrt(total.diagonal()) + 1e-30
     return np.clip(total / lengths / lengths[:, None], -1, 1)

@@ -203,3 +203,9 @@ class Maps:
         products[places], scatter[places] = own[members, 0], own[members, 1]
         lengths[places] += own[members, 2]
         return products, scatter, np.maximum(lengths, 1e-6 * whole + 1e-30)
+
+
+def match_in_views(maps: list[Maps]) -> Matches:
+    """Average the matches of the same sums on several trees, so that they hang on none of them."""
+    found = maps[0].coefficients.threads.map(Maps.match, maps)
+    return Matches(*(np.mean(parts, axis=0) for parts in zip(*found, strict=True)))

@@ -25,6 +25,16 @@ if TYPE_CHECKING:
     from .nesting import Nesting
     from .spectrum import Spectrum
 
+# In degrees. A k-d tree repeats itself at 90, and these make no spots of a lattice tie.
+_TURNS = (47, 23, 71)
+_STRETCH = 1.07  # of one axis, so that a turned square is not as wide as it is high
+MOST_ENTRIES = 200_000_000  # of the coefficients in all views, for their time and their 1.5 GiB
+
+
+def n_views(n_entries: float) -> int:
+    """Say on how many trees to read data that have so many coefficients on one."""
+    return int(np.clip(MOST_ENTRIES // (n_entries + 1), 1, len(_TURNS) + 1))
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -38,6 +48,23 @@ class Reading:
     def places(self, columns: Ints) -> Ints:
         """Find columns of the residuals in the spectrum."""
         return np.argsort(self.spectrum.genes)[columns]
+
+    def views(self) -> list[Spectrum]:
+        """Return the spectrum, and those of the tissue turned. Where a tree cuts is chance."""
+        residuals, threads = self.residuals, self.residuals.values.threads
+        places = np.argsort(self.geometry.nested)
+
+        def read(degrees: float) -> Spectrum:
+            points, (cosine, sine) = (
+                self.geometry.points.copy(),
+                (f(np.radians(degrees)) for f in (np.cos, np.sin)),
+            )
+            points[:, :2] = points[:, :2] @ [[cosine, _STRETCH * sine], [-sine, _STRETCH * cosine]]
+            nesting = nest(Outline(points, residuals.strata, places.__getitem__, threads))
+            return read_spectrum(residuals, nesting, self.spectrum.genes)
+
+        turns = _TURNS[: n_views(len(self.spectrum.coefficients.columns.values)) - 1]
+        return [self.spectrum, *map(read, turns)]
 
     def maps(self, genes: Ints, labels: Ints, weights: Floats, n_clusters: int) -> Maps:
         """Estimate the clusters' maps. A label can be -1."""

@@ -58,8 +58,11 @@ class Spectrum:
         return replace(self, coefficients=self.coefficients.without_votes(others)) if len(others) else self
 
 
-def read_spectrum(residuals: Residuals, nesting: Nesting) -> Spectrum:
-    """Pass over the matrix once. Where it is on workers, only its sums over leaves come here."""
+def read_spectrum(residuals: Residuals, nesting: Nesting, genes: Ints | None = None) -> Spectrum:
+    """Pass over the matrix once. Where it is on workers, only its sums over leaves come here.
+
+    `genes` is the order of another spectrum, to keep.
+    """
     threads, bands = residuals.values.threads, nesting.bands[nesting.read].astype(np.uint8)
     basis, leaf_of = nesting.basis(residuals.depths)
     leaves = Columns.of(pool(residuals.values, leaf_of, single=residuals.is_poisson))
@@ -67,7 +70,7 @@ def read_spectrum(residuals: Residuals, nesting: Nesting) -> Spectrum:
     leaf_strata[leaf_of] = residuals.strata
     probe = np.random.default_rng(0).standard_normal(len(leaf_strata))
     fingerprints, sums = haar.weighted_sums(leaves, probe, leaf_strata, threads)
-    genes = np.argsort(fingerprints, kind="stable")
+    genes = np.argsort(fingerprints, kind="stable") if genes is None else genes
     n_detected, columns = leaves.sizes[genes], haar.transform(leaves, genes, basis, threads)
     del leaves
     trend, slopes = _fit_trend(columns, residuals, basis, leaf_of)

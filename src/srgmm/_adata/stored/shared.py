@@ -1,0 +1,44 @@
+"""The genes of a stored fit that follow more than one program."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from srgmm._engine.compute.threads import available_cores, use_threads
+
+from ..design.covariates import Sections
+from .inputs import fitted_expression, fitted_layout, read_members
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+    from srgmm._engine.compute.arrays import Ints
+
+    from ..container import Data
+    from .slots import Slots
+
+
+def shared_genes(data: Data, adata: AnnData, slots: Slots) -> dict[str, Ints]:
+    """Return for each cluster the positions in ``var`` of the genes that follow it but are labelled elsewhere."""
+    from srgmm._engine.pattern.sharing import second_memberships
+    from srgmm._engine.scales.reading import read_scales
+
+    if slots.summary(adata)["params"]["cluster_by"] != "pattern" or slots.loadings not in adata.varm:
+        raise ValueError(
+            f"Only programs can share genes, and {slots.key!r} has textures or no loadings. Fit again by "
+            "pattern."
+        )
+    layout, loadings = fitted_layout(data, adata, slots), np.asarray(adata.varm[slots.loadings])
+    with use_threads(available_cores()) as threads:
+        expression = fitted_expression(adata, slots, Sections.of(layout), threads)
+        spots, members = expression.spots, read_members(adata, slots, expression)
+        follows = second_memberships(
+            read_scales(expression.residuals, layout.points[spots], layout.sections[spots]), members
+        )
+    found = [expression.readable[members.genes[own]] for own in follows.T]
+    return {
+        label: genes[np.argsort(-loadings[genes, k], kind="stable")]
+        for k, (label, genes) in enumerate(zip(slots.clusters(adata), found, strict=True))
+    }

@@ -1,0 +1,68 @@
+"""Whether a program is more than chance, bursts, one bright spot or the flat genes would give."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..scales.maps import Maps, match_in_views
+from .closure import flat_program
+from .core import Programs
+
+if TYPE_CHECKING:
+    from ..compute.arrays import Bools, Floats
+    from ..scales.coefficients import Coefficients
+    from .core import Core
+
+JOINING_Z = 3.5  # about the best that chance gives a gene among the core
+MIN_EVIDENCE = 5.0  # log odds; chance reaches that less than once in a hundred times
+
+
+def evidence(z: np.ndarray, is_member: Bools, log_prior: Floats) -> Floats:
+    """Return the log odds of each program against the best that a search among unrelated genes would find.
+
+    Each pair of members is in the z of both, so their log likelihood ratio is ``Σ z² / 4``. The prior pays
+    for having picked those genes. A program is judged by its best members, however many that is.
+    """
+    odds = np.full(z.shape[1], -np.inf)
+    for k in np.flatnonzero(is_member.any(axis=0)):
+        genes = np.flatnonzero(is_member[:, k])
+        terms = np.sort(z[genes, k] ** 2 / 4 + log_prior[genes])[::-1]
+        odds[k] = np.cumsum(terms + np.log(np.arange(1, len(terms) + 1))).max()
+    return odds
+
+
+def are_promising(view: Coefficients, weights: np.ndarray, log_prior: Floats, min_size: int) -> Bools:
+    """Mark the young programs that do not rest on bursts. Correlations alone cannot tell."""
+    labels = np.where(weights.max(axis=1) > 0, weights.argmax(axis=1), -1)
+    maps = Maps(view, labels, weights.max(axis=1).astype(np.float64), weights.shape[1])
+    z = maps.match().robust_z
+    is_member = (labels[:, None] == np.arange(maps.n_maps)) & (z > JOINING_Z - 0.5)
+    return (
+        (evidence(z, is_member, log_prior) > 0)
+        & (is_member.sum(axis=0) >= min_size - 1)
+        & ~_is_one_spot(maps)
+    )
+
+
+def confirm(core: Core, programs: Programs, min_size: int) -> Programs:
+    """Keep the members that match robustly, beyond the background, and the programs that then hold up."""
+    while programs.number:
+        maps = [Maps(view, *programs, programs.number) for view in core.views]
+        matches = match_in_views(maps)
+        is_member = (programs.labels[:, None] == np.arange(programs.number)) & (matches.robust_z > JOINING_Z)
+        labels = np.where(is_member.any(axis=1), programs.labels, -1)
+        if (flat := flat_program(maps[0], matches, labels)) is None:
+            holds = (is_member.sum(axis=0) >= min_size) & (
+                evidence(matches.robust_z, is_member, core.log_prior) > MIN_EVIDENCE
+            )
+            return programs._replace(labels=labels).keep(holds)
+        programs = programs.keep(np.arange(programs.number) != flat)
+    return programs
+
+
+def _is_one_spot(maps: Maps) -> Bools:
+    """Mark the maps that are a single bright spot. That lies in two cuts of each band, even the finest."""
+    first, second, third, total = maps.loudest.T
+    return ((first + second).sum(axis=0) > 0.6 * total.sum(axis=0)) & (first[0] > 10 * third[0])

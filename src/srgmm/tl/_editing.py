@@ -1,0 +1,145 @@
+"""What `tl.merge` and `tl.split` share: read a fit back into the engine, and write the edited one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from srgmm._adata.design.covariates import Sections
+from srgmm._adata.stored.abundance import read_tested
+from srgmm._adata.stored.clusters import is_background, labels_and_weights
+from srgmm._adata.stored.inputs import fitted_expression, fitted_layout
+from srgmm._adata.stored.names import ANNOTATION, has_names, read_annotation, write_annotation
+from srgmm._adata.stored.writing import write_result
+from srgmm._logging import notice
+
+from ._settings import WEAK_PRIORS, check_settings
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+    from srgmm._adata.container import Data
+    from srgmm._adata.expression.values import Expression
+    from srgmm._adata.positions.layout import Layout
+    from srgmm._adata.stored.slots import Slots
+    from srgmm._engine.compute.arrays import Ints
+    from srgmm._engine.compute.jobs import Jobs
+    from srgmm._engine.edits import Draft
+    from srgmm._engine.fit import Result
+    from srgmm._engine.mixture.interface import Settings
+    from srgmm._engine.scales.reading import Reading
+
+
+def check_editable(adata: AnnData, slots: Slots) -> None:
+    """Refuse all but a fit by pattern that has its loadings."""
+    summary = slots.require_own_fit(adata, "covariances to work out again")
+    if summary["params"]["cluster_by"] != "pattern":
+        raise ValueError(
+            f"{slots.key!r} has clusters by texture, which share no map, and only programs can be edited. "
+            "Fit again with your own `init_labels`."
+        )
+    if slots.loadings not in adata.varm or slots.probabilities not in adata.varm:
+        raise ValueError(f"{slots.key!r} has no loadings: it is of format 1, or a slot is gone. Fit again.")
+
+
+@dataclass(frozen=True)
+class Reopened:
+    """A stored fit, with its data read as they were."""
+
+    layout: Layout
+    expression: Expression
+    reading: Reading
+    settings: Settings
+    tested: Ints  # places in the spectrum
+    tested_all: bool
+    draft: Draft
+
+    @classmethod
+    def of(cls, data: Data, adata: AnnData, slots: Slots, jobs: Jobs) -> Reopened:
+        """Read the expression, and check that it is still that of the fit."""
+        from srgmm._engine.edits import Draft
+        from srgmm._engine.fit import neighbors_needed
+        from srgmm._engine.scales.reading import read_scales
+
+        summary, layout = slots.summary(adata), fitted_layout(data, adata, slots)
+        expression = fitted_expression(adata, slots, Sections.of(layout), jobs.threads)
+        labels, spots, readable = labels_and_weights(adata, slots)[0], expression.spots, expression.readable
+        sizes = np.bincount(labels[readable] + 1, minlength=len(summary["clusters"]) + 1)[1:]
+        if len(spots) != summary["n_spots"] or (sizes != summary["clusters"]["n_genes"]).any():
+            raise ValueError(
+                f"Spots or labelled genes have changed since {slots.key!r} was fitted, and an edit needs "
+                "them all. Use the whole object, or fit this one with `srgmm.tl.srgmm`."
+            )
+        settings = _settings(summary)
+        reading = read_scales(
+            expression.residuals,
+            layout.points[spots],
+            layout.sections[spots],
+            neighbors_needed(len(spots), settings),
+        )
+        rows = readable[reading.spectrum.genes]  # of `var`, for each place
+        genes, tested_all = np.flatnonzero(labels[rows] >= 0), read_tested(adata, slots) is not None
+        draft = Draft(
+            genes=genes,
+            labels=labels[rows[genes]],
+            probabilities=np.asarray(adata.varm[slots.probabilities], dtype=np.float64)[rows[genes]],
+            margins=adata.var[slots.margin].to_numpy(dtype=np.float64)[rows[genes]],
+            loadings=np.asarray(adata.varm[slots.loadings], dtype=np.float64)[rows],
+            background=is_background(adata, slots),
+            stability=summary["clusters"]["stability"].to_numpy(dtype=np.float64),
+            origins=np.arange(len(sizes)),
+        )
+        return cls(
+            layout,
+            expression,
+            reading,
+            settings,
+            np.arange(len(rows)) if tested_all else genes,
+            tested_all,
+            draft,
+        )
+
+    def describe(self, draft: Draft, jobs: Jobs) -> tuple[Result, Ints]:
+        """Work out the maps and covariances of edited clusters. Also returns the cluster that each was."""
+        from srgmm._engine.fit import describe
+
+        clustering, loadings, origins = draft.finish(self.reading, self.tested, self.settings.min_size or 1)
+        tested = len(self.tested), self.tested_all
+        return describe(clustering, loadings, self.reading, self.settings, jobs, tested=tested), origins
+
+    def write(self, adata: AnnData, slots: Slots, result: Result, origins: Ints, edit: str) -> None:
+        """Replace the fit. The clusters that were not touched keep their names."""
+        summary, annotation = (
+            slots.summary(adata),
+            read_annotation(adata, slots) if has_names(adata, slots) else None,
+        )
+        params = dict(summary["params"]) | {
+            "n_clusters": len(origins),
+            "edits": [*summary["params"].get("edits", []), edit],
+        }
+        dropped = slots.tests_in(adata)
+        write_result(adata, slots, result, self.layout, self.expression.with_panels(result.panels), params)
+        adata.uns[slots.key]["warnings"] = summary.get("warnings", np.array([], dtype=object))
+        if annotation is not None:
+            write_annotation(adata, slots, _carried(annotation, origins))
+        new = ", ".join(map(str, np.flatnonzero(origins < 0)))
+        rest = f" The results of {', '.join(dropped)} no longer hold, and were removed." * bool(dropped)
+        notice(f"srgmm {edit}. The clusters are numbered by size again, and what is new is now {new}.{rest}")
+
+
+def _settings(summary: Any) -> Settings:
+    params = summary["params"]
+    sizes = params["min_cluster_size"], params["max_neighbors"], params.get("pool_size", 1)
+    return check_settings("auto", "adaptive", "pattern", *sizes, WEAK_PRIORS, 1, 1, 0)
+
+
+def _carried(annotation: pd.DataFrame, origins: Ints) -> pd.DataFrame:
+    """Follow the clusters to their new labels. One without a name is called by its label."""
+    labels = [str(k) for k in range(len(origins))]
+    found = annotation.iloc[origins].set_axis(labels).assign(was=annotation.index[origins])
+    found.loc[origins < 0, list(ANNOTATION)] = list(ANNOTATION.values())
+    is_named = (origins >= 0) & (found["name"] != found["was"]) & ~found["name"].isin(labels)
+    return found.drop(columns="was").assign(name=found["name"].where(is_named, labels))
