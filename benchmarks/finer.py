@@ -24,7 +24,7 @@ def one_pair(correlation: float, depth: int, patches: bool, seed: int) -> dict[s
     adata = related(correlation, depth, seed, patches=patches)
     sg.tl.srgmm(adata, n_jobs=1)
     truth = adata.var["truth"]
-    first, second = (homes(adata, truth == k).mode()[0] for k in (0, 1))
+    first, second = (homes(adata, truth == k).mode().get(0, k) for k in (0, 1))
     n_before = len(sg.get.programs(adata))
     if first == second:
         sg.tl.split(adata, first, n_jobs=1)
@@ -34,6 +34,7 @@ def one_pair(correlation: float, depth: int, patches: bool, seed: int) -> dict[s
         "counts a spot": depth,
         "apart by default": first != second,
         "divided": first != second or len(sg.get.programs(adata)) > n_before,
+        "labelled": len(labels) / 90,
         "ARI": adjusted_rand_score(truth[labels.index], labels),
     }
 

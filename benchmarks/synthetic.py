@@ -94,7 +94,7 @@ def related(correlation: float, depth: float, seed: int, *, patches: bool, side:
 
 
 def with_shared_genes(depth: float, seed: int, side: int = 50) -> ad.AnnData:
-    """Simulate eight programs of 50 genes, in related pairs. A fifth of the genes also follow `var["second"]`."""
+    """Simulate eight programs of 50 genes, in related pairs. A fifth also follow `var["second"]`."""
     rng, truth = np.random.default_rng(seed), np.repeat([*range(8), -1], [*[50] * 8, 2000])
     fields = [_field(rng, side, width) for width in rng.uniform(0.02, 0.08, 8)]
     fields[1::2] = [0.7 * one + 0.7 * two for one, two in zip(fields[::2], fields[1::2], strict=True)]

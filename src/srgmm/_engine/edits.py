@@ -70,7 +70,7 @@ class Draft:
         )
 
     def finish(self, reading: Reading, tested: Ints, min_size: int) -> tuple[Clustering, Floats, Ints]:
-        """Number the clusters by size. Also returns their loadings, which are new for new ones, and `origins`."""
+        """Order the clusters by size. Also returns their loadings, new for new ones, and `origins`."""
         order, labels = by_falling_size(self.labels)
         probabilities, is_own = self.probabilities[:, order], labels[:, None] == np.arange(len(order))
         confidence, rival = probabilities[is_own], np.where(is_own, 0, probabilities).max(axis=1)

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 def shared_genes(data: Data, adata: AnnData, slots: Slots) -> dict[str, Ints]:
-    """Return for each cluster the positions in ``var`` of the genes that follow it but are labelled elsewhere."""
+    """Return for each cluster the rows of ``var`` that follow it but are labelled elsewhere."""
     from srgmm._engine.pattern.sharing import second_memberships
     from srgmm._engine.scales.reading import read_scales
 

@@ -82,7 +82,7 @@ def _leanings(network: Network, parts: np.ndarray) -> Floats:
 
 
 def _test(network: Network, parts: np.ndarray) -> tuple[float, float]:
-    """Return the correlation of two parts' maps, and by how many standard errors their contrast exceeds noise."""
+    """Return the correlation of two parts' maps, and the z of their contrast's variance."""
     if np.count_nonzero(parts, axis=0).min() < 2:
         return 1.0, 0.0
     sums = network.sums(parts)

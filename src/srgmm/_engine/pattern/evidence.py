@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 JOINING_Z = 3.5  # about the best that chance gives a gene among the core
 MIN_EVIDENCE = 5.0  # log odds; chance reaches that less than once in a hundred times
+_SURE_WEIGHT = 0.2  # fainter genes count as background here, or flat ones that were drawn in would leave none
 
 
 def evidence(z: np.ndarray, is_member: Bools, log_prior: Floats) -> Floats:
@@ -33,16 +34,19 @@ def evidence(z: np.ndarray, is_member: Bools, log_prior: Floats) -> Floats:
     return odds
 
 
-def are_promising(view: Coefficients, weights: np.ndarray, log_prior: Floats, min_size: int) -> Bools:
-    """Mark the young programs that do not rest on bursts. Correlations alone cannot tell."""
-    labels = np.where(weights.max(axis=1) > 0, weights.argmax(axis=1), -1)
-    maps = Maps(view, labels, weights.max(axis=1).astype(np.float64), weights.shape[1])
-    z = maps.match().robust_z
-    is_member = (labels[:, None] == np.arange(maps.n_maps)) & (z > JOINING_Z - 0.5)
-    return (
-        (evidence(z, is_member, log_prior) > 0)
-        & (is_member.sum(axis=0) >= min_size - 1)
-        & ~_is_one_spot(maps)
+def trust(view: Coefficients, weights: np.ndarray) -> np.ndarray:
+    """Return the share ``(genes, programs)`` of each match that is not bursts or a rise of the background.
+
+    Correlations cannot tell, so this goes back to the counts. A single bright spot gets no trust.
+    """
+    if not weights.shape[1]:
+        return weights
+    most = weights.max(axis=1).astype(np.float64)
+    maps = Maps(view, np.where(most > _SURE_WEIGHT, weights.argmax(axis=1), -1), most, weights.shape[1])
+    _, robust_z, correlations = maps.match()
+    plain_z = correlations * np.sqrt(view.energies.sum(axis=1, keepdims=True))
+    return np.asfortranarray(
+        np.clip(robust_z / np.maximum(plain_z, 1), 0, 1) * ~_is_one_spot(maps), np.float32
     )
 
 

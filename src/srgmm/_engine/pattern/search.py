@@ -11,9 +11,9 @@ import numpy as np
 from ..mixture.chain import History
 from .core import Programs, screen
 from .divisions import divide
-from .evidence import JOINING_Z, confirm
+from .evidence import JOINING_Z, confirm, trust
 from .seeds import add_seeds
-from .settling import appeal, settle
+from .settling import Rules, appeal, settle
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _MIN_SIZE = 5  # the markers of one rare type of cell
 # How alike two maps may be, round by round. Coarse programs hardly depend on their seeds, and finer ones are
 # then cut from them. Beyond the last figure, real programs shade into each other, and cuts are unsteady.
-MOST_ALIKE = (0.5, 0.62, 0.72, 0.79)
+MOST_ALIKE = (0.5, 0.62, 0.72, 0.78)
 _MOST_ROUNDS, _MAX_PASSES = 6, 30
 _SAME_PROGRAM = 0.9  # the cosine between its weights in two rounds
 
@@ -71,9 +71,9 @@ def _from_seeds(core: Core, min_size: int) -> Iterator[Programs]:
     network, weights = core.network, np.zeros((len(core.genes), 0), np.float32)
     for index in range(_MOST_ROUNDS):
         most_alike, before = MOST_ALIKE[min(index, len(MOST_ALIKE) - 1)], weights
-        weights = divide(network, weights, min_size, most_alike)
-        weights = add_seeds(network, core.views[index % len(core.views)], weights, core.log_prior, min_size)
-        weights = settle(network, weights, core.log_prior, min_size, most_alike, _MAX_PASSES)
+        weights = add_seeds(network, divide(network, weights, min_size, most_alike))
+        trusted = trust(core.views[index % len(core.views)], weights)
+        weights = settle(network, weights, trusted, Rules(core.log_prior, min_size, most_alike), _MAX_PASSES)
         yield Programs.of(weights)
         if most_alike == MOST_ALIKE[-1] and _are_the_same(before, weights):
             return

@@ -7,43 +7,37 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import linalg
 
-from .evidence import JOINING_Z, are_promising
+from .evidence import JOINING_Z
 from .network import row_runs
 from .settling import reweigh
 
 if TYPE_CHECKING:
     from ..compute.arrays import Floats, Ints
-    from ..scales.coefficients import Coefficients
     from .network import Network
 
 _N_COMPONENTS = 32  # in one round; the next finds what they miss
 _N_CLIQUES = 60
 _CLIQUE_SIZE = 5
 _SEED_SIZE = 30
-_GROWING_Z = (JOINING_Z - 1, JOINING_Z, JOINING_Z)  # of a seed's passes; in the first its map is still rough
+_GRACES = (1, 0)  # in z, for each pass in which seeds grow; in the first their maps are still rough
 
 Seeds = list[tuple["Ints", "Floats"]]  # genes, and their weights
 
 
-def add_seeds(
-    network: Network, view: Coefficients, weights: np.ndarray, log_prior: Floats, min_size: int
-) -> np.ndarray:
-    """Seed what the programs leave unexplained, let the seeds grow, and add those that promise to hold."""
-    left, n_known = _unexplained(network, weights), weights.shape[1]
+def add_seeds(network: Network, weights: np.ndarray) -> np.ndarray:
+    """Seed what the programs leave unexplained, and let the seeds grow."""
+    left = _unexplained(network, weights)
     components, cliques = network.threads.together(lambda: _components(left), lambda: _cliques(left))
-    grown = np.hstack([weights, np.zeros((len(network), len(components + cliques)), np.float32)])
-    for k, (genes, strengths) in enumerate(components + cliques, n_known):
-        grown[genes, k] = strengths
-    for joining_z in _GROWING_Z if grown.shape[1] else ():
-        grown, shares = reweigh(network.sums(grown), joining_z)
-        is_kept = shares.sum(axis=0) > min(min_size, 3) - 0.5
-        grown, n_known = grown.compress(is_kept, axis=1), np.count_nonzero(is_kept[:n_known])
-        if not grown.shape[1]:
-            break
-    if grown.shape[1] == n_known:
-        return grown
-    is_kept = are_promising(view, grown, log_prior, min_size) | (np.arange(grown.shape[1]) < n_known)
-    return grown.compress(is_kept, axis=1)
+    seeds = np.zeros((len(network), len(components + cliques)), np.float32)
+    for k, (genes, strengths) in enumerate(components + cliques):
+        seeds[genes, k] = strengths
+    weights = np.hstack([weights, seeds])
+    for grace in _GRACES:
+        if weights.shape[1]:
+            sums = network.sums(weights)
+            weights, shares = reweigh(sums, sums.z + grace)
+            weights = weights[:, shares.sum(axis=0) > 1.5]
+    return weights
 
 
 def _unexplained(network: Network, weights: np.ndarray) -> Network:

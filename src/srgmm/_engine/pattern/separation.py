@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 SAME_MAP = 0.93  # genes of one map can differ so much, since they do not all respond to it in proportion
 _CAUTION = 1.5  # times the difference between two maps that a division of unrelated genes would show
-_GAP = 0.4  # see `_have_a_gap`; one spread of genes that is cut in two gives 0.58 or more
+_GAP = 0.3  # see `_have_a_gap`; one spread of genes that is cut in two gives 0.58 or more
 _FEWEST_FOR_A_GAP = 8  # genes of full weight on each side; fewer leave one by chance
 
 
@@ -33,7 +33,7 @@ def are_copies(weights: np.ndarray, sums: Sums, n_effective: float, most_alike: 
 
 
 def _have_a_gap(weights: np.ndarray, loadings: np.ndarray) -> bool:
-    """Tell whether few genes lie between two maps: their leanings scatter little, beside the distance of the camps."""
+    """Tell whether few genes lie between two maps: each camp is narrow, beside the distance between them."""
     genes = weights.any(axis=1)
     weights, (first, second) = weights[genes], loadings[genes].T
     leanings, sides = (first - second) / np.maximum(first + second, 1e-3), weights.argmax(axis=1)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -31,9 +31,9 @@ def appeal(loadings: np.ndarray, signal: np.ndarray) -> np.ndarray:
     return loadings * np.sqrt(signal / (signal + _NOISE_COUNTED))
 
 
-def reweigh(sums: Sums, joining_z: float = JOINING_Z) -> tuple[np.ndarray, np.ndarray]:
-    """Return the next weights, and each gene's share in each program."""
-    joined = expit((sums.z - joining_z) / _SOFTNESS)
+def reweigh(sums: Sums, judged_z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the next weights, and each gene's share in each program. `judged_z` decides who may join."""
+    joined = expit((judged_z - JOINING_Z) / _SOFTNESS)
     joined[joined < 0.05] = 0
     shares = np.maximum(appeal(sums.loadings, sums.signal), 0) * joined
     shares /= shares.max(axis=1, keepdims=True) + 1e-9
@@ -49,31 +49,31 @@ def reweigh(sums: Sums, joining_z: float = JOINING_Z) -> tuple[np.ndarray, np.nd
     return np.square(np.minimum(strengths / (full + 1e-9), 1)), shares
 
 
+class Rules(NamedTuple):
+    """What a program has to meet."""
+
+    log_prior: Floats  # (genes,) see `evidence`
+    min_size: int
+    most_alike: float  # see `are_copies`
+
+
 def settle(
-    network: Network,
-    weights: np.ndarray,
-    log_prior: Floats,
-    min_size: int,
-    most_alike: float,
-    max_passes: int,
+    network: Network, weights: np.ndarray, trust: np.ndarray, rules: Rules, max_passes: int
 ) -> np.ndarray:
     """Reweigh in turns, and drop the programs that are too small, too weak, or copies of a stronger one."""
     for _ in range(max_passes):
         if not weights.shape[1]:
             break
         sums, before = network.sums(weights), weights
-        weights, shares = reweigh(sums)
-        holds = (shares.sum(axis=0) > min_size - 0.5) & (
-            evidence(sums.z, shares > 0.5, log_prior) > MIN_EVIDENCE
-        )
-        copies = are_copies(before, sums, network.n_effective, most_alike)
+        weights, shares = reweigh(sums, judged_z := sums.z * trust)
+        holds = shares.sum(axis=0) > rules.min_size - 0.5
+        holds &= evidence(judged_z, shares > 0.5, rules.log_prior) > MIN_EVIDENCE
+        copies = are_copies(before, sums, network.n_effective, rules.most_alike)
         holds = _without_copies(holds, copies, similarities(before, sums), sums.signal)
-        if (
-            holds.all()
-            and (np.linalg.norm(weights - before, axis=0) < _STILL * np.linalg.norm(before, axis=0)).all()
-        ):
+        change = np.linalg.norm(weights - before, axis=0) / np.linalg.norm(before, axis=0)
+        weights, trust = weights[:, holds], trust[:, holds]
+        if holds.all() and change.max() < _STILL:
             break
-        weights = weights[:, holds]
     return weights
 
 

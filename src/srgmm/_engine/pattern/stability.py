@@ -8,7 +8,7 @@ import numpy as np
 
 from .divisions import divide
 from .search import MOST_ALIKE
-from .settling import settle
+from .settling import Rules, settle
 
 if TYPE_CHECKING:
     from ..compute.arrays import Floats
@@ -22,16 +22,19 @@ def stability(core: Core, programs: Programs, min_size: int) -> Floats:
     """Return each program's Jaccard index with its closest on halves of the data. Genes count by weight."""
     if not programs.number:
         return np.zeros(0)
-    start = np.square(programs.matrix)
     members = np.flatnonzero(programs.labels >= 0)
+    start, rules = (
+        np.square(programs.matrix[members]),
+        Rules(core.log_prior[members], min_size, MOST_ALIKE[-1]),
+    )
 
     def overlaps(half: int) -> Floats:
-        network = core.half(half)
-        weights = divide(network, start, min_size, MOST_ALIKE[-1])
-        weights = settle(network, weights, core.log_prior, min_size, MOST_ALIKE[-1], _N_PASSES)[members]
+        network = core.half(half).among(members)
+        weights = divide(network, start, min_size, rules.most_alike)
+        weights = settle(network, weights, np.ones_like(weights), rules, _N_PASSES)
         again = (weights == weights.max(axis=1, keepdims=True, initial=0)) & (weights > 0)
-        shared = start[members].T @ again
-        either = start.sum(axis=0)[:, None] + start[members].sum(axis=1) @ again - shared
+        shared = start.T @ again
+        either = start.sum(axis=0)[:, None] + start.sum(axis=1) @ again - shared
         return (shared / either).max(axis=1, initial=0).astype(np.float64)
 
     return np.mean(
