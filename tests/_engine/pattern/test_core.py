@@ -108,7 +108,7 @@ def test_evidence_is_that_of_the_best_subset(core_and_truth):
     terms = z[genes, 0] ** 2 / 4 + core.log_prior[genes]
     subsets = (np.arange(1, 2 ** len(genes))[:, None] >> np.arange(len(genes))) & 1
     orderings = [np.log(np.arange(1, size + 1)).sum() for size in subsets.sum(axis=1)]
-    assert evidence(z, programs.matrix > 0, core.log_prior)[0] == pytest.approx(
+    assert evidence(z, z, programs.matrix > 0, core.log_prior)[0] == pytest.approx(
         (subsets @ terms + orderings).max()
     )
 

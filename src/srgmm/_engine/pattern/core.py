@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from ..scales.spectrum import Spectrum
 
 _TYPICAL_SIZE = 30.0  # genes; a band counts in full once a sum of that many is mostly signal
+_N_HALVED = 2  # views; their four halves are enough to judge by
 _FAVORED = 50.0  # the prior of a gene falls as 1 / (this + its rank), since markers are the most variable
 
 
@@ -91,7 +92,14 @@ class Core:
     views: list[Coefficients]  # of these genes, on each tree
     band_weights: Floats  # (bands,) in the first view
     network: Network  # the mean over the views
-    differences: list[np.ndarray]  # in each view, of the correlations on half of the cuts from those on all
+    differences: list[
+        np.ndarray
+    ]  # in the first views, of the correlations on half of the cuts from those on all
+
+    @property
+    def n_halves(self) -> int:
+        """The number of halves of the data at hand."""
+        return 2 * len(self.differences)
 
     def half(self, index: int) -> Network:
         """Return the network on half of the data. Halves 0 and 1 have no cut in common, nor have 2 and 3."""
@@ -134,26 +142,34 @@ def screen(views: list[Spectrum], tested: Ints, at_least: int, required: Ints) -
     genes = genes[(np.arange(len(genes)) < size) | np.isin(genes, required)]
     threads = views[0].coefficients.threads
     narrowed = threads.map(lambda view: view.coefficients.narrow(genes), views)
-    band_weights, correlations, differences = zip(*threads.map(_correlate, narrowed, at_once=2), strict=True)
-    first, pairs = narrowed[0], zip(narrowed, band_weights, strict=True)
-    n_effective = np.mean([1 / (weights**2 @ view.sizes) for view, weights in pairs])
+    first, halved = narrowed[0], threads.map(_correlate_halves, narrowed[:_N_HALVED])
+    band_weights, correlations, differences = zip(*halved, strict=True)
+    others = threads.map(lambda view: _correlate(view, band_weights[0]), narrowed[_N_HALVED:])
     overlaps = None if first.measured is None else first.overlaps(band_weights[0]).astype(np.float32)
-    network = Network(
-        reduce(np.add, correlations) / np.float32(len(views)), float(n_effective), overlaps, threads
-    )
+    mean = reduce(np.add, [*correlations, *others]) / np.float32(len(views))
+    network = Network(mean, float(1 / (band_weights[0] ** 2 @ first.sizes)), overlaps, threads)
     return Core(genes, narrowed, band_weights[0], network, list(differences))
 
 
-def _correlate(data: Coefficients) -> tuple[Floats, np.ndarray, np.ndarray]:
-    """Correlate at the scales that hold the signal. Returns band weights, correlations and a difference."""
+def _correlate(data: Coefficients, band_weights: Floats) -> np.ndarray:
+    """Add up the products of the genes, band by band."""
+    total = np.zeros((data.n_genes, data.n_genes), np.float32)
+    for weight, band in zip(
+        band_weights.astype(np.float32), data.split(data.bands.astype(np.int64), len(data.sizes)), strict=True
+    ):
+        products = gram(band)
+        for rows in row_runs(data.n_genes):
+            total[rows] += weight * products[rows]
+    return total
+
+
+def _correlate_halves(data: Coefficients) -> tuple[Floats, np.ndarray, np.ndarray]:
+    """Also find the weights that favour the bands with signal, and how half of the cuts differ from all."""
     groups = 2 * data.bands.astype(np.int64)
     for band in range(len(data.sizes)):
         groups[np.flatnonzero(data.bands == band)[1::2]] += 1
-    halves, (total, difference) = (
-        data.split(groups, 2 * len(data.sizes)),
-        np.zeros((2, data.n_genes, data.n_genes), np.float32),
-    )
-    weights = np.zeros(len(data.sizes))
+    halves, weights = data.split(groups, 2 * len(data.sizes)), np.zeros(len(data.sizes))
+    total, difference = np.zeros((2, data.n_genes, data.n_genes), np.float32)
     for band, size in enumerate(data.sizes):
         # What two halves of a band agree on is taken for signal, but no less than the error of that.
         first, second = data.threads.map(gram, halves[2 * band : 2 * band + 2])

@@ -36,7 +36,7 @@ def split_program(views: list[Spectrum], genes: Ints, weights: Floats, min_size:
     leading = leading_genes(whole)
     if len(leading) < 4:
         return Division(None, 0.0)
-    halves = [core.half(index).among(leading) for index in range(2 * len(views))]
+    halves = [core.half(index).among(leading) for index in range(core.n_halves)]
     found = [_two_parts(half, whole[leading]) for half in halves]
     tests = [_test(halves[index ^ 1], parts) for index, parts in enumerate(found)]
     correlation, z = np.mean(tests, axis=0)

@@ -14,27 +14,29 @@ if TYPE_CHECKING:
     from ..compute.arrays import Bools, Floats
     from ..scales.coefficients import Coefficients
     from .core import Core
+    from .network import Network
 
 JOINING_Z = 3.5  # about the best that chance gives a gene among the core
 MIN_EVIDENCE = 5.0  # log odds; chance reaches that less than once in a hundred times
 _SURE_WEIGHT = 0.2  # fainter genes count as background here, or flat ones that were drawn in would leave none
 
 
-def evidence(z: np.ndarray, is_member: Bools, log_prior: Floats) -> Floats:
+def evidence(z: np.ndarray, robust_z: np.ndarray, is_member: Bools, log_prior: Floats) -> Floats:
     """Return the log odds of each program against the best that a search among unrelated genes would find.
 
     Each pair of members is in the z of both, so their log likelihood ratio is ``Σ z² / 4``. The prior pays
-    for having picked those genes. A program is judged by its best members, however many that is.
+    for having picked those genes. A program is judged by its best members, however many that is. One of the
+    two factors is the robust z: with both, a program of one small patch, such as a follicle, could not pass.
     """
     odds = np.full(z.shape[1], -np.inf)
     for k in np.flatnonzero(is_member.any(axis=0)):
         genes = np.flatnonzero(is_member[:, k])
-        terms = np.sort(z[genes, k] ** 2 / 4 + log_prior[genes])[::-1]
+        terms = np.sort(z[genes, k] * robust_z[genes, k] / 4 + log_prior[genes])[::-1]
         odds[k] = np.cumsum(terms + np.log(np.arange(1, len(terms) + 1))).max()
     return odds
 
 
-def trust(view: Coefficients, weights: np.ndarray) -> np.ndarray:
+def trust(network: Network, view: Coefficients, weights: np.ndarray) -> np.ndarray:
     """Return the share ``(genes, programs)`` of each match that is not bursts or a rise of the background.
 
     Correlations cannot tell, so this goes back to the counts. A single bright spot gets no trust.
@@ -46,7 +48,9 @@ def trust(view: Coefficients, weights: np.ndarray) -> np.ndarray:
     _, robust_z, correlations = maps.match()
     plain_z = correlations * np.sqrt(view.energies.sum(axis=1, keepdims=True))
     return np.asfortranarray(
-        np.clip(robust_z / np.maximum(plain_z, 1), 0, 1) * ~_is_one_spot(maps), np.float32
+        np.clip(robust_z / np.maximum(np.minimum(plain_z, network.sums(weights).z), 1), 0, 1)
+        * ~_is_one_spot(maps),
+        np.float32,
     )
 
 
@@ -59,7 +63,7 @@ def confirm(core: Core, programs: Programs, min_size: int) -> Programs:
         labels = np.where(is_member.any(axis=1), programs.labels, -1)
         if (flat := flat_program(maps[0], matches, labels)) is None:
             holds = (is_member.sum(axis=0) >= min_size) & (
-                evidence(matches.robust_z, is_member, core.log_prior) > MIN_EVIDENCE
+                evidence(matches.z, matches.robust_z, is_member, core.log_prior) > MIN_EVIDENCE
             )
             return programs._replace(labels=labels).keep(holds)
         programs = programs.keep(np.arange(programs.number) != flat)

@@ -13,7 +13,7 @@ from .core import Programs, screen
 from .divisions import divide
 from .evidence import JOINING_Z, confirm, trust
 from .seeds import add_seeds
-from .settling import Rules, appeal, settle
+from .settling import Rules, settle
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -26,8 +26,8 @@ if TYPE_CHECKING:
 _MIN_SIZE = 5  # the markers of one rare type of cell
 # How alike two maps may be, round by round. Coarse programs hardly depend on their seeds, and finer ones are
 # then cut from them. Beyond the last figure, real programs shade into each other, and cuts are unsteady.
-MOST_ALIKE = (0.5, 0.62, 0.72, 0.78)
-_MOST_ROUNDS, _MAX_PASSES = 6, 30
+MOST_ALIKE = (0.55, 0.7, 0.8)
+_MOST_ROUNDS, _MAX_PASSES = 4, 30
 _SAME_PROGRAM = 0.9  # the cosine between its weights in two rounds
 
 
@@ -72,7 +72,7 @@ def _from_seeds(core: Core, min_size: int) -> Iterator[Programs]:
     for index in range(_MOST_ROUNDS):
         most_alike, before = MOST_ALIKE[min(index, len(MOST_ALIKE) - 1)], weights
         weights = add_seeds(network, divide(network, weights, min_size, most_alike))
-        trusted = trust(core.views[index % len(core.views)], weights)
+        trusted = trust(network, core.views[index % len(core.views)], weights)
         weights = settle(network, weights, trusted, Rules(core.log_prior, min_size, most_alike), _MAX_PASSES)
         yield Programs.of(weights)
         if most_alike == MOST_ALIKE[-1] and _are_the_same(before, weights):
@@ -89,8 +89,7 @@ def _from_labels(core: Core, labels: Ints, min_size: int) -> Iterator[Programs]:
     programs, value = Programs(labels, np.ones(len(labels))), -np.inf
     while True:
         sums = core.network.sums(programs.matrix)
-        attraction = np.where(sums.z > JOINING_Z, appeal(sums.loadings, sums.signal), 0)
-        best = np.where(attraction.max(axis=1) > 0, attraction.argmax(axis=1), -1)
+        best = np.where(sums.z.max(axis=1) > JOINING_Z, sums.z.argmax(axis=1), -1)
         programs = Programs.by_z(Programs.by_z(programs.labels, sums.z).pin(best, min_size), sums.z)
         before, value = value, core.log_posterior(programs)
         if value <= before:

@@ -9,7 +9,7 @@ from scipy import linalg
 
 from .evidence import JOINING_Z
 from .network import row_runs
-from .settling import reweigh
+from .settling import are_alive, reweigh
 
 if TYPE_CHECKING:
     from ..compute.arrays import Floats, Ints
@@ -36,7 +36,7 @@ def add_seeds(network: Network, weights: np.ndarray) -> np.ndarray:
         if weights.shape[1]:
             sums = network.sums(weights)
             weights, shares = reweigh(sums, sums.z + grace)
-            weights = weights[:, shares.sum(axis=0) > 1.5]
+            weights = weights[:, are_alive(shares)]
     return weights
 
 

@@ -29,7 +29,7 @@ def are_copies(weights: np.ndarray, sums: Sums, n_effective: float, most_alike: 
     copies = np.triu(bounds > most_alike, 1)
     for pair in np.argwhere(copies & (bounds < SAME_MAP) & (sizes >= _FEWEST_FOR_A_GAP)):
         copies[tuple(pair)] = not _have_a_gap(weights[:, pair], sums.loadings[:, pair])
-    return copies
+    return copies | copies.T
 
 
 def _have_a_gap(weights: np.ndarray, loadings: np.ndarray) -> bool:

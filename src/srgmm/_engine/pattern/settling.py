@@ -16,26 +16,16 @@ if TYPE_CHECKING:
     from .network import Network, Sums
 
 _SOFTNESS = 0.3  # in z; a gene joins by degrees, so that one at the threshold tips nothing
-_SHARPNESS = 5  # squarings of a gene's loadings, before they are made its shares in the programs
-_NOISE_COUNTED = 0.6  # see `appeal`
-_FULL_WEIGHT = 5  # genes; no fewer can outweigh the others in a sum
+_SHARPNESS = 5  # squarings of a gene's z, to make its shares in the programs
+_FULL_WEIGHT = 3  # genes; no fewer can outweigh the others in a sum
 _STILL = 0.02  # the relative change of any program's weights
-
-
-def appeal(loadings: np.ndarray, signal: np.ndarray) -> np.ndarray:
-    """Say how much each program attracts each gene.
-
-    By the plain correlation, a large program would take the genes of a small one beside it, only because its
-    sum is less noisy. By the loading, a very noisy one would take genes by chance. This lies between.
-    """
-    return loadings * np.sqrt(signal / (signal + _NOISE_COUNTED))
 
 
 def reweigh(sums: Sums, judged_z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the next weights, and each gene's share in each program. `judged_z` decides who may join."""
     joined = expit((judged_z - JOINING_Z) / _SOFTNESS)
     joined[joined < 0.05] = 0
-    shares = np.maximum(appeal(sums.loadings, sums.signal), 0) * joined
+    shares = np.maximum(sums.z, 0) * joined
     shares /= shares.max(axis=1, keepdims=True) + 1e-9
     shares[shares < 0.02**0.5**_SHARPNESS] = 0
     for _ in range(_SHARPNESS):
@@ -67,9 +57,10 @@ def settle(
         sums, before = network.sums(weights), weights
         weights, shares = reweigh(sums, judged_z := sums.z * trust)
         holds = shares.sum(axis=0) > rules.min_size - 0.5
-        holds &= evidence(judged_z, shares > 0.5, rules.log_prior) > MIN_EVIDENCE
+        holds &= evidence(sums.z, judged_z, shares > 0.5, rules.log_prior) > MIN_EVIDENCE
         copies = are_copies(before, sums, network.n_effective, rules.most_alike)
-        holds = _without_copies(holds, copies, similarities(before, sums), sums.signal)
+        duplicates = copies & (similarities(before, sums) > rules.most_alike)
+        holds = _without_copies(holds, copies, duplicates, np.where(are_alive(shares), sums.signal, -1))
         change = np.linalg.norm(weights - before, axis=0) / np.linalg.norm(before, axis=0)
         weights, trust = weights[:, holds], trust[:, holds]
         if holds.all() and change.max() < _STILL:
@@ -77,11 +68,21 @@ def settle(
     return weights
 
 
-def _without_copies(holds: Bools, copies: Bools, alike: np.ndarray, signal: np.ndarray) -> Bools:
-    """Of two copies the weaker gives way, the closest pair first. The other then waits for the next pass."""
-    holds, is_free = holds.copy(), holds.copy()
-    pairs = np.argwhere(copies)
-    for pair in pairs[np.argsort(-alike[tuple(pairs.T)], kind="stable")]:
-        if is_free[pair].all():
-            is_free[pair], holds[pair[signal[pair].argmin()]] = False, False
+def are_alive(shares: np.ndarray) -> Bools:
+    """Mark the programs that have two genes, without which there is no map."""
+    return shares.sum(axis=0) > 1.5
+
+
+def _without_copies(holds: Bools, copies: Bools, duplicates: Bools, signal: np.ndarray) -> Bools:
+    """Let each program, the strongest first, put out its copies.
+
+    Duplicates divide their genes between them, so neither may hold yet. The stronger gets another pass.
+    """
+    holds, is_left = holds.copy(), signal > 0
+    for k in np.argsort(-signal, kind="stable"):
+        if is_left[k]:
+            is_left[k] = False
+            holds[k] |= (duplicates[k] & is_left).any()
+            is_out = copies[k] & is_left & holds[k]
+            holds[is_out] = is_left[is_out] = False
     return holds

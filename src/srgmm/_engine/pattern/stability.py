@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from .core import Core, Programs
 
 _N_PASSES = 6  # enough for a copy to give way, and for its genes to move
-_N_HALVES = 4
 
 
 def stability(core: Core, programs: Programs, min_size: int) -> Floats:
@@ -37,6 +36,4 @@ def stability(core: Core, programs: Programs, min_size: int) -> Floats:
         either = start.sum(axis=0)[:, None] + start.sum(axis=1) @ again - shared
         return (shared / either).max(axis=1, initial=0).astype(np.float64)
 
-    return np.mean(
-        core.network.threads.map(overlaps, range(min(_N_HALVES, 2 * len(core.views)))), axis=0
-    ).clip(0, 1)
+    return np.mean(core.network.threads.map(overlaps, range(core.n_halves)), axis=0).clip(0, 1)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -52,7 +52,12 @@ class Reading:
     def views(self) -> list[Spectrum]:
         """Return the spectrum, and those of the tissue turned. Where a tree cuts is chance."""
         residuals, threads = self.residuals, self.residuals.values.threads
-        places = np.argsort(self.geometry.nested)
+        turns, places = (
+            _TURNS[: n_views(len(self.spectrum.coefficients.columns.values)) - 1],
+            np.argsort(self.geometry.nested),
+        )
+        if len(turns) > 1:
+            residuals = replace(residuals, values=residuals.values.loaded())
 
         def read(degrees: float) -> Spectrum:
             points, (cosine, sine) = (
@@ -63,8 +68,7 @@ class Reading:
             nesting = nest(Outline(points, residuals.strata, places.__getitem__, threads))
             return read_spectrum(residuals, nesting, self.spectrum.genes)
 
-        turns = _TURNS[: n_views(len(self.spectrum.coefficients.columns.values)) - 1]
-        return [self.spectrum, *map(read, turns)]
+        return [self.spectrum, *threads.map(read, turns, at_once=2)]
 
     def maps(self, genes: Ints, labels: Ints, weights: Floats, n_clusters: int) -> Maps:
         """Estimate the clusters' maps. A label can be -1."""
