@@ -1,39 +1,145 @@
 """What each constant and rule of the pattern model earns: the search, with one of them changed at a time."""
 
+import sys
+from contextlib import ExitStack
+from functools import partial
 from typing import Any
+from unittest.mock import patch
 
+import anndata as ad
 import numpy as np
+import pandas as pd
+from common import read, show, table
+from measures import Recovery, jaccard_twins, n_found, shared_ari
+from synthetic import dealt_at_random, gradient, planted, related, thinned, turned
+
+from srgmm._adata.design.covariates import Sections, read_design
+from srgmm._adata.expression.values import read_expression
+from srgmm._engine.pattern import core, membership, search
+from srgmm._engine.scales.reading import read_scales
+from srgmm.tl._settings import WEAK_PRIORS, check_settings
+
+FILES = [
+    "visium_human_liver_metastasis",
+    "dbit_mouse_embryo",
+    "st_pdac_a",
+    "xenium_human_breast_crop",
+    "visium_prostate_cancer_ffpe_crop",
+]
 
 
-def one_view(views: list[Any]) -> list[Any]:
-    """Mark a variant that reads one tree."""
-    return views[:1]
+def bright_spot() -> ad.AnnData:
+    """Simulate flat genes, of which 30 are very high in one spot."""
+    adata = planted(32, 300, 0, n_programs=0, n_flat=1000)
+    adata.X = adata.X.toarray()
+    adata.X[500, :30] += 400
+    return adata
 
 
+def random_molecules() -> ad.AnnData:
+    """Deal out a real slide's molecules at random."""
+    adata = dealt_at_random(read("st_pdac_a"), 0)
+    adata.var["truth"] = -1
+    return adata
+
+
+SIMULATED = {
+    "weak": partial(planted, 40, 250, 0, 12),
+    "deep, few flat": partial(planted, 30, 20_000, 0, 6, 400),
+    "related": partial(related, 0.88, 2000, 0, patches=True, side=40),
+    "gradient": partial(gradient, 24, 1, 30, 1000),
+    "bright spot": bright_spot,
+    "random": random_molecules,
+}
 # Each variant sets names in the modules of the engine, wherever they were imported.
 VARIANTS: dict[str, dict[str, Any]] = {
     "as it is": {},
-    "one tree": {"_TURNS": ()},
-    "no coarse rounds": {"MOST_ALIKE": (0.82,)},
-    "maps alike up to 0.76": {"MOST_ALIKE": (0.55, 0.68, 0.76)},
-    "maps alike up to 0.88": {"MOST_ALIKE": (0.55, 0.68, 0.8, 0.88)},
-    "4 rounds": {"_MOST_ROUNDS": 4},
-    "no caution in merging": {"_CAUTION@settling": 0},
-    "no divisions": {"divide": lambda _, weights, *__: weights},
-    "no leeway for a division": {"_LEEWAY": 0},
+    "one tree": {"views": 1},
+    "no coarse rounds": {"MOST_ALIKE": (0.8,)},
+    "maps alike up to 0.74": {"MOST_ALIKE": (0.55, 0.66, 0.74)},
+    "maps alike up to 0.86": {"MOST_ALIKE": (0.6, 0.75, 0.86)},
+    "no bound on likeness": {"_CHANCE_FACTOR": 0},
+    "no rule of two camps": {"_GAP": 0},
     "no components": {"_components": lambda _: []},
     "no cliques": {"_cliques": lambda _: []},
-    "seeds join as programs do": {"_GROWING_Z": (3.5,) * 3},
-    "no check for bursts": {"are_promising": lambda _, weights, *__: np.ones(weights.shape[1], bool)},
+    "full trust": {"trust": lambda _, __, weights: np.ones_like(weights)},
+    "faint genes are members": {"_SURE_WEIGHT": 0},
+    "no rule of one spot": {"_is_one_spot": lambda maps: np.zeros(maps.n_maps, dtype=bool)},
+    "no flat program": {"flat_program": lambda *_: None},
+    "no broad maps": {"_BROAD": 1},
     "genes join at once": {"_SOFTNESS": 0.01},
     "a gene in one program": {"_SHARPNESS": 9},
-    "appeal by correlation": {"_NOISE_COUNTED": 1},
-    "appeal by loading": {"_NOISE_COUNTED": 0},
     "one gene can outweigh": {"_FULL_WEIGHT": 1},
-    "8 passes": {"_MAX_PASSES": 8},
+    "6 passes": {"_MAX_PASSES": 6},
     "a flat prior on genes": {"_FAVORED": 1e6},
     "equal bands": {"_TYPICAL_SIZE": 1e6},
     "one stratum of detection": {"_N_STRATA": 1},
-    "no flat program": {"flat_program": lambda *_: None},
-    "no broad maps": {"_BROAD": 1},
 }
+SETTINGS = check_settings("auto", "adaptive", "pattern", None, 50, "auto", WEAK_PRIORS, 1, 100, 0)
+
+
+def labels_by_variant(adata: ad.AnnData, variants: list[str]) -> dict[str, np.ndarray]:
+    """Read the data once, and search them in each way."""
+    design = read_design(adata, Sections(np.zeros(adata.n_obs, dtype=np.int64), [""]))
+    data = read_expression(adata, design, layer=None, transform="auto", mask_var=None, n_top_genes=None)
+    all_views = read_scales(
+        data.residuals, adata.obsm["spatial"][data.spots] * 1.0, data.residuals.strata
+    ).views()
+    tested, found = np.arange(len(all_views[0].genes)), {}
+    usual = core.screen(all_views, tested, 5, tested[:0])
+    modules = [module for name, module in sys.modules.items() if name.startswith("srgmm._engine")]
+    for variant in variants:
+        changes = dict(VARIANTS[variant])
+        if not changes.keys() & {"views", "_FAVORED", "_TYPICAL_SIZE"}:
+            changes["screen"] = lambda *_: usual
+        views = all_views[: changes.pop("views", None)]
+        with ExitStack() as stack:
+            for name, value in changes.items():
+                for module in [module for module in modules if hasattr(module, name)] or [None]:
+                    stack.enter_context(patch.object(module, name, value))
+            result = search.search(views, tested, SETTINGS, len(data.spots))
+            placed = membership.place_genes(views, tested, result.core, result.programs, result.min_size)
+        found[variant] = np.full(adata.n_vars, -1)
+        found[variant][data.readable[views[0].genes]] = np.where(placed.is_member, placed.best, -1)
+    return found
+
+
+def one_case(name: str, variants: list[str]) -> dict[str, dict[str, Any]]:
+    """Measure each variant on a real file, or on a simulated one."""
+    if name in SIMULATED:
+        truth = (adata := SIMULATED[name]()).var["truth"].to_numpy()
+        counts = {
+            v: (n_found(truth, x), len(set(x) - {-1})) for v, x in labels_by_variant(adata, variants).items()
+        }
+        return {variant: {"found": found, "others": n - found} for variant, (found, n) in counts.items()}
+    score = Recovery(adata := read(name))
+    first, *others = (labels_by_variant(x, variants) for x in (adata, turned(adata), thinned(adata)))
+    return {
+        variant: {
+            "programs": len(set(labels) - {-1}),
+            "recovery": score(labels),
+            "ARI": np.mean([shared_ari(labels, other[variant]) for other in others]),
+            "twins": np.mean(np.concatenate([jaccard_twins(labels, other[variant]) for other in others])),
+        }
+        for variant, labels in first.items()
+    }
+
+
+if __name__ == "__main__":
+    chosen = list(dict.fromkeys(["as it is", *(sys.argv[1:] or VARIANTS)]))
+    cases = table(one_case, [(name, chosen) for name in (*FILES, *SIMULATED)])
+    rows = {variant: pd.DataFrame(list(cases[variant])) for variant in chosen}
+    for own in rows.values():
+        own["recovery, relative"] = own["recovery"] / rows["as it is"]["recovery"]
+    ways = {
+        "programs": "sum",
+        "recovery, relative": "mean",
+        "ARI": "mean",
+        "twins": "mean",
+        "found": "sum",
+        "others": "sum",
+    }
+    show(
+        "Real files, and simulated programs",
+        pd.DataFrame({name: own.agg(ways) for name, own in rows.items()}).T,
+    )

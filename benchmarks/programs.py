@@ -1,6 +1,7 @@
 """The default call on tissue: what it finds beside four peers, what it does not, and what comes back."""
 
 import argparse
+from collections import ChainMap
 from itertools import combinations, product
 from pathlib import Path
 from typing import Any
@@ -9,9 +10,18 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 from common import read, show, table
-from measures import Recovery, has_twin, planted_scores
+from measures import Ranking, Recovery, has_twin, jaccard_twins, planted_scores, shared_ari
 from sklearn.metrics import adjusted_rand_score, roc_auc_score
-from synthetic import REGIMES, cut_into_bins, dealt_at_random, halves, planted, shuffled_positions
+from synthetic import (
+    REGIMES,
+    cut_into_bins,
+    dealt_at_random,
+    halves,
+    planted,
+    shuffled_positions,
+    thinned,
+    turned,
+)
 
 import srgmm as sg
 
@@ -26,10 +36,17 @@ DEVELOPED_ON = [
     "slideseq_mouse_cerebellum",
     "xenium_human_breast_crop",
     "xenium_mouse_brain",
+    "slideseq_mouse_ovary",
+    "st_pdac_a",
 ]
-UNSEEN = ["slideseq_mouse_ovary", "st_her2_21sections"]  # until the design was fixed
+UNSEEN = [
+    "cosmx_human_lung_cancer_crop",
+    "st_her2_21sections",
+    "st_synovium_ra_27sections",
+]  # until the design was fixed
 FILES = DEVELOPED_ON + UNSEEN
 PEERS = ["cNMF", "Smoothie", "Hotspot", "ICA"]
+LENGTHS = (50, 100, 200, 400, 800, np.inf)  # genes in a program
 
 
 class Fit:
@@ -42,57 +59,102 @@ class Fit:
         self.programs = clusters[~clusters["background"]]
         self.labels = np.where(np.append(clusters["background"], True)[codes], -1, codes)
         self.confidence = adata.var["srgmm_confidence"].to_numpy()
+        self.ranking = Ranking(self.labels, adata.varm["srgmm_loadings"][np.arange(adata.n_vars), codes])
         self.leading = [
             adata.var_names.get_indexer(sg.get.genes(adata, k, n_top=10).index) for k in self.programs.index
         ]
 
 
-def peer_labels(name: str, peer: str, folder: Path | None) -> list[np.ndarray]:
-    """Run a peer at each of its thresholds, unless its labels are in the folder."""
+def peer_rankings(name: str, peer: str, folder: Path | None) -> list[Ranking]:
+    """Run a peer at each of its settings, unless its results are in the folder."""
     file = None if folder is None else folder / f"{name}.{peer}.npz"
     if file is not None and file.exists():
-        return list(np.load(file).values())
+        return [Ranking(labels.astype(int), strengths) for labels, strengths in np.load(file).values()]
     from peers import run_peer
 
-    labels = run_peer(peer, read(name))
+    found = run_peer(peer, read(name))
     if file is not None:
-        np.savez(file, **labels)
-    return list(labels.values())
+        np.savez(file, **found)
+    return list(found.values())
 
 
 def one_file(name: str, folder: Path | None) -> dict[str, Any]:
-    """Score the fit, the peers, and a fit that is denied the positions."""
+    """Score the fit and the peers, and see what comes back when the slide is turned or thinned."""
     adata = read(name)
-    score, ours, blind = Recovery(adata), Fit(adata), Fit(shuffled_positions(adata, 0))
-    peers = {peer: max(map(score, peer_labels(name, peer, folder)), default=0) for peer in PEERS}
-    return {
-        "file": name,
-        "genes": adata.n_vars,
-        "programs": len(ours.programs),
-        "members": np.count_nonzero(ours.labels >= 0),
-        "srgmm": (recovered := score(ours.labels)),
-        **peers,
-        "÷ best peer": recovered / max(peers.values()),
-        "shuffled": score(blind.labels),
-        "its clusters": len(blind.programs),
-        "called spatial": (blind.programs["spatial_pval_adj"] < 0.05).sum(),
+    score, ours, others = Recovery(adata), Fit(adata), [Fit(turned(adata)), Fit(thinned(adata))]
+    row = {"file": name, "genes": adata.n_vars, "programs": len(ours.programs)}
+    row |= {"50: srgmm": score(ours.ranking.cut(50)), "best: srgmm": score(ours.labels)}
+    for peer in PEERS:
+        rankings = peer_rankings(name, peer, folder)
+        cuts = [{(labels := own.cut(length)).tobytes(): labels for own in rankings} for length in LENGTHS]
+        scores = {key: score(labels) for key, labels in ChainMap(*cuts).items()}
+        row |= {
+            f"50: {peer}": max(map(scores.get, cuts[0]), default=0),
+            f"best: {peer}": max(scores.values(), default=0),
+        }
+    return row | {
+        "ARI": [shared_ari(ours.labels, other.labels) for other in others],
+        "twin": [jaccard_twins(ours.labels, other.labels) for other in others],
+        "stability": [np.append(ours.programs["stability"], other.programs["stability"]) for other in others],
     }
 
 
 def recovery(args: argparse.Namespace) -> None:
-    """Measure known biology, and the test of position on shuffled coordinates."""
-    rows = table(one_file, product(FILES, [args.peers])).set_index("file")
-    show("Recovery", rows)
-    ratios = rows["÷ best peer"]
-    summary = {
-        "median ratio": ratios.median(),
-        "median, developed on": ratios[DEVELOPED_ON].median(),
-        "lowest with over 1,000 genes": ratios[rows["genes"] > 1000].min(),
-        "median ratio without position": (rows["shuffled"] / rows[PEERS].max(axis=1)).median(),
-        "share of shuffled clusters called spatial": rows["called spatial"].sum()
-        / rows["its clusters"].sum(),
+    """Measure known biology, and steadiness."""
+    rows, summary = table(one_file, product(FILES, [args.peers])).set_index("file"), {}
+    for way, title in (("50", "At 50 genes a program"), ("best", "At each peer's best length")):
+        own = rows.filter(like=f"{way}: ").rename(columns=lambda name: name.partition(": ")[2])
+        ratios = own["srgmm"] / own[PEERS].max(axis=1)
+        show(title, own.round().assign(**{"÷ best peer": ratios}))
+        summary[title] = {
+            "median": ratios.median(),
+            "unseen": ratios[UNSEEN].median(),
+            "lowest with over 1,000 genes": ratios[rows["genes"] > 1000].min(),
+        }
+    show("Ratio to the best peer", pd.DataFrame(summary))
+
+    pairs = rows[["programs", "ARI", "twin", "stability"]].explode(["ARI", "twin", "stability"])
+    pairs = pairs.assign(change=["turned", "thinned"] * len(rows), ARI=pairs["ARI"].astype(float))
+    programs = pairs.explode(["twin", "stability"]).astype({"twin": bool, "stability": float})
+    by_file = pairs.pivot_table("ARI", "file", "change").join(
+        programs.groupby("file")[["programs", "twin"]].mean()
+    )
+    show("ARI among the genes that are labelled both times, and the share of programs with a twin", by_file)
+    for title, groups in (("change", lambda x: x["change"]), ("unseen", lambda x: x.index.isin(UNSEEN))):
+        figures = [
+            pairs["ARI"].groupby(groups(pairs)).median(),
+            programs["twin"].groupby(groups(programs)).mean(),
+        ]
+        show(f"By {title}", pd.concat(figures, axis=1))
+    show("By stability", _by_stability(programs))
+    overall = {"median ARI": pairs["ARI"].median(), "twins": programs["twin"].mean()}
+    show(
+        "Over the files",
+        pd.Series(overall | {"AUC of stability": roc_auc_score(programs["twin"], programs["stability"])}),
+    )
+
+
+def _by_stability(programs: pd.DataFrame) -> pd.DataFrame:
+    bins = pd.cut(programs["stability"], [-0.01, 0.5, 0.7, 0.9, 1])
+    return programs.groupby(bins, observed=True)["twin"].agg(["size", "mean"])
+
+
+def one_shuffled(name: str) -> dict[str, Any]:
+    """Fit with the coordinates shuffled."""
+    adata = read(name)
+    score, ours, blind = Recovery(adata), Fit(adata), Fit(shuffled_positions(adata, 0))
+    return {
+        "file": name,
+        "share of the recovery": score(blind.labels) / score(ours.labels),
+        "programs": len(blind.programs),
+        "called spatial": (blind.programs["spatial_pval_adj"] < 0.05).sum(),
     }
-    show("Over the files", pd.Series(summary))
+
+
+def without_position(_: argparse.Namespace) -> None:
+    """See what position adds, and that the test of it finds none where there is none."""
+    rows = table(one_shuffled, product(DEVELOPED_ON)).set_index("file")
+    show("Coordinates shuffled", pd.concat([rows, rows.agg(["median", "sum"])]))
 
 
 def one_planted(regime: str, seed: int) -> dict[str, Any]:
@@ -115,7 +177,7 @@ def one_null(name: str, seed: int) -> dict[str, Any]:
 
 def nothing(args: argparse.Namespace) -> None:
     """Count the programs in random counts."""
-    rows = table(one_null, product(FILES, range(100, 100 + args.replicates)))
+    rows = table(one_null, product(DEVELOPED_ON, range(100, 100 + args.replicates)))
     show("Random molecules", rows["programs"].value_counts().rename("runs"))
 
 
@@ -131,10 +193,9 @@ def one_split(name: str) -> dict[str, Any]:
 
 def twins(_: argparse.Namespace) -> None:
     """See whether programs come back, and whether `stability` knows."""
-    rows = table(one_split, product(FILES)).explode(["twin", "stability"]).infer_objects()
+    rows = table(one_split, product(DEVELOPED_ON)).explode(["twin", "stability"]).infer_objects()
     show("Twins", rows.groupby("file")["twin"].agg(["size", "mean"]))
-    bins = pd.cut(rows["stability"], [-0.01, 0.5, 0.7, 0.9, 1])
-    show("By stability", rows.groupby(bins, observed=True)["twin"].agg(["size", "mean"]))
+    show("By stability", _by_stability(rows))
     adata = read("visium_human_liver_metastasis")
     seeds = [Fit(adata, rng=seed).labels for seed in range(3)]
     summary = {
@@ -159,11 +220,13 @@ def bins(_: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (recovery, planted_programs, nothing, twins, bins)}
+    parts = {
+        part.__name__: part for part in (recovery, without_position, planted_programs, nothing, twins, bins)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--replicates", type=int, default=5)
-    parser.add_argument("--peers", type=Path, help="a folder that keeps the peers' labels between runs")
+    parser.add_argument("--peers", type=Path, help="a folder that keeps the peers' results between runs")
     arguments = parser.parse_args()
     for chosen in arguments.parts:
         parts[chosen](arguments)

@@ -10,7 +10,7 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 from common import read, show, timed
-from synthetic import large
+from synthetic import large, planted
 
 import srgmm as sg
 from srgmm._engine.compute.threads import use_threads
@@ -78,11 +78,23 @@ def default_flavor() -> pd.DataFrame:
     for name in FILES:
         adata, row = read(name), {}
         ours = [timed(sg.tl.srgmm, adata)]
-        for peer, options in (("Smoothie", {"cutoffs": (0.5,)}), ("ICA", {}), ("cNMF", {})):
+        for peer, options in (("ICA", {"sizes": (25,)}), ("cNMF", {"ks": (15,)})):
             row[f"{peer}, s"] = timed(run_peer, peer, read(name), **options)
             ours += [timed(sg.tl.srgmm, adata) for _ in range(2)]
         figures[name] = {"srgmm, s": np.median(ours), **row, "cNMF / srgmm": row["cNMF, s"] / np.median(ours)}
     return pd.DataFrame(figures)
+
+
+def full_slide() -> pd.Series:
+    """Take turns with ICA on a simulated slide of 4,900 spots × 18,000 genes, at 25,000 counts a spot."""
+    from peers import run_peer
+
+    sg.tl.srgmm(sg.datasets.simulated_tissue())
+    adata = planted(70, 25_000, 0, n_flat=16_750)
+    ours, ica = np.median(
+        [[timed(sg.tl.srgmm, adata), timed(run_peer, "ICA", adata, sizes=(25,))] for _ in range(3)], axis=0
+    )
+    return pd.Series({"srgmm, s": ours, "ICA, s": ica, "srgmm / ICA": ours / ica})
 
 
 def two_threads() -> pd.DataFrame:
@@ -124,6 +136,6 @@ def start_up() -> pd.Series:
 
 
 if __name__ == "__main__":
-    for part in (paper_flavor, default_flavor, two_threads, start_up):
+    for part in (paper_flavor, default_flavor, full_slide, two_threads, start_up):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             show(part.__name__, part())

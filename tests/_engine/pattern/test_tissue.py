@@ -2,6 +2,9 @@
 
 import anndata as ad
 import pytest
+from measures import jaccard_twins, shared_ari
+from samples import fit
+from synthetic import thinned, turned
 
 import srgmm as sg
 
@@ -27,3 +30,11 @@ def test_known_types_of_cell_are_programs_of_their_own(real_data, name):
     assert len({group.iloc[0] for group in labels}) == len(labels)
     for group in labels:
         assert set(sg.get.genes(adata, group.iloc[0], n_top=5).index) & set(group.index)
+
+
+@pytest.mark.parametrize("change", [turned, thinned])
+def test_the_programs_come_back(real_data, change):
+    adata = ad.read_h5ad(real_data / "xenium_human_breast_crop.h5ad")
+    first, second = (fit(x, "auto").var["srgmm"].cat.codes.to_numpy() for x in (adata, change(adata)))
+    assert shared_ari(first, second) > 0.93
+    assert jaccard_twins(first, second).mean() > 0.9

@@ -10,7 +10,6 @@ import numpy as np
 
 from ..mixture.chain import History
 from .core import Programs, screen
-from .divisions import divide
 from .evidence import JOINING_Z, confirm, trust
 from .seeds import add_seeds
 from .settling import Rules, settle
@@ -25,9 +24,9 @@ if TYPE_CHECKING:
 
 _MIN_SIZE = 5  # the markers of one rare type of cell
 # How alike two maps may be, round by round. Coarse programs hardly depend on their seeds, and finer ones are
-# then cut from them. Beyond the last figure, real programs shade into each other, and cuts are unsteady.
+# then seeded in what they leave. Beyond the last figure, real programs shade into each other, and cuts are unsteady.
 MOST_ALIKE = (0.55, 0.7, 0.8)
-_MOST_ROUNDS, _MAX_PASSES = 4, 30
+_MOST_ROUNDS, _MAX_PASSES = 4, 15
 _SAME_PROGRAM = 0.9  # the cosine between its weights in two rounds
 
 
@@ -67,11 +66,11 @@ def search(views: list[Spectrum], tested: Ints, settings: Settings, n_spots: int
 
 
 def _from_seeds(core: Core, min_size: int) -> Iterator[Programs]:
-    """Divide, seed and settle, from coarse programs to fine ones, until a round changes nothing."""
+    """Seed and settle, from coarse programs to fine ones, until a round changes nothing."""
     network, weights = core.network, np.zeros((len(core.genes), 0), np.float32)
     for index in range(_MOST_ROUNDS):
         most_alike, before = MOST_ALIKE[min(index, len(MOST_ALIKE) - 1)], weights
-        weights = add_seeds(network, divide(network, weights, min_size, most_alike))
+        weights = add_seeds(network, weights)
         trusted = trust(network, core.views[index % len(core.views)], weights)
         weights = settle(network, weights, trusted, Rules(core.log_prior, min_size, most_alike), _MAX_PASSES)
         yield Programs.of(weights)

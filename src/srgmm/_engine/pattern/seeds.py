@@ -19,7 +19,7 @@ _N_COMPONENTS = 32  # in one round; the next finds what they miss
 _N_CLIQUES = 60
 _CLIQUE_SIZE = 5
 _SEED_SIZE = 30
-_GRACES = (1, 0)  # in z, for each pass in which seeds grow; in the first their maps are still rough
+_GROWING_PASSES = 2  # before a seed is judged
 
 Seeds = list[tuple["Ints", "Floats"]]  # genes, and their weights
 
@@ -32,10 +32,10 @@ def add_seeds(network: Network, weights: np.ndarray) -> np.ndarray:
     for k, (genes, strengths) in enumerate(components + cliques):
         seeds[genes, k] = strengths
     weights = np.hstack([weights, seeds])
-    for grace in _GRACES:
+    for _ in range(_GROWING_PASSES):
         if weights.shape[1]:
             sums = network.sums(weights)
-            weights, shares = reweigh(sums, sums.z + grace)
+            weights, shares = reweigh(sums, sums.z)
             weights = weights[:, are_alive(shares)]
     return weights
 

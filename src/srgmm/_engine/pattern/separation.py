@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from .network import Sums
 
 SAME_MAP = 0.93  # genes of one map can differ so much, since they do not all respond to it in proportion
-_CAUTION = 1.5  # times the difference between two maps that a division of unrelated genes would show
+_CHANCE_FACTOR = 1.5  # times the difference between two maps that a division of unrelated genes would show
 _GAP = 0.3  # see `_have_a_gap`; one spread of genes that is cut in two gives 0.58 or more
 _FEWEST_FOR_A_GAP = 8  # genes of full weight on each side; fewer leave one by chance
 
@@ -25,7 +25,10 @@ def are_copies(weights: np.ndarray, sums: Sums, n_effective: float, most_alike: 
     """
     signal = 2 * np.outer(sums.signal, sums.signal) / np.add.outer(sums.signal, sums.signal)
     sizes = np.minimum.outer(sums.sizes, sums.sizes)
-    bounds = similarities(weights, sums) + _CAUTION * (np.sqrt(sizes) + 2) * np.sqrt(2 / n_effective) / signal
+    bounds = (
+        similarities(weights, sums)
+        + _CHANCE_FACTOR * (np.sqrt(sizes) + 2) * np.sqrt(2 / n_effective) / signal
+    )
     copies = np.triu(bounds > most_alike, 1)
     for pair in np.argwhere(copies & (bounds < SAME_MAP) & (sizes >= _FEWEST_FOR_A_GAP)):
         copies[tuple(pair)] = not _have_a_gap(weights[:, pair], sums.loadings[:, pair])

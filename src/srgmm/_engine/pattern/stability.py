@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .divisions import divide
 from .search import MOST_ALIKE
 from .settling import Rules, settle
 
@@ -29,8 +28,7 @@ def stability(core: Core, programs: Programs, min_size: int) -> Floats:
 
     def overlaps(half: int) -> Floats:
         network = core.half(half).among(members)
-        weights = divide(network, start, min_size, rules.most_alike)
-        weights = settle(network, weights, np.ones_like(weights), rules, _N_PASSES)
+        weights = settle(network, start, np.ones_like(start), rules, _N_PASSES)
         again = (weights == weights.max(axis=1, keepdims=True, initial=0)) & (weights > 0)
         shared = start.T @ again
         either = start.sum(axis=0)[:, None] + start.sum(axis=1) @ again - shared
