@@ -146,6 +146,6 @@ def test_smooth_muscle_comes_apart_from_fibroblasts(real_data):
     if adata.var.loc[["Myh11", "Col1a2"], "srgmm"].nunique() == 1:
         sg.tl.split(adata, adata.var.loc["Myh11", "srgmm"])
     muscle, stroma = (
-        set(adata.var.loc[x.split(), "srgmm"]) for x in ("Myh11 Actg2 Cnn1", "Col1a2 Col3a1 Ogn")
+        set(adata.var.loc[x.split(), "srgmm"]) for x in ("Myh11 Actg2 Cnn1", "Col1a2 Col3a1 Dcn")
     )
     assert len(muscle) == len(stroma) == 1 < len(muscle | stroma)

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 JOINING_Z = 3.5  # about the best that chance gives a gene among the core
 MIN_EVIDENCE = 5.0  # log odds; chance reaches that less than once in a hundred times
 _SURE_WEIGHT = 0.2  # fainter genes count as background here, or flat ones that were drawn in would leave none
+_INTACT = 0.75  # of a program's weight; if less passes, the background has changed, and all is judged again
 
 
 def evidence(z: np.ndarray, robust_z: np.ndarray, is_member: Bools, log_prior: Floats) -> Floats:
@@ -61,12 +62,16 @@ def confirm(core: Core, programs: Programs, min_size: int) -> Programs:
         matches = match_in_views(maps)
         is_member = (programs.labels[:, None] == np.arange(programs.number)) & (matches.robust_z > JOINING_Z)
         labels = np.where(is_member.any(axis=1), programs.labels, -1)
-        if (flat := flat_program(maps[0], matches, labels)) is None:
-            holds = (is_member.sum(axis=0) >= min_size) & (
-                evidence(matches.z, matches.robust_z, is_member, core.log_prior) > MIN_EVIDENCE
-            )
-            return programs._replace(labels=labels).keep(holds)
-        programs = programs.keep(np.arange(programs.number) != flat)
+        if (flat := flat_program(maps[0], matches, labels)) is not None:
+            programs = programs.keep(np.arange(programs.number) != flat)
+            continue
+        holds = is_member.sum(axis=0) >= min_size
+        holds &= evidence(matches.z, matches.robust_z, is_member, core.log_prior) > MIN_EVIDENCE
+        squares = np.square(programs.matrix)
+        is_intact = (squares * is_member).sum(axis=0) > _INTACT * squares.sum(axis=0)
+        programs = programs._replace(labels=labels).keep(holds)
+        if is_intact[holds].all():
+            break
     return programs
 
 

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 _MIN_SIZE = 5  # the markers of one rare type of cell
 # How alike two maps may be, round by round. Coarse programs hardly depend on their seeds, and finer ones are
-# then seeded in what they leave. Beyond the last figure, real programs shade into each other, and cuts are unsteady.
+# then seeded in what they leave. Beyond the last figure, real programs shade into each other.
 MOST_ALIKE = (0.55, 0.7, 0.8)
 _MOST_ROUNDS, _MAX_PASSES = 4, 15
 _SAME_PROGRAM = 0.9  # the cosine between its weights in two rounds

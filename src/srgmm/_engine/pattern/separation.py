@@ -10,7 +10,7 @@ from .network import similarities
 
 if TYPE_CHECKING:
     from ..compute.arrays import Bools
-    from .network import Sums
+    from .network import Network, Sums
 
 SAME_MAP = 0.93  # genes of one map can differ so much, since they do not all respond to it in proportion
 _CHANCE_FACTOR = 1.5  # times the difference between two maps that a division of unrelated genes would show
@@ -18,7 +18,7 @@ _GAP = 0.3  # see `_have_a_gap`; one spread of genes that is cut in two gives 0.
 _FEWEST_FOR_A_GAP = 8  # genes of full weight on each side; fewer leave one by chance
 
 
-def are_copies(weights: np.ndarray, sums: Sums, n_effective: float, most_alike: float) -> Bools:
+def are_copies(network: Network, weights: np.ndarray, sums: Sums, most_alike: float) -> Bools:
     """Mark the pairs of programs that may be more alike than `most_alike`, unless their genes form two camps.
 
     The bound on their correlation tightens with more counts, genes or spots, and so do the camps.
@@ -27,10 +27,12 @@ def are_copies(weights: np.ndarray, sums: Sums, n_effective: float, most_alike: 
     sizes = np.minimum.outer(sums.sizes, sums.sizes)
     bounds = (
         similarities(weights, sums)
-        + _CHANCE_FACTOR * (np.sqrt(sizes) + 2) * np.sqrt(2 / n_effective) / signal
+        + _CHANCE_FACTOR * (np.sqrt(sizes) + 2) * np.sqrt(2 / network.n_effective) / signal
     )
     copies = np.triu(bounds > most_alike, 1)
-    for pair in np.argwhere(copies & (bounds < SAME_MAP) & (sizes >= _FEWEST_FOR_A_GAP)):
+    # Genes that only some sections measured would be a camp of their own.
+    may_have_camps = network.overlaps is None
+    for pair in np.argwhere(copies & may_have_camps & (bounds < SAME_MAP) & (sizes >= _FEWEST_FOR_A_GAP)):
         copies[tuple(pair)] = not _have_a_gap(weights[:, pair], sums.loadings[:, pair])
     return copies | copies.T
 

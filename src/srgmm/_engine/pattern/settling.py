@@ -58,7 +58,7 @@ def settle(
         weights, shares = reweigh(sums, judged_z := sums.z * trust)
         holds = shares.sum(axis=0) > rules.min_size - 0.5
         holds &= evidence(sums.z, judged_z, shares > 0.5, rules.log_prior) > MIN_EVIDENCE
-        copies = are_copies(before, sums, network.n_effective, rules.most_alike)
+        copies = are_copies(network, before, sums, rules.most_alike)
         duplicates = copies & (similarities(before, sums) > rules.most_alike)
         holds = _without_copies(holds, copies, duplicates, np.where(are_alive(shares), sums.signal, -1))
         change = np.linalg.norm(weights - before, axis=0) / np.linalg.norm(before, axis=0)
