@@ -59,7 +59,7 @@ def ovary() -> pd.Series:
     """Show the programs of smooth muscle and of fibroblasts, after a split if they need one."""
     adata, markers = (
         read("slideseq_mouse_ovary"),
-        ["Myh11", "Actg2", "Cnn1", "Acta2", "Col1a2", "Col3a1", "Dcn", "Ogn"],
+        ["Myh11", "Actg2", "Cnn1", "Acta2", "Col1a2", "Col3a1", "Dcn"],
     )
     sg.tl.srgmm(adata)
     by_default = homes(adata, ["Myh11", "Col1a2"]).nunique() == 2
@@ -84,4 +84,4 @@ if __name__ == "__main__":
         "Second memberships",
         shared.assign(found=shared.eval("right / planted"), precision=shared.eval("right / reported")),
     )
-    show("The ovary", ovary())
+    show("The ovary", ovary().to_frame("program"))

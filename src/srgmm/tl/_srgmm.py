@@ -144,7 +144,7 @@ def srgmm(
     tol
         A start has converged when three iterations running raise its log posterior by less than this
         for each value, that is, by less than `tol` × spots × genes. The search by pattern ends instead
-        when a round finds no new program.
+        after four rounds at most.
     rng
         A seed or a generator. Programs do not depend on it, and no result depends on `n_jobs`.
     n_jobs

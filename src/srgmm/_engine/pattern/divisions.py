@@ -18,10 +18,8 @@ _LEAST_WEIGHT = 0.05
 def second_axis(network: Network, weights: np.ndarray) -> tuple[float, Floats]:
     """Return the variance and the direction of what some genes share beyond their weighted sum."""
     loadings = network.sums(weights[:, None]).loadings
-    left, unit = (
-        network.without(loadings, loadings.T).correlations,
-        loadings / (np.linalg.norm(loadings) + 1e-9),
-    )
+    left = network.without(loadings, loadings.T).correlations
+    unit = loadings / (np.linalg.norm(loadings) + 1e-9)
     left -= unit @ (unit.T @ left)
     left -= (left @ unit) @ unit.T
     [value], axis = linalg.eigh(left, subset_by_index=[len(left) - 1] * 2, check_finite=False)

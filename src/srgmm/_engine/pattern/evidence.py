@@ -48,11 +48,8 @@ def trust(network: Network, view: Coefficients, weights: np.ndarray) -> np.ndarr
     maps = Maps(view, np.where(most > _SURE_WEIGHT, weights.argmax(axis=1), -1), most, weights.shape[1])
     _, robust_z, correlations = maps.match()
     plain_z = correlations * np.sqrt(view.energies.sum(axis=1, keepdims=True))
-    return np.asfortranarray(
-        np.clip(robust_z / np.maximum(np.minimum(plain_z, network.sums(weights).z), 1), 0, 1)
-        * ~_is_one_spot(maps),
-        np.float32,
-    )
+    shares = robust_z / np.maximum(np.minimum(plain_z, network.sums(weights).z), 1)
+    return np.asfortranarray(np.clip(shares, 0, 1) * ~_is_one_spot(maps), np.float32)
 
 
 def confirm(core: Core, programs: Programs, min_size: int) -> Programs:

@@ -58,7 +58,7 @@ def search(views: list[Spectrum], tested: Ints, settings: Settings, n_spots: int
         history.seconds.append(time.perf_counter() - started - sum(history.seconds))
         if on_iteration is not None:
             on_iteration()
-    converged = len(history.seconds) < max_iter
+    converged = next(rounds, None) is None
     if given is None:
         programs = confirm(core, programs, min_size)
         history.log_posteriors[-1] = core.log_posterior(programs)

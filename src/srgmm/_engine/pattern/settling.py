@@ -24,7 +24,7 @@ _STILL = 0.02  # the relative change of any program's weights
 def reweigh(sums: Sums, judged_z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the next weights, and each gene's share in each program. `judged_z` decides who may join."""
     joined = expit((judged_z - JOINING_Z) / _SOFTNESS)
-    joined[joined < 0.05] = 0
+    joined[joined < 0.05] = 0  # slight weights are dropped here and below, so that the sums stay sparse
     shares = np.maximum(sums.z, 0) * joined
     shares /= shares.max(axis=1, keepdims=True) + 1e-9
     shares[shares < 0.02**0.5**_SHARPNESS] = 0
@@ -32,9 +32,8 @@ def reweigh(sums: Sums, judged_z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         shares *= shares
     shares *= joined / (shares.sum(axis=1, keepdims=True) + 1e-9)
     strengths = shares * sums.z
-    full = np.partition(strengths, -min(_FULL_WEIGHT, len(strengths)), axis=0)[
-        -min(_FULL_WEIGHT, len(strengths))
-    ]
+    place = -min(_FULL_WEIGHT, len(strengths))
+    full = np.partition(strengths, place, axis=0)[place]
     # Squared, so that a program is where its leading genes are, and not where its many faint ones draw it.
     return np.square(np.minimum(strengths / (full + 1e-9), 1)), shares
 

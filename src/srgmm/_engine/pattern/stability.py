@@ -21,10 +21,8 @@ def stability(core: Core, programs: Programs, min_size: int) -> Floats:
     if not programs.number:
         return np.zeros(0)
     members = np.flatnonzero(programs.labels >= 0)
-    start, rules = (
-        np.square(programs.matrix[members]),
-        Rules(core.log_prior[members], min_size, MOST_ALIKE[-1]),
-    )
+    start = np.square(programs.matrix[members])
+    rules = Rules(core.log_prior[members], min_size, MOST_ALIKE[-1])
 
     def overlaps(half: int) -> Floats:
         network = core.half(half).among(members)
