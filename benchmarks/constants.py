@@ -61,11 +61,12 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "no bound on likeness": {"_CHANCE_FACTOR": 0},
     "no rule of two camps": {"_GAP": 0},
     "no components": {"_components": lambda _: []},
-    "no cliques": {"_cliques": lambda _: []},
+    "no cliques": {"cliques": lambda *_: []},
     "full trust": {"trust": lambda _, __, weights: np.ones_like(weights)},
     "faint genes are members": {"_SURE_WEIGHT": 0},
     "no rule of one spot": {"_is_one_spot": lambda maps: np.zeros(maps.n_maps, dtype=bool)},
     "no flat program": {"flat_program": lambda *_: None},
+    "no search for gradients": {"add_gradients": lambda _, programs: programs},
     "no broad maps": {"_BROAD": 1},
     "genes join at once": {"_SOFTNESS": 0.01},
     "a gene in one program": {"_SHARPNESS": 9},
@@ -82,10 +83,9 @@ def labels_by_variant(adata: ad.AnnData, variants: list[str]) -> dict[str, np.nd
     """Read the data once, and search them in each way."""
     design = read_design(adata, Sections(np.zeros(adata.n_obs, dtype=np.int64), [""]))
     data = read_expression(adata, design, layer=None, transform="auto", mask_var=None, n_top_genes=None)
-    all_views = read_scales(
-        data.residuals, adata.obsm["spatial"][data.spots] * 1.0, data.residuals.strata
-    ).views()
-    tested, found = np.arange(len(all_views[0].genes)), {}
+    tested, found = np.arange(len(data.readable)), {}
+    points = adata.obsm["spatial"][data.spots] * 1.0
+    all_views = read_scales(data.residuals, points, data.residuals.strata).views(tested)
     usual = core.screen(all_views, tested, 5, tested[:0])
     modules = [module for name, module in sys.modules.items() if name.startswith("srgmm._engine")]
     for variant in variants:

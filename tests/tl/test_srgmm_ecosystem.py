@@ -70,7 +70,9 @@ def test_real_files_with_the_defaults(real_data, name):
     summary = adata.uns["srgmm"]
     assert summary["converged"]
     assert summary["params"]["cluster_by"] == "pattern"
-    assert adata.obs.filter(like="srgmm_correlation").max().between(0.01, 1).all()
+    highest = adata.obs.filter(like="srgmm_correlation").max()
+    assert highest.between(0.001, 1).all()  # a program of scattered cells has next to none
+    assert highest.median() > 0.05
     assert (summary["clusters"]["spatial_pval_adj"] < 0.05).mean() > 0.8
     for plot in (sg.pl.spatial_correlation, sg.pl.enrichment):
         assert plot(adata, return_fig=True).axes

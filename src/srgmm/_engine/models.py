@@ -41,7 +41,7 @@ def cluster(
         return _by_texture(problem, reading, settings, rng, jobs)
     places = reading.places(problem.chosen)
     tested = np.arange(len(reading.spectrum.genes)) if problem.tests_all else np.sort(places)
-    views = [view.testing(tested) for view in reading.views()]
+    views = reading.views(tested)
     found = search(views, tested, settings.for_genes(np.argsort(places)), len(problem.coordinates))
     if settings.cluster_by == "auto" and prefers_texture(found, views[0], np.sort(places), settings):
         limits.check_size(len(problem.coordinates), len(places), settings)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from srgmm._adata.container import check_writable, get_table, writable
 from srgmm._adata.stored.slots import Slots
 from srgmm._engine.compute.jobs import start_jobs
@@ -76,7 +78,10 @@ def split(
             reason = f"two programs need {2 * min_size} genes, and it has {is_member.sum()}"
         else:
             division = split_program(
-                fit.reading.views(), draft.genes[is_member], draft.weights[is_member], min_size
+                fit.reading.views(np.sort(draft.genes[is_member])),
+                draft.genes[is_member],
+                draft.weights[is_member],
+                min_size,
             )
             reason = "its genes follow one map, as far as the data tell"
             if division.chances is not None:

@@ -11,6 +11,7 @@ import numpy as np
 from ..mixture.chain import History
 from .core import Programs, screen
 from .evidence import JOINING_Z, confirm, trust
+from .gradients import add_gradients
 from .seeds import add_seeds
 from .settling import Rules, settle
 
@@ -60,7 +61,7 @@ def search(views: list[Spectrum], tested: Ints, settings: Settings, n_spots: int
             on_iteration()
     converged = next(rounds, None) is None
     if given is None:
-        programs = confirm(core, programs, min_size)
+        programs = confirm(core, add_gradients(core, programs), min_size)
         history.log_posteriors[-1] = core.log_posterior(programs)
     return Search(core, programs, min_size, history._replace(n_clusters=programs.number), converged)
 

@@ -27,9 +27,11 @@ Seeds = list[tuple["Ints", "Floats"]]  # genes, and their weights
 def add_seeds(network: Network, weights: np.ndarray) -> np.ndarray:
     """Seed what the programs leave unexplained, and let the seeds grow."""
     left = _unexplained(network, weights)
-    components, cliques = network.threads.together(lambda: _components(left), lambda: _cliques(left))
-    seeds = np.zeros((len(network), len(components + cliques)), np.float32)
-    for k, (genes, strengths) in enumerate(components + cliques):
+    broad, tight = network.threads.together(
+        lambda: _components(left), lambda: cliques(left.correlations, np.sqrt(left.n_effective))
+    )
+    seeds = np.zeros((len(network), len(broad + tight)), np.float32)
+    for k, (genes, strengths) in enumerate(broad + tight):
         seeds[genes, k] = strengths
     weights = np.hstack([weights, seeds])
     for _ in range(_GROWING_PASSES):
@@ -91,9 +93,8 @@ def _varimax(loadings: Floats) -> Floats:
     return rotated
 
 
-def _cliques(network: Network) -> Seeds:
+def cliques(pairs: np.ndarray, to_z: float) -> Seeds:
     """Take genes with their closest partners, tightest first. A few genes make no eigenvalue stand out."""
-    pairs = network.correlations
     if (n_partners := min(_CLIQUE_SIZE, len(pairs)) - 1) < 1:
         return []
     partners = np.vstack(
@@ -102,9 +103,7 @@ def _cliques(network: Network) -> Seeds:
             for rows in row_runs(len(pairs))
         ]
     )
-    z = np.take_along_axis(pairs, partners, axis=1).mean(axis=1, dtype=np.float64) * np.sqrt(
-        network.n_effective
-    )
+    z = np.take_along_axis(pairs, partners, axis=1).mean(axis=1, dtype=np.float64) * to_z
     taken: set[int] = set()
     seeds: Seeds = []
     for gene in np.argsort(-z, kind="stable")[: np.count_nonzero(z > JOINING_Z)]:

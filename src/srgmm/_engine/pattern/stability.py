@@ -5,7 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.special import ndtr
 
+from ..scales.maps import Maps
+from .evidence import JOINING_Z
 from .search import MOST_ALIKE
 from .settling import Rules, settle
 
@@ -32,4 +35,9 @@ def stability(core: Core, programs: Programs, min_size: int) -> Floats:
         either = start.sum(axis=0)[:, None] + start.sum(axis=1) @ again - shared
         return (shared / either).max(axis=1, initial=0).astype(np.float64)
 
-    return np.mean(core.network.threads.map(overlaps, range(core.n_halves)), axis=0).clip(0, 1)
+    found = np.mean(core.network.threads.map(overlaps, range(core.n_halves)), axis=0).clip(0, 1)
+    # The coarsest cuts are too few to halve. Of a gradient, count the genes that would join at z / √2.
+    if len(broad := (maps := Maps(core.views[0], *programs, programs.number)).broad_maps):
+        would_join = ndtr(maps.match().robust_z[members][:, broad] / np.sqrt(2) - JOINING_Z)
+        found[broad] = np.maximum(found[broad], np.average(would_join, axis=0, weights=start[:, broad]))
+    return found

@@ -97,6 +97,17 @@ class Coefficients(CutMatrix):
         others = np.setdiff1d(np.arange(self.n_genes), genes)
         return replace(self.take(genes), outside=self.outside + self.shift_of(others))
 
+    def only(self, genes: Ints) -> Coefficients:
+        """Do as `narrow`, but leave each gene its place. The others become empty. `genes` must be sorted."""
+        if len(genes) == self.n_genes:
+            return self
+        kept, sizes = self.narrow(genes), np.zeros(self.n_genes, np.int64)
+        sizes[genes] = kept.columns.sizes
+        columns = kept.columns._replace(starts=np.concatenate([[0], np.cumsum(sizes)]))
+        is_kept = np.isin(np.arange(self.n_genes), genes)[:, None]
+        trend = self.trend and self.trend._replace(slopes=self.trend.slopes * is_kept)
+        return replace(self, columns=columns, trend=trend, outside=kept.outside)
+
     def split(self, groups: Ints, n_groups: int) -> list[Coefficients]:
         """Divide the cuts into groups."""
         parts = partition(self.columns, groups, n_groups, self.threads)

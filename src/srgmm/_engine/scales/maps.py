@@ -133,15 +133,16 @@ class Maps:
         products -= np.maximum(self.responses(shift), 0)
         cautious = lengths + _CAUTION * np.maximum(scatter - lengths, 0)
         z, robust_z = products / np.sqrt(lengths), products / np.sqrt(cautious)
-        jobs = [(k, shift, *data.coarsest) for k in self._broad_maps()]
+        jobs = [(k, shift, *data.coarsest) for k in self.broad_maps]
         for (k, *_), broad_z in zip(jobs, data.threads.map(lambda x: self._broad_z(*x), jobs), strict=True):
             z[:, k], robust_z[:, k] = (
                 np.where(x[:, k] > 0, np.maximum(x[:, k], broad_z), x[:, k]) for x in (z, robust_z)
             )
         return Matches(z, robust_z, np.clip(correlations, -1, 1))
 
-    def _broad_maps(self) -> Ints:
-        """Find the maps, such as gradients, whose genes share much in the coarsest band and little elsewhere.
+    @cached
+    def broad_maps(self) -> Ints:
+        """The maps, such as gradients, whose genes share much in the coarsest band and little elsewhere.
 
         A few cuts then hold all of a gene's signal. Its own variance there is no measure of its noise, and
         its scatter no sign of a burst, so both kinds of z would miss it.

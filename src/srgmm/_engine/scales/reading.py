@@ -49,8 +49,8 @@ class Reading:
         """Find columns of the residuals in the spectrum."""
         return np.argsort(self.spectrum.genes)[columns]
 
-    def views(self) -> list[Spectrum]:
-        """Return the spectrum, and those of the tissue turned. Where a tree cuts is chance."""
+    def views(self, tested: Ints) -> list[Spectrum]:
+        """Read the `tested` genes also on the tissue turned. Where a tree cuts is chance."""
         residuals, threads = self.residuals, self.residuals.values.threads
         turns, places = (
             _TURNS[: n_views(len(self.spectrum.coefficients.columns.values)) - 1],
@@ -66,9 +66,10 @@ class Reading:
             )
             points[:, :2] = points[:, :2] @ [[cosine, _STRETCH * sine], [-sine, _STRETCH * cosine]]
             nesting = nest(Outline(points, residuals.strata, places.__getitem__, threads))
-            return read_spectrum(residuals, nesting, self.spectrum.genes)
+            view = read_spectrum(residuals, nesting, self.spectrum.genes).testing(tested)
+            return replace(view, coefficients=view.coefficients.only(tested))
 
-        return [self.spectrum, *threads.map(read, turns, at_once=2)]
+        return [self.spectrum.testing(tested), *threads.map(read, turns, at_once=2)]
 
     def maps(self, genes: Ints, labels: Ints, weights: Floats, n_clusters: int) -> Maps:
         """Estimate the clusters' maps. A label can be -1."""
