@@ -65,11 +65,15 @@ def read(adata, sections=None, transform="auto", covariates=None):
     )
 
 
-def scales_of(adata, sections=None, covariates=None):
+def reading_of(adata, sections=None, covariates=None):
     expression = read(adata, sections, covariates=covariates)
     residuals, points = expression.residuals, adata.obsm["spatial"][expression.spots]
-    reading = read_scales(residuals, points, residuals.strata, 6)
-    return residuals, reading.geometry, reading.nesting, reading.spectrum
+    return read_scales(residuals, points, residuals.strata, 6)
+
+
+def scales_of(adata, sections=None, covariates=None):
+    reading = reading_of(adata, sections, covariates)
+    return reading.residuals, reading.geometry, reading.nesting, reading.spectrum
 
 
 def engine_input(values, points, m):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .compute.memory import require_memory
+from .compute.memory import at_once, map_type, require_memory
 from .mixture.selection import MAX_AUTO_CLUSTERS
 from .scales.nesting import run_length
 from .scales.reading import n_views
@@ -22,15 +22,15 @@ _TYPICAL_PAPER_NEIGHBORS = 20
 _TYPICAL_PROGRAMS = 20
 # Bytes:
 _ENTRY = 8  # a float32 and its index
-_SPOT = 300  # the trees, orders, cuts and interpolations, without the neighbours
-_MAPS = 72  # for each spot and cluster: five sums, three maps and ρ, and the slots that they are copied to
+_SPOT = 250  # the trees, orders and cuts, without the neighbours
+_MAPS = 16  # for each spot and cluster, beside its mean and ρ: three maps, and the start of its factor's row
 _AT_WORK = 1500  # for each pool, while one cluster's covariance or ρ is worked out
-_ROOM_AT_WORK = 2**30
+_RHO_AT_WORK = 70  # for each spot, likewise
 
 
-def clusters_at_once(n_pools: int) -> int:
+def clusters_at_once(n_pools: int, n_spots: int) -> int:
     """Say how many clusters may be worked on side by side. Beyond that, threads share the work of one."""
-    return max(_ROOM_AT_WORK // (_AT_WORK * n_pools + 1), 1)
+    return at_once(_AT_WORK * n_pools + _RHO_AT_WORK * n_spots)
 
 
 def check_fit(residuals: Residuals, width: int, settings: Settings) -> None:
@@ -47,7 +47,7 @@ def check_fit(residuals: Residuals, width: int, settings: Settings) -> None:
     search = (views + 1) * _ENTRY * np.sort(cuts)[n_genes - n_core :].sum() + 8 * n_core**2 * (views + 3)
     results = _results(n_spots, width, n_clusters, residuals.values.threads.n_jobs, settings)
     require_memory(
-        n_spots * (_SPOT + 8 * width) + _ENTRY * cuts.sum() + max(turned + max(reading, search), results),
+        n_spots * _SPOT + max(_ENTRY * cuts.sum() + turned + max(reading, search), results),
         f"A fit of {n_spots:,} spots and {n_genes:,} genes",
         "Use fewer spots or larger bins, or drop the genes that are of no interest.",
     )
@@ -98,5 +98,8 @@ def _entries(n_seen: Floats, n_spots: int) -> tuple[Floats, Floats]:
 def _results(n_spots: int, width: int, n_clusters: int, n_threads: int, settings: Settings) -> int:
     n_pools = n_spots // (settings.pool_size or run_length(n_spots))
     factor = 20 * (min(width, _TYPICAL_PAPER_NEIGHBORS) + 1)  # a row, and its indices again in the slot
-    at_work = _AT_WORK * min(n_threads, n_clusters, clusters_at_once(n_pools))
-    return n_clusters * (_MAPS * n_spots + factor * n_pools) + at_work * n_pools
+    maps = (_MAPS + 2 * np.dtype(map_type(n_spots)).itemsize) * n_spots
+    at_work = (_AT_WORK * n_pools + _RHO_AT_WORK * n_spots) * min(
+        n_threads, n_clusters, clusters_at_once(n_pools, n_spots)
+    )
+    return n_clusters * (maps + factor * n_pools) + 8 * width * n_pools + at_work

@@ -105,4 +105,4 @@ def _course(clustering: Clustering, reading: Reading, tested: Ints) -> Course:
         np.arange(n_clusters := len(clustering.background))
     )
     value = core.log_posterior(programs)
-    return Course(value, True, [History(n_clusters, len(reading.geometry.path), [value], [0.0])], 0, None)
+    return Course(value, True, [History(n_clusters, reading.n_spots, [value], [0.0])], 0, None)

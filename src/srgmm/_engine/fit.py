@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,11 +13,10 @@ from .covariance.description import n_neighbors_for
 from .covariance.rho import Medians
 from .hubs import HubFitter, Hubs, read_hubs
 from .models import Described, cluster
-from .profiles import match_all, profile
+from .profiles import Weighed, match_all, profile
 from .programs import survey_programs
 from .scales.nesting import run_length
 from .scales.reading import Reading, read_scales
-from .space.pairs import Pairs
 from .tissue.pools import Pools, pool_spots
 
 if TYPE_CHECKING:
@@ -26,10 +25,10 @@ if TYPE_CHECKING:
     from .compute.arrays import Floats, Ints
     from .compute.jobs import Jobs
     from .counts.panels import Panels
+    from .covariance.summary import Summary
     from .mixture.interface import Clustering, Problem, Settings
     from .profiles import Profiles
     from .programs import Geography
-    from .study.spot_maps import SpotMaps
 
 
 @dataclass(frozen=True)
@@ -41,13 +40,12 @@ class Result:
     n_tested: int
     tested_all: bool
     loadings: Floats  # (all genes, K)
-    maps: SpotMaps
+    # The `scores`, `levels`, `means` and, by pattern, `regions`, each (spots, K), and a list of ρ.
+    # Whoever stores them takes them out, since there may be no room for all twice.
+    on_spots: dict[str, Any]
     panels: Panels
-    regions: np.ndarray | None  # by pattern, (spots, K) float32: the map m of each covariance
     correlograms: dict[str, np.ndarray] | None  # by pattern
     clusters: dict[str, np.ndarray]  # each (K,)
-    means: Floats  # (spots, K)
-    correlations: list[Floats]  # each (spots,)
     correlations_estimated: bool
     factors: list[csr_array]  # (pools, pools) W, with precision WᵀW
     pools: Pools
@@ -61,20 +59,13 @@ def fit(problem: Problem, settings: Settings, rng: np.random.Generator, jobs: Jo
     clustering, described = cluster(problem, reading, settings, rng, jobs)
     tested_all = clustering.cluster_by == "pattern" and problem.tests_all
     tested = len(reading.spectrum.genes if tested_all else problem.chosen), tested_all
-    return describe(
-        clustering,
-        match_all(clustering, reading),
-        reading,
-        settings,
-        jobs,
-        tested=tested,
-        described=described,
-    )
+    weighed = Weighed.of(clustering, match_all(clustering, reading), reading)
+    reading = reading.without_coefficients()
+    return describe(weighed, reading, settings, jobs, tested=tested, described=described)
 
 
 def describe(
-    clustering: Clustering,
-    loadings: Floats,
+    weighed: Weighed,
     reading: Reading,
     settings: Settings,
     jobs: Jobs,
@@ -84,31 +75,32 @@ def describe(
 ) -> Result:
     """Work out all that a fit reports. `tested` is how many genes were, and whether those are all."""
     jobs.progress.begin("Making the maps")
-    spectrum, geometry = reading.spectrum, reading.geometry
+    clustering, spectrum, sizes = weighed.clustering, reading.spectrum, weighed.clustering.sizes
     if described is None:
-        pools, profiles, geography, described = _from_hubs(clustering, loadings, reading, settings, jobs)
+        pools, geography, profiles, summaries = _from_hubs(weighed, reading, settings, jobs)
+        means = profiles.means
     else:
-        pools, geography = Pools.of_single_spots(geometry), None
-        profiles = profile(clustering, loadings, reading)
+        pools, geography, profiles = Pools.of_single_spots(reading.geometry), None, profile(weighed, reading)
+        summaries, means = described
 
-    sizes, (summaries, means) = clustering.sizes, described
-    regions = profiles.regions
+    on_spots, regions = profiles.maps._asdict() | {"means": means}, profiles.regions
+    if regions is not None and geography is not None:
+        on_spots["regions"] = np.multiply(regions, geography.amplitudes, out=regions)
     covariances = [
         Covariance(factor, None if regions is None else regions[:, k], columns.get("pool_noise", 0))
         for k, (columns, factor) in enumerate(summaries)
     ]
-    medians = Medians(pools, geometry.path)
-    at_once = budget.clusters_at_once(medians.table_rows)
-    correlations = jobs.each("Correlating spots", Medians.of, medians, covariances, at_once)
+    medians = Medians(pools, reading.outline.path)
+    at_once = budget.clusters_at_once(medians.table_rows, reading.n_spots)
+    on_spots["correlations"] = jobs.each("Correlating spots", Medians.of, medians, covariances, at_once)
     return Result(
         clustering=clustering,
         genes=spectrum.genes[clustering.genes],
         n_tested=tested[0],
         tested_all=tested[1],
-        loadings=loadings[np.argsort(spectrum.genes)],
-        maps=profiles.maps,
+        loadings=weighed.loadings[np.argsort(spectrum.genes)],
+        on_spots=on_spots,
         panels=profiles.panels,
-        regions=regions,
         correlograms=None if geography is None else geography.curves,
         clusters={
             "n_genes": sizes,
@@ -119,8 +111,6 @@ def describe(
             **({} if geography is None else geography.columns),
             **{name: np.array([own.columns[name] for own in summaries]) for name in summaries[0].columns},
         },
-        means=means,
-        correlations=correlations,
         correlations_estimated=medians.table_rows > 0,
         factors=[summary.factor for summary in summaries],
         pools=pools,
@@ -128,32 +118,32 @@ def describe(
 
 
 def _from_hubs(
-    clustering: Clustering, loadings: Floats, reading: Reading, settings: Settings, jobs: Jobs
-) -> tuple[Pools, Profiles, Geography | None, Described]:
+    weighed: Weighed, reading: Reading, settings: Settings, jobs: Jobs
+) -> tuple[Pools, Geography | None, Profiles, list[Summary]]:
     """Make the clusters' maps, and fit their covariances to their hubs."""
-    geometry, n_spots = reading.geometry, len(reading.geometry.path)
+    clustering, n_spots = weighed.clustering, reading.n_spots
     size = settings.pool_size or run_length(n_spots)
     width = min(settings.max_neighbors, n_neighbors_for(-(-n_spots // size)))
     budget.check_results(n_spots, width, len(clustering.sizes), jobs.threads.n_jobs, settings)
 
-    def prepare() -> tuple[Pairs | None, Pools, HubFitter, list[Hubs]]:
-        pairs = None
-        if clustering.cluster_by == "pattern":
-            pairs = Pairs(geometry.points * geometry.unit, geometry.sections, reading.nesting)
-        pools = pool_spots(geometry, reading.nesting.pools(geometry.sections, size), width, jobs.threads)
-        return pairs, pools, *read_hubs(clustering, loadings, reading, pools)
+    def prepare() -> tuple[Pools, HubFitter, list[Hubs]]:
+        bins = reading.nesting.pools(reading.outline.sections, size)
+        if bins[-1] + 1 < n_spots:
+            pools = pool_spots(reading.outline, bins, width, jobs.threads)
+        else:
+            pools = Pools.of_single_spots(reading.geometry)
+        return pools, *read_hubs(clustering, weighed.loadings, reading, pools)
 
-    profiles, prepared = jobs.threads.together(lambda: profile(clustering, loadings, reading), prepare)
-    pairs, pools, fitter, hubs = prepared
-    geography = None
-    if pairs is not None and profiles.dealt is not None and profiles.regions is not None:
-        geography = survey_programs(profiles.dealt, profiles.members, pairs, reading)
-        np.multiply(profiles.regions, geography.amplitudes, out=profiles.regions)
-        profiles = profiles._replace(dealt=None)
+    def survey() -> Geography | None:
+        return survey_programs(weighed.members, reading) if clustering.cluster_by == "pattern" else None
+
+    geography, prepared = jobs.threads.together(survey, prepare)
+    pools, fitter, hubs = prepared
+    profiles = profile(weighed, reading)
     clusters = [(own, None if geography is None else geography.kernels[k]) for k, own in enumerate(hubs)]
-    at_once = budget.clusters_at_once(len(pools.holders))
+    at_once = budget.clusters_at_once(len(pools.holders), 0)
     summaries = jobs.each("Fitting covariances", HubFitter.describe, fitter, clusters, at_once)
-    return pools, profiles, geography, Described(summaries, profiles.means)
+    return pools, geography, profiles, summaries
 
 
 def neighbors_needed(n_spots: int, settings: Settings) -> int:

@@ -106,7 +106,7 @@ class HubFitter:
         Where no hub is seen, their residuals follow from the depth alone, and would seem perfectly
         correlated. So there is a floor to the noise.
         """
-        hubs.sums.toarray(out=values)
+        hubs.sums.astype(np.float64).toarray(out=values)
         values -= self.design @ hubs.effects
         values /= hubs.scales
         values /= self.sizes[:, None]
@@ -130,7 +130,7 @@ def read_hubs(
     chosen = [weightiest(labels == k, merits, N_HUBS) for k in range(len(clustering.sizes))]
     roots = np.sqrt(residuals.depths)
     values = residuals.take(spectrum.genes[genes[np.concatenate(chosen)]]).values
-    sums = pool(values.apply(_divide_rows, roots), pools.of_spots)
+    sums = pool(values.apply(_divide_rows, roots), pools.of_spots, single=residuals.is_poisson)
 
     in_strata = sparse.csr_array((roots, (pools.of_spots, residuals.strata)))
     design = sparse.hstack(

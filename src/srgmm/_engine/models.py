@@ -56,14 +56,14 @@ def cluster(
 def _by_texture(
     problem: Problem, reading: Reading, settings: Settings, rng: np.random.Generator, jobs: Jobs
 ) -> tuple[Clustering, Described | None]:
-    spectrum, geometry, residuals = reading.spectrum, reading.geometry, reading.residuals
+    spectrum, residuals = reading.spectrum, reading.residuals
     places, adaptive = reading.places(problem.chosen), settings.flavor == "adaptive"
     if adaptive and residuals.is_poisson:
         genes, in_order = np.sort(places), settings.for_genes(np.argsort(places))
-        spectra = SpectraFlavor(spectrum, genes, len(geometry.path), in_order, rng)
+        spectra = SpectraFlavor(spectrum, genes, reading.n_spots, in_order, rng)
         return run_flavor(spectra, settings, genes)[0], None
 
-    values, client = problem.values, jobs.client
+    values, client, geometry = problem.values, jobs.client, reading.geometry
     budget.check_dense(values, geometry.neighbors.shape[1], settings, local=client is None)
     if residuals.covariates.shape[1] or residuals.strata.max() > geometry.sections.max():
         values = spectrum.dense(residuals, places, standardized=False)

@@ -10,7 +10,6 @@ from scipy.stats import false_discovery_control
 from .mixture.interface import gene_weights
 from .mixture.members import Members
 from .scales.autocorrelation import spatial_log_pvalues
-from .space.folds import Dealt, deal
 from .study.coverage import with_absent_programs
 from .study.spot_maps import SpotMaps, fill_gaps, map_clusters, standardized
 
@@ -25,16 +24,33 @@ _N_TESTED = 10
 _FINEST_GAIN = 0.01  # of what the scores have; not 0, since a few spots have no other band
 
 
+class Weighed(NamedTuple):
+    """All that the clusters' maps take from the coefficients."""
+
+    clustering: Clustering
+    loadings: Floats  # see `match_all`
+    members: Members
+    gains: Floats  # (K, bands) see `Maps`
+
+    @classmethod
+    def of(cls, clustering: Clustering, loadings: Floats, reading: Reading) -> Weighed:
+        """Weigh each gene by its loading."""
+        genes, labels, background = clustering.genes, clustering.labels, clustering.background
+        weights = gene_weights(loadings[genes, labels], by_pattern=clustering.cluster_by == "pattern")
+        gains = reading.maps(genes, clustering.in_maps, weights, len(background)).gains
+        return cls(
+            clustering, loadings, Members(reading.spectrum.genes[genes], labels, weights, background), gains
+        )
+
+
 class Profiles(NamedTuple):
     """The background has no map, so its scores are zero."""
 
-    members: Members
     means: Floats  # (spots, K) of the genes' standardised residuals
     spatial_pvalues: Floats  # (K,) adjusted
     panels: Panels  # with the programs that are absent told from those that were not measured
     maps: SpotMaps
     regions: np.ndarray | None  # by pattern, the scores as far as adjacent spots share them, with variance 1
-    dealt: Dealt | None  # by pattern
 
 
 def match_all(clustering: Clustering, reading: Reading) -> Floats:
@@ -43,35 +59,27 @@ def match_all(clustering: Clustering, reading: Reading) -> Floats:
     return maps.match().correlations
 
 
-def profile(clustering: Clustering, loadings: Floats, reading: Reading) -> Profiles:
+def profile(weighed: Weighed, reading: Reading) -> Profiles:
     """Pass over the matrix once more, for the maps on the spots."""
-    genes, labels, n_clusters = clustering.genes, clustering.labels, len(clustering.background)
-    by_pattern, residuals = clustering.cluster_by == "pattern", reading.residuals
-    weights = gene_weights(loadings[genes, labels], by_pattern=by_pattern)
-    members = Members(reading.spectrum.genes[genes], labels, weights, clustering.background)
-    in_test = (clustering.background[labels] | (not by_pattern)).astype(np.float64)
-    for k in range(n_clusters):
+    clustering, _, members, gains = weighed
+    labels, background, by_pattern = members.labels, members.background, clustering.cluster_by == "pattern"
+    in_test = (background[labels] | (not by_pattern)).astype(np.float64)
+    for k in range(len(background)):
         in_test[members.leading(k, _N_TESTED)] = 1
+    means, weighted, tested = reading.sums(members, [1 / clustering.sizes[labels], members.weights, in_test])
+    [log_pvalues] = spatial_log_pvalues(tested, reading, np.zeros(reading.n_spots, np.int64))
+    del tested  # here and below, since each can be a gigabyte
 
-    ways = reading.weigh(genes, [1 / clustering.sizes[labels], weights, in_test])
-    in_folds = deal(members, residuals)[:, : 2 * by_pattern]
-    sums = residuals.sum_clusters(members.label_columns(len(ways)), np.hstack([ways, in_folds]), n_clusters)
-    means, weighted, tested = (own[:, :-1] for own in sums[:3])
-    panels = with_absent_programs(residuals.panels, members)
-    fill_gaps(weighted, means, reading, members, panels)
-
-    def maps() -> tuple[SpotMaps, np.ndarray | None]:
-        gains = reading.maps(genes, clustering.in_maps, weights, n_clusters).gains
-        cautious = gains**2 * np.where(np.arange(gains.shape[1]), 1, _FINEST_GAIN)
-        found = map_clusters(weighted, gains, reading, members, panels)
-        return found, standardized(
-            reading.denoise(weighted, cautious, members.background)
-        ) if by_pattern else None
-
-    geometry, threads = reading.geometry, residuals.values.threads
-    found, log_pvalues = threads.together(
-        maps, lambda: spatial_log_pvalues(tested, geometry, reading.nesting, 0 * geometry.sections, threads)
+    panels, denoiser, regions = (
+        with_absent_programs(reading.residuals.panels, members),
+        reading.denoiser(),
+        None,
     )
-    dealt = Dealt.of(sums[3:], in_folds, members, residuals) if by_pattern else None
-    pvalues = false_discovery_control(np.exp(log_pvalues[0]))
-    return Profiles(members, means.copy(order="K"), pvalues, panels, *found, dealt)
+    fill_gaps(weighted, means, reading, members, panels)
+    denoised = denoiser.clusters(weighted, gains, background)
+    if by_pattern:
+        cautious = gains**2 * np.where(np.arange(gains.shape[1]), 1, _FINEST_GAIN)
+        regions = standardized(denoiser.clusters(weighted, cautious, background))
+    del weighted, denoiser
+    maps = map_clusters(denoised, reading, members, panels)
+    return Profiles(means, false_discovery_control(np.exp(log_pvalues)), panels, maps, regions)

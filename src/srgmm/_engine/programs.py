@@ -13,15 +13,15 @@ import numpy as np
 
 from .mixture.interface import N_HUBS
 from .space.correlogram import correlogram
-from .space.folds import deal
+from .space.folds import deal, read_folds
+from .space.pairs import Pairs
 from .space.ranges import NO_SIGNAL, fit_ranges
 
 if TYPE_CHECKING:
     from .compute.arrays import Floats
     from .mixture.members import Members
     from .scales.reading import Reading
-    from .space.folds import Dealt, Folds
-    from .space.pairs import Pairs
+    from .space.folds import Folds
 
 _SHARED = 0.01, 0.98  # the least and the most of a program that is in its map, so that ρ and Σ are defined
 _OF_BACKGROUND = {"range_note": NO_SIGNAL, "noise_fraction": 1.0}
@@ -36,9 +36,13 @@ class Geography(NamedTuple):
     curves: dict[str, np.ndarray]  # the correlograms, as a long table
 
 
-def survey_programs(dealt: Dealt, members: Members, pairs: Pairs, reading: Reading) -> Geography:
+def survey_programs(members: Members, reading: Reading) -> Geography:
     """Measure each program's correlogram, and fit its kernel."""
-    found = correlogram(dealt.relative(), pairs, reading.residuals.values.threads)
+    dealt, pairs = reading.threads.together(
+        lambda: read_folds(reading.residuals, members),
+        lambda: Pairs(reading.outline.points, reading.outline.sections, reading.nesting),
+    )
+    found = correlogram(dealt.relative(), pairs, reading.threads)
     ranges, programs, n_clusters = fit_ranges(found), members.programs, len(members.background)
     noise = 1 - ranges.share * _explained(dealt.plain, members, reading)
     columns = {}

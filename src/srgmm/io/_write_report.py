@@ -14,6 +14,7 @@ from srgmm._adata.stored.clusters import is_background
 from srgmm._adata.stored.collections import read_collections, top_sets
 from srgmm._adata.stored.display import Unit, ranked_genes, shown_names
 from srgmm._adata.stored.inputs import fitted_layout
+from srgmm._adata.stored.local import LocalMaps, read_local_maps
 from srgmm._adata.stored.names import shown_clusters
 from srgmm._adata.stored.shared import shared_genes
 from srgmm._adata.stored.slots import Slots
@@ -30,7 +31,6 @@ from ._search import search_index
 if TYPE_CHECKING:
     from os import PathLike
 
-    import pandas as pd
     from anndata import AnnData
 
     from srgmm._adata.container import Data
@@ -99,7 +99,7 @@ def write_report(
         note=table.uns["simulation"].get("note") if hasattr(table.uns.get("simulation"), "get") else None,
         n_spots=summary["n_spots"],
         n_sections=len(layout.section_names),
-        programs=_programs(table, slots, gene_symbols, mapper, maps, _local_maps(adata, slots, table_key)),
+        programs=_programs(table, slots, gene_symbols, mapper, maps, _local_maps(adata, table, slots)),
         shared=_shared(adata, table, slots, gene_symbols),
         gradients={"score": gradient(_SCORE_COLORS), "local": gradient(_LOCAL_COLORS)},
         index=search_index(table, slots, gene_symbols),
@@ -114,11 +114,11 @@ def write_report(
     write_text(target, page)
 
 
-def _local_maps(data: Data, slots: Slots, table_key: str | None) -> pd.DataFrame | None:
-    if slots.summary(get_table(data, table_key))["params"].get("projected"):
+def _local_maps(data: Data, adata: AnnData, slots: Slots) -> LocalMaps | None:
+    if slots.summary(adata)["params"].get("projected"):
         return None
     try:
-        return get.local_correlation(data, key=slots.key, table_key=table_key)
+        return read_local_maps(data, adata, slots, slots.clusters(adata))
     except (KeyError, ValueError) as error:  # the spots have been subset, or a slot is gone
         warn(f"The report has no maps of local correlation. {error.args[0]}")
         return None
@@ -145,7 +145,7 @@ def _programs(
     gene_symbols: str | None,
     mapper: Mapper,
     maps: dict[str, Shades],
-    local: pd.DataFrame | None,
+    local: LocalMaps | None,
 ) -> list[dict[str, Any]]:
     names, ranked = shown_names(adata, gene_symbols), ranked_genes(adata, slots)
     captions, members = describe_programs(adata, slots, gene_symbols), get.genes(adata, key=slots.key)
@@ -154,9 +154,8 @@ def _programs(
     for label in shown_clusters(adata, slots):
         facts = all_facts[label]
         genes = members[members["cluster"] == label].assign(name=names[ranked[label]]).to_dict("records")
-        values = (
-            local[label].to_numpy() if local is not None and has_structure(local[label].to_numpy()) else None
-        )
+        own = None if local is None else local.values[:, slots.clusters(adata).index(label)]
+        values = own[local.rows] if local and own is not None and has_structure(own) else None
         limits = (0.0, 1.0) if values is None else bulk_limits(values)
         programs.append(
             {

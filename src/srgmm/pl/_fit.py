@@ -63,7 +63,7 @@ class Shades(NamedTuple):
         if not high > low and (finite > low).any():
             high = np.median(finite[finite > low])
         caption = f"{two_digits(low)} to {two_digits(high)}{' per 10,000' * is_counts}" if is_level else ""
-        return cls(np.clip((values - low) / (high - low or 1), 0, 1).astype(np.float64), caption)
+        return cls(np.clip((values - low) / (high - low or 1), 0, 1).astype(np.float32), caption)
 
 
 def is_of_counts(adata: AnnData, slots: Slots) -> bool:

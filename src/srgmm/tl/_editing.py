@@ -105,10 +105,12 @@ class Reopened:
     def describe(self, draft: Draft, jobs: Jobs) -> tuple[Result, Ints]:
         """Work out the maps and covariances of edited clusters. Also returns the cluster that each was."""
         from srgmm._engine.fit import describe
+        from srgmm._engine.profiles import Weighed
 
         clustering, loadings, origins = draft.finish(self.reading, self.tested, self.settings.min_size or 1)
         tested = len(self.tested), self.tested_all
-        return describe(clustering, loadings, self.reading, self.settings, jobs, tested=tested), origins
+        weighed = Weighed.of(clustering, loadings, self.reading)
+        return describe(weighed, self.reading, self.settings, jobs, tested=tested), origins
 
     def write(self, adata: AnnData, slots: Slots, result: Result, origins: Ints, edit: str) -> None:
         """Replace the fit. The clusters that were not touched keep their names."""

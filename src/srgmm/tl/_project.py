@@ -212,7 +212,7 @@ def project(
             for k, x in zip(names, means.T, strict=True)
         ),
         (table.obs, slots.seen, np.append(was_fitted, False)[layout.sections]),
-        *map_entries(table, slots, maps, expression, unscored),
+        *map_entries(table, slots, maps._asdict(), expression, unscored),
         (table.varm, slots.loadings, spread(loadings, expression.readable, table.n_vars, 0)),
         (table.uns, slots.key, own_summary),
     ]

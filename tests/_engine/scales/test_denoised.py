@@ -1,18 +1,16 @@
 import numpy as np
-from samples import counts, scales_of
+from samples import counts, reading_of
 from scipy import ndimage
 from synthetic import planted
 
 import srgmm as sg
-from srgmm._engine.compute.threads import Threads
-from srgmm._engine.scales.denoised import Denoiser
 
 
 def test_without_noise_nothing_is_smoothed():
-    residuals, geometry, nesting, spectrum = scales_of(counts(20), np.repeat([0, 1], [300, 100]))
-    values, gains = np.random.default_rng(0).normal(size=400), np.ones(spectrum.variances.shape[1])
-    denoised = Denoiser(residuals.depths, geometry, nesting, Threads())(values, gains)
-    np.testing.assert_allclose(denoised, values / np.sqrt(residuals.depths), atol=1e-12)
+    reading = reading_of(counts(20), np.repeat([0, 1], [300, 100]))
+    values, gains = np.random.default_rng(0).normal(size=400), np.ones(reading.spectrum.variances.shape[1])
+    denoised = reading.denoiser()(values, gains)
+    np.testing.assert_allclose(denoised, values / np.sqrt(reading.residuals.depths), atol=1e-12)
 
 
 def test_scores_are_about_as_good_as_the_best_blur():

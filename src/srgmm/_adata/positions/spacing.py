@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from srgmm._engine.tissue.apart import set_apart
 from srgmm._logging import examples
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ def nearest_spots(positions: Floats, sections: Ints | None = None, k: int = 1) -
     from scipy.spatial import KDTree
 
     if sections is not None:
-        positions = np.column_stack([positions, 10 * np.ptp(positions) * sections])
+        positions = set_apart(positions, sections)
     spots = np.random.default_rng(0).permutation(len(positions))[:_N_PROBES]
     distances, found = KDTree(positions, balanced_tree=False).query(positions[spots], k=k + 1)
     # Of two spots at one position, either may come first.

@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 
     from srgmm._engine.compute.arrays import Bools, Ints
     from srgmm._engine.fit import Result
-    from srgmm._engine.study.spot_maps import SpotMaps
 
     from ..expression.values import Expression
     from ..positions.layout import Layout
@@ -32,7 +31,7 @@ def write_result(
     adata: AnnData, slots: Slots, result: Result, layout: Layout, read: Expression, params: dict[str, Any]
 ) -> None:
     """Replace the fit under `slots`."""
-    spots, genes = read.spots, read.readable
+    spots, genes, on_spots = read.spots, read.readable, result.on_spots
     extras = {"section_digests": section_digests(layout, read)}
     names, clustering = [str(k) for k in range(len(result.factors))], result.clustering
     labelled, (geometry, of_spots, holders) = genes[result.genes], result.pools
@@ -44,32 +43,30 @@ def write_result(
         (adata.var, slots.margin, spread(clustering.margins, labelled, adata.n_vars)),
         (adata.varm, slots.probabilities, spread(clustering.probabilities, labelled, adata.n_vars)),
         (adata.varm, slots.loadings, spread(result.loadings, genes, adata.n_vars, 0)),
-        *map_entries(adata, slots, result.maps, read),
+        *map_entries(adata, slots, on_spots, read),
         (adata.obsm, slots.order, spread(order, spots, adata.n_obs, -1)),
         (adata.uns, slots.key, provenance(params) | _summary(result, names) | extras),
     ]
     if result.tested_all:
         entries.append((adata.var, slots.abundance, read.abundance))
-    if result.regions is not None:
-        entries.append((adata.obsm, slots.regions, spread(result.regions, spots, adata.n_obs, 0)))
-    for name_of, maps in ((slots.correlation, result.correlations), (slots.mean, result.means.T)):
-        entries += [
-            (adata.obs, name_of(name), spread(x, spots, adata.n_obs))
-            for name, x in zip(names, maps, strict=True)
-        ]
+    if "regions" in on_spots:
+        entries.append((adata.obsm, slots.regions, spread(on_spots.pop("regions"), spots, adata.n_obs, 0)))
+    for name_of, columns in (
+        (slots.correlation, on_spots.pop("correlations")),
+        (slots.mean, [*on_spots.pop("means").T]),
+    ):
+        entries += [(adata.obs, name_of(name), spread(columns.pop(0), spots, adata.n_obs)) for name in names]
     for name, factor in zip(names, result.factors, strict=True):
         entries.append((adata.obsp, slots.factor(name), _spread_square(factor, spots[holders], adata.n_obs)))
     replace_slots(adata, slots, entries)
 
 
 def map_entries(
-    adata: AnnData, slots: Slots, maps: SpotMaps, read: Expression, unscored: Bools | None = None
+    adata: AnnData, slots: Slots, maps: dict[str, np.ndarray], read: Expression, unscored: Bools | None = None
 ) -> list[tuple[Any, str, Any]]:
-    """Return the entries of the scores and the levels, and of the genes that some sections lack."""
-    scores, levels = (
-        spread(maps.scores, read.spots, adata.n_obs, 0),
-        spread(maps.levels, read.spots, adata.n_obs),
-    )
+    """Take the scores and levels out of `maps`, as entries. Add the genes that some sections lack."""
+    scores = spread(maps.pop("scores"), read.spots, adata.n_obs, 0)
+    levels = spread(maps.pop("levels"), read.spots, adata.n_obs)
     if unscored is not None:
         scores[:, unscored] = levels[:, unscored] = np.nan
     entries: list[tuple[Any, str, Any]] = [
@@ -82,11 +79,15 @@ def map_entries(
 
 
 def replace_slots(adata: AnnData, slots: Slots, entries: list[tuple[Any, str, Any]]) -> None:
-    """Clear a fit, and make each entry ``(store, name, value)``. Nothing here can fail."""
+    """Clear a fit, and make each entry ``(store, name, value)``. Nothing here can fail.
+
+    pandas copies each column, so the `entries` are used up as they are made.
+    """
     slots.clear(adata)
     # pandas warns of a table to which 100 columns were added, but `obs` has to stay the same object.
     with warnings.catch_warnings(action="ignore", category=pd.errors.PerformanceWarning):
-        for store, name, value in entries:
+        while entries:
+            store, name, value = entries.pop(0)
             store[name] = value
 
 

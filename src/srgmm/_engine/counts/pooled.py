@@ -6,6 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import sparse
 
 from ..compute.columns import Columns, transpose
 from .residuals import sum_by
@@ -13,8 +14,9 @@ from .residuals import sum_by
 if TYPE_CHECKING:
     from scipy.sparse import csc_array, csr_array
 
-    from ..compute.arrays import Ints
+    from ..compute.arrays import Floats, Ints
     from ..compute.chunks import Chunks
+    from .residuals import Residuals
 
 _BATCH_ENTRIES = 2**25  # the most that wait to be added, where chunks can share groups
 
@@ -38,6 +40,26 @@ def pool(values: Chunks, groups: Ints, *, single: bool = False) -> csc_array:
             block = transpose(stack, values.n_columns, names, values.threads).to_scipy(n_groups)
             total, n_entries = block if total is None else total + block, 0
     return total
+
+
+class PooledResiduals:
+    """The residuals of some genes, times the root of the depth, added up in groups of spots."""
+
+    def __init__(self, residuals: Residuals, groups: Ints) -> None:
+        values, depths, covariates = residuals.values, residuals.depths, residuals.covariates
+        in_strata = sparse.csr_array((depths, (groups, residuals.strata)))
+        self._sums = pool(values, groups)
+        self._design = sparse.hstack([in_strata, sum_by(groups, depths[:, None] * covariates)], format="csr")
+        means = pool(values, residuals.strata).toarray() / np.bincount(residuals.strata, depths)[:, None]
+        slopes = np.zeros((0, values.n_columns))
+        if covariates.shape[1]:
+            products = sum(values.apply(lambda rows, terms: terms.T @ rows, covariates).stream())
+            slopes = np.linalg.pinv(covariates.T * depths @ covariates) @ products
+        self._effects = np.vstack([means, slopes])
+
+    def dense(self, genes: Ints) -> Floats:
+        """Return ``(groups, genes)``."""
+        return self._sums[:, genes].toarray() - self._design @ self._effects[:, genes]
 
 
 def _pool_chunk(values: csr_array, groups: Ints, *, dtype: Any) -> tuple[Ints, Columns]:

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
+from ..compute.memory import map_type, maps_at_once
 from .deviance import residuals_of_entries, residuals_of_zeros
 
 if TYPE_CHECKING:
@@ -72,14 +73,17 @@ class Residuals:
         A gene in no cluster has the label K.
         """
         add_up = partial(_sum_clusters, labels=labels, weights=weights, n_clusters=n_clusters)
-        sums = self._center(self.values.apply(add_up), weights.shape[1] * (n_clusters + 1))
-        return np.hsplit(sums, weights.shape[1])
-
-    def _center(self, parts: Chunks, n_sums: int) -> Floats:
-        """Turn sums of ``v``, which come as ``(sums, spots)``, into sums of residuals."""
-        sums = np.empty((n_sums, parts.n_rows))
+        parts, n_spots = self.values.apply(add_up), len(self.depths)
+        # Each is an array of its own, so that it can be freed before the others.
+        sums = [np.empty((n_clusters + 1, n_spots), map_type(n_spots)) for _ in weights.T]
         for part, (start, stop) in zip(parts.stream(), pairwise(parts.bounds), strict=True):
-            sums[:, start:stop] = part
+            for own, way in zip(sums, part, strict=True):
+                own[:, start:stop] = way
+        self._center([row for own in sums for row in own])
+        return [own.T for own in sums]
+
+    def _center(self, sums: list[Floats]) -> None:
+        """Turn sums of ``v`` into sums of residuals."""
         totals, roots = np.bincount(self.strata, self.depths), np.sqrt(self.depths)
         effects = self.depths[:, None] * self.covariates
         inverse = np.linalg.pinv(self.covariates.T @ effects)
@@ -90,8 +94,7 @@ class Residuals:
                 row -= effects @ (inverse @ (row @ self.covariates))
             row /= roots
 
-        parts.threads.map(center, sums)
-        return sums.T
+        self.values.threads.map(center, sums, maps_at_once(len(roots)))
 
 
 def take_genes(rows: sparse.csr_array, *, genes: Ints) -> sparse.csr_array:
@@ -170,4 +173,4 @@ def _sum_clusters(values: sparse.csr_array, *, labels: Ints, weights: Floats, n_
 
     sums = np.zeros((values.shape[0], n_clusters + 1, weights.shape[1]))
     loops.add_clusters(loops.Columns.of(values), labels, weights, sums)
-    return sums.T.reshape(weights.shape[1] * (n_clusters + 1), len(sums))
+    return np.ascontiguousarray(sums.T)

@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 
 from ..compute.jit import compiled
 from ..compute.simd import LANES, aligned_zeros
-from ..tissue.geometry import set_apart
+from ..tissue.apart import set_apart
 from .solves import Triangular, solve
 
 if TYPE_CHECKING:

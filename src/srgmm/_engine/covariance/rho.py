@@ -8,6 +8,7 @@ import numpy as np
 
 from ..compute.jit import compiled
 from ..compute.median import Room, medians
+from ..compute.memory import map_type
 from ..compute.simd import LANES, SINGLE_LANES, aligned_zeros, load, maximum, store
 from ..tissue.spots import evenly_spaced
 from .correlation import Correlations, Section
@@ -39,7 +40,7 @@ class Medians:
 
     def of(self, covariance: Covariance, threads: Threads) -> Floats:
         """Return one cluster's ρ."""
-        rho = np.full(self._n_spots, np.nan)
+        rho = np.full(self._n_spots, np.nan, map_type(self._n_spots))
         try:
             table = self._spare_tables.pop()
         except IndexError:

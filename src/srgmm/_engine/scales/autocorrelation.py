@@ -9,42 +9,41 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from ..compute.jit import compiled, step
+from ..compute.memory import maps_at_once
+from .nesting import run_length
+from .reading import N_NEIGHBORS
 
 if TYPE_CHECKING:
     from ..compute.arrays import Floats, Ints
-    from ..compute.threads import Threads
-    from ..tissue.geometry import Geometry
-    from .nesting import Nesting
-
-N_NEIGHBORS = 4  # earlier ones, which are most of a spot's adjacent pairs
+    from .reading import Reading
 
 
-def spatial_log_pvalues(
-    maps: Floats, geometry: Geometry, nesting: Nesting, groups: Ints, threads: Threads
-) -> Floats:
+def spatial_log_pvalues(maps: Floats, reading: Reading, groups: Ints) -> Floats:
     """Ask for each map ``(spots, K)`` whether adjacent places are high together. Returns ``(groups, K)``.
 
     The places are pairs of neighbouring spots, and the two halves of each cut. If spots are exchangeable,
     the products over pairs have mean zero and are uncorrelated. The neighbours are one test, each band with
     all those coarser is another, and the best is corrected by Bonferroni. Each section lies in one group.
     """
-    neighbors, n_groups = np.ascontiguousarray(geometry.neighbors[:, :N_NEIGHBORS]), int(groups.max()) + 1
-    gaps = sum(np.square(axis[:, None] - axis[neighbors]) for axis in geometry.points.T)
-    closeness = np.exp(-gaps / 8)
-    sizes = np.bincount(geometry.sections)
-    n_bands = int(nesting.bands.max()) + 1
+    nesting, sections, n_groups = reading.nesting, reading.outline.sections, int(groups.max()) + 1
+    sizes, n_bands = np.bincount(sections), int(nesting.bands.max()) + 1
+    neighbors, closeness = np.empty((0, 0), np.int64), np.empty((0, 0))
+    if run_length(int(sizes.min())) == 1:  # otherwise the finest cuts are pairs enough
+        neighbors = np.ascontiguousarray(reading.geometry.neighbors[:, :N_NEIGHBORS])
+        gaps = sum(np.square(axis[:, None] - axis[neighbors]) for axis in reading.geometry.points.T)
+        closeness = np.exp(-gaps / 8)
     halves = np.column_stack([nesting.starts, nesting.middles, nesting.stops])
     cells = groups[nesting.order[nesting.middles]] * n_bands + nesting.bands
 
     def test(values: Floats) -> Floats:
-        values = values - (np.bincount(geometry.sections, values) / sizes)[geometry.sections]
+        values = values - (np.bincount(sections, values) / sizes)[sections]
         near, apart = np.zeros((n_groups, 5)), np.zeros((n_groups * n_bands, 5))
         _add_neighbors(values, neighbors, closeness, groups, near)
         _add_halves(values, nesting.order, halves, cells, np.zeros(len(values) + 1), apart)
         z = np.hstack([_z(near[:, None]), _z(apart.reshape(n_groups, n_bands, 5))])
         return np.minimum(np.log(z.shape[1]) + log_ndtr(-z.max(axis=1)), 0)
 
-    return np.column_stack(threads.map(test, maps.T))
+    return np.column_stack(reading.threads.map(test, maps.T, maps_at_once(len(maps))))
 
 
 @step
@@ -56,7 +55,7 @@ def _add_pair(first: float, second: float, out: Floats) -> None:
 
 @compiled
 def _add_neighbors(values: Floats, neighbors: Ints, closeness: Floats, groups: Ints, out: Floats) -> None:
-    for i in range(len(values)):
+    for i in range(len(neighbors)):
         sums = out[groups[i]]
         for slot in range(neighbors.shape[1]):
             if neighbors[i, slot] >= 0:

@@ -108,6 +108,10 @@ class Coefficients(CutMatrix):
         trend = self.trend and self.trend._replace(slopes=self.trend.slopes * is_kept)
         return replace(self, columns=columns, trend=trend, outside=kept.outside)
 
+    def emptied(self) -> Coefficients:
+        """Drop all entries."""
+        return replace(self, columns=Columns.empty(np.zeros(self.n_genes, np.int64), np.float32))
+
     def split(self, groups: Ints, n_groups: int) -> list[Coefficients]:
         """Divide the cuts into groups."""
         parts = partition(self.columns, groups, n_groups, self.threads)

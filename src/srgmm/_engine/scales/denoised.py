@@ -13,10 +13,13 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from ..compute.memory import maps_at_once
+from ..tissue.apart import set_apart
+
 if TYPE_CHECKING:
-    from ..compute.arrays import Floats, Ints
+    from ..compute.arrays import Bools, Floats, Ints
     from ..compute.threads import Threads
-    from ..tissue.geometry import Geometry
+    from ..tissue.geometry import Outline
     from .nesting import Nesting
 
 _N_NEAREST = 6  # the bins that surround a point
@@ -35,17 +38,17 @@ class _Level(NamedTuple):
 class Denoiser:
     """The bins of each band, and the interpolations between them."""
 
-    def __init__(self, depths: Floats, geometry: Geometry, nesting: Nesting, threads: Threads) -> None:
+    def __init__(self, depths: Floats, outline: Outline, nesting: Nesting, threads: Threads) -> None:
         order, n_bands = nesting.order, int(nesting.bands.max()) + 1
-        points, sections, depths = geometry.points[order], geometry.sections[order], depths[order]
-        points[:, 0] += 10 * np.ptp(points) * sections  # so that a bin's nearest are of its section
+        sections, depths = outline.sections[order], depths[order]
+        points = set_apart(outline.points[order] / (np.ptp(outline.points) or 1), sections)
 
         def level(band: int) -> _Level:
             starts = np.flatnonzero(np.diff(nesting.bins(nesting.bands >= band), prepend=-1))
             centers = np.add.reduceat(points, starts) / np.diff(starts, append=len(order))[:, None]
             return _Level(starts, centers, sections[starts], np.add.reduceat(depths, starts))
 
-        levels = threads.map(level, range(n_bands))
+        levels, self._threads = threads.map(level, range(n_bands), maps_at_once(len(order))), threads
         self._order, self._roots, self._depths = order, np.sqrt(depths), [level.depths for level in levels]
         self._spreads = threads.map(lambda pair: _interpolation(pair[1], pair[0], threads), pairwise(levels))
         self._children = [np.searchsorted(fine.starts, coarse.starts) for fine, coarse in pairwise(levels)]
@@ -71,6 +74,16 @@ class Denoiser:
         denoised[self._order] = estimate
         return denoised
 
+    def clusters(self, sums: Floats, gains: Floats, background: Bools) -> np.ndarray:
+        """Denoise the `sums` ``(spots, K)`` of all clusters but the background, in float32."""
+        maps = np.zeros(sums.shape, np.float32, order="F")
+
+        def fill(k: int) -> None:
+            maps[:, k] = self(sums[:, k], gains[k])
+
+        self._threads.map(fill, np.flatnonzero(~background).tolist(), maps_at_once(len(sums)))
+        return maps
+
 
 def _interpolation(source: _Level, target: _Level, threads: Threads) -> sparse.csr_array:
     """Weigh the nearest bins. Weights fall to zero at the next one, so it is no matter how ties fall."""
@@ -81,7 +94,7 @@ def _interpolation(source: _Level, target: _Level, threads: Threads) -> sparse.c
     def fill(start: int) -> None:
         run = slice(start, start + _BINS_AT_ONCE)
         distances, nearest[run] = tree.query(target.centers[run], list(range(1, n_nearest + 1)))
-        raw = (1 - distances / (distances[:, -1:] + 1e-9)) ** 2
+        raw = (1 - distances / (distances[:, -1:] + 1e-12)) ** 2
         raw *= source.sections[nearest[run]] == target.sections[run, None]
         weights[run] = raw / (raw.sum(axis=1, keepdims=True) + 1e-6)
 

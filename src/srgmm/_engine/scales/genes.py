@@ -23,7 +23,7 @@ def gene_maps(reading: Reading, *, denoised: bool) -> Floats:
     if not denoised:
         return values / np.sqrt(depths)
     gains = 1 - 1 / np.maximum.accumulate(np.maximum(spectrum.variances[places], 1.001), axis=1)
-    return np.column_stack(list(map(reading.denoiser, values.T, gains)))
+    return np.column_stack(list(map(reading.denoiser(), values.T, gains)))
 
 
 def gene_correlations(reading: Reading) -> Floats:

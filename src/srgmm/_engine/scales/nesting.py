@@ -110,10 +110,11 @@ def nest(outline: Outline) -> Nesting:
             band = max((math.log2(n / n_runs) - 0.5) // 2, 0)
             read = (n_runs < n_pooled_runs) | (run * n_pooled_runs // n_runs % pooled == 0)
             fields = bounds[:-1:2], bounds[1::2], bounds[2::2], band, read, 2 * run >= n_runs, n_runs
-            levels.append(np.array(np.broadcast_arrays(*fields), np.int64))
+            level = np.array(np.broadcast_arrays(*fields), np.int32)
+            levels.append(level[:, (level[0] < level[1]) & (level[1] < level[2])])
         offset += n
     cuts = np.hstack(levels)
-    cuts = cuts[:, (cuts[0] < cuts[1]) & (cuts[1] < cuts[2])]
-    starts, middles, stops, bands, read, sides, n_parts = cuts.take(np.lexsort((-cuts[0], cuts[2])), axis=1)
+    order = np.lexsort((-cuts[0], cuts[2]))
+    starts, middles, stops, bands, read, sides, n_parts = (row[order] for row in cuts)
     bands = np.minimum(bands, np.sort(bands)[-min(_FEWEST_CUTS, len(bands))])
     return Nesting(outline.nested, starts, middles, stops, bands, read > 0, sides > 0, n_parts)

@@ -11,20 +11,22 @@ import numpy as np
 from ..compute.cached import cached
 from ..tissue.geometry import Outline
 from ..tissue.standardize import fingerprint_spots
-from .autocorrelation import N_NEIGHBORS
 from .denoised import Denoiser
 from .maps import Maps
 from .nesting import nest
 from .spectrum import read_spectrum
 
 if TYPE_CHECKING:
-    from ..compute.arrays import Bools, Floats, Ints
+    from ..compute.arrays import Floats, Ints
     from ..compute.chunks import Chunks
+    from ..compute.threads import Threads
     from ..counts.residuals import Residuals
+    from ..mixture.members import Members
     from ..tissue.geometry import Geometry
     from .nesting import Nesting
     from .spectrum import Spectrum
 
+N_NEIGHBORS = 4  # earlier ones, which are most of a spot's adjacent pairs
 # In degrees. A k-d tree repeats itself at 90, and these make no spots of a lattice tie.
 _TURNS = (47, 23, 71)
 _STRETCH = 1.07  # of one axis, so that a turned square is not as wide as it is high
@@ -41,9 +43,31 @@ class Reading:
     """Genes are places in the spectrum, and a set of them comes with a label and a weight for each."""
 
     residuals: Residuals
-    geometry: Geometry
+    outline: Outline
     nesting: Nesting  # of the sections; the spectrum's is that of the strata
     spectrum: Spectrum
+    width: int  # of the `geometry`
+
+    @property
+    def n_spots(self) -> int:
+        """The number of spots."""
+        return len(self.residuals.depths)
+
+    @property
+    def threads(self) -> Threads:
+        """Those that the matrix is read on."""
+        return self.residuals.values.threads
+
+    @cached
+    def geometry(self) -> Geometry:
+        """The order of all spots, and their neighbours. Where spots are pooled, it is seldom needed."""
+        return self.outline.geometry(self.width)
+
+    def without_coefficients(self) -> Reading:
+        """Let go of what only `maps` and `views` need, which is most of the memory."""
+        return replace(
+            self, spectrum=replace(self.spectrum, coefficients=self.spectrum.coefficients.emptied())
+        )
 
     def places(self, columns: Ints) -> Ints:
         """Find columns of the residuals in the spectrum."""
@@ -51,19 +75,14 @@ class Reading:
 
     def views(self, tested: Ints) -> list[Spectrum]:
         """Read the `tested` genes also on the tissue turned. Where a tree cuts is chance."""
-        residuals, threads = self.residuals, self.residuals.values.threads
-        turns, places = (
-            _TURNS[: n_views(len(self.spectrum.coefficients.columns.values)) - 1],
-            np.argsort(self.geometry.nested),
-        )
+        residuals, threads = self.residuals, self.threads
+        turns = _TURNS[: n_views(len(self.spectrum.coefficients.columns.values)) - 1]
         if len(turns) > 1:
             residuals = replace(residuals, values=residuals.values.loaded())
 
         def read(degrees: float) -> Spectrum:
-            points, (cosine, sine) = (
-                self.geometry.points.copy(),
-                (f(np.radians(degrees)) for f in (np.cos, np.sin)),
-            )
+            points, places = self.outline.points.copy(), np.argsort(self.outline.nested)
+            cosine, sine = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
             points[:, :2] = points[:, :2] @ [[cosine, _STRETCH * sine], [-sine, _STRETCH * cosine]]
             nesting = nest(Outline(points, residuals.strata, places.__getitem__, threads))
             view = read_spectrum(residuals, nesting, self.spectrum.genes).testing(tested)
@@ -75,26 +94,17 @@ class Reading:
         """Estimate the clusters' maps. A label can be -1."""
         return Maps.of(self.spectrum.coefficients, genes, labels, weights, n_clusters)
 
-    def weigh(self, genes: Ints, weightings: list[Floats]) -> Floats:
-        """Return weights ``(columns, ways)`` that standardise some genes, and leave out the others."""
-        spectrum, weights = self.spectrum, np.zeros((len(self.spectrum.genes), len(weightings)))
-        weights[spectrum.genes[genes]] = np.transpose(weightings) / spectrum.deviations[genes, None]
-        return weights
+    def sums(self, members: Members, weightings: list[Floats]) -> list[Floats]:
+        """Add up each cluster's standardised genes on the spots ``(spots, K)``, once for each weighting."""
+        ways = np.zeros((len(self.spectrum.genes), len(weightings)))
+        deviations = self.spectrum.deviations[self.places(members.genes), None]
+        ways[members.genes] = np.transpose(weightings) / deviations
+        sums = self.residuals.sum_clusters(members.label_columns(len(ways)), ways, len(members.background))
+        return [own[:, :-1] for own in sums]
 
-    @cached
     def denoiser(self) -> Denoiser:
-        """What denoises any map of these spots."""
-        return Denoiser(self.residuals.depths, self.geometry, self.nesting, self.residuals.values.threads)
-
-    def denoise(self, sums: Floats, gains: Floats, background: Bools) -> np.ndarray:
-        """Denoise the `sums` ``(spots, K)`` of all clusters but the background, in float32."""
-        denoiser, maps = self.denoiser, np.zeros(sums.shape, np.float32, order="F")
-
-        def fill(k: int) -> None:
-            maps[:, k] = denoiser(sums[:, k], gains[k])
-
-        self.residuals.values.threads.map(fill, np.flatnonzero(~background).tolist())
-        return maps
+        """Prepare to denoise maps of these spots."""
+        return Denoiser(self.residuals.depths, self.outline, self.nesting, self.threads)
 
 
 def read_scales(
@@ -104,7 +114,7 @@ def read_scales(
     width: int = N_NEIGHBORS,
     values: Chunks | None = None,
 ) -> Reading:
-    """Order the spots with `width` neighbours each, and read the spectrum.
+    """Halve the tissue, and read the spectrum. `width` is as for `Outline.geometry`.
 
     Spots at one position are told apart by their `values`, or else by their residuals. No cut has spots of
     two strata, so whatever sets strata apart is not in the spectrum.
@@ -114,14 +124,13 @@ def read_scales(
         lambda: np.concatenate((values or residuals.values).apply(fingerprint_spots).compute())
     )
     outline = Outline(coordinates, sections, lambda rows: fingerprints()[rows], threads)
-
-    def read() -> tuple[Nesting, Spectrum]:
-        nesting = of_strata = nest(outline)
-        if not np.array_equal(residuals.strata, sections):
-            of_strata = nest(
-                Outline(coordinates, residuals.strata, np.argsort(outline.nested).__getitem__, threads)
-            )
-        return nesting, read_spectrum(residuals, of_strata)
-
-    scales, geometry = threads.together(read, lambda: outline.geometry(width))
-    return Reading(residuals, geometry, *scales)
+    if not outline.points.any():
+        raise ValueError(
+            "All spots of a section are at one position. Check the coordinates in `spatial_key`."
+        )
+    nesting = of_strata = nest(outline)
+    if not np.array_equal(residuals.strata, sections):
+        of_strata = nest(
+            Outline(coordinates, residuals.strata, np.argsort(outline.nested).__getitem__, threads)
+        )
+    return Reading(residuals, outline, nesting, read_spectrum(residuals, of_strata), width)

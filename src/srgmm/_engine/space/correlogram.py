@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..compute.jit import compiled
+from ..compute.memory import maps_at_once
 
 if TYPE_CHECKING:
     from ..compute.arrays import Bools, Floats, Ints
@@ -84,7 +85,8 @@ def correlogram(folds: Folds, pairs: Pairs, threads: Threads) -> Correlogram:
         fields = (*(folds.sums[:, k] * roots), folds.squares(k))
         return np.array([pairs.sums(field) for field in fields], np.float32)
 
-    nodes = np.array(threads.map(at_nodes, range(n_programs)), np.float32).reshape(-1, 3, len(depths))
+    found = threads.map(at_nodes, range(n_programs), maps_at_once(len(roots)))
+    nodes = np.array(found, np.float32).reshape(-1, 3, len(depths))
     ends = pairs.tiles[pairs.first], pairs.tiles[pairs.second]
     shape = pairs.n_tiles, pairs.n_tiles, pairs.n_rings
     cells, sums = np.ravel_multi_index((*ends, pairs.rings), shape), np.zeros((np.prod(shape), 3, n_programs))

@@ -6,19 +6,18 @@ that is made from each half of the hubs, ever more smoothed until the two agree.
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
+from ..counts.pooled import PooledResiduals
 from ..counts.residuals import sum_by
 from ..covariance.local import Neighborhoods
 from ..mixture.interface import N_HUBS
 from ..scales.denoised import Denoiser
 from ..scales.nesting import nest
 from ..tissue.geometry import Outline
-from .folds import of_single_genes
 
 if TYPE_CHECKING:
     from ..compute.arrays import Floats, Ints
@@ -45,10 +44,9 @@ class Departures:
         threads: Threads,
     ) -> None:
         outline, n = Outline(points, sections, lambda rows: rows.astype(np.float64), threads), len(points)
-        geometry = outline.geometry(1)
         nesting = nest(outline)
         near = Neighborhoods(points, n_neighbors, sections)
-        self._sections, self._denoiser = sections, Denoiser(np.ones(n), geometry, nesting, threads)
+        self._sections, self._denoiser = sections, Denoiser(np.ones(n), outline, nesting, threads)
         self._n_bins = np.cumsum(np.bincount(nesting.bands)[::-1])[::-1]
         weights = near.is_near / np.maximum(near.is_near.sum(axis=1, keepdims=True), 1)
         starts = np.arange(n + 1) * weights.shape[1]
@@ -104,20 +102,18 @@ def local_maps(
     *,
     adjust: bool,
 ) -> Floats:
-    """Return the maps ``(pools, clusters)``, from one pass over the matrix, given each spot's pool."""
+    """Return the maps ``(pools, clusters)``, given each spot's pool."""
     hubs = [
         members.most_seen(k, residuals.n_seen)
         if members.background[k]
         else members.genes[members.leading(k, N_HUBS)]
         for k in clusters
     ]
-    genes, roots = np.unique(np.concatenate(hubs)), np.sqrt(residuals.depths)
-    held = residuals.take(genes)
-    held, depths = replace(held, values=held.values.loaded()), np.bincount(pools, residuals.depths)
+    genes, roots = np.unique(np.concatenate(hubs)), np.sqrt(np.bincount(pools, residuals.depths))[:, None]
+    pooled = PooledResiduals(residuals.take(genes), pools)
 
     def correlation(own: Ints) -> Floats:
-        values = of_single_genes(held, np.searchsorted(genes, own)).sums[0] * roots
-        return departures.correlation(sum_by(pools, values.T) / np.sqrt(depths)[:, None], adjust=adjust)
+        return departures.correlation(pooled.dense(np.searchsorted(genes, own)) / roots, adjust=adjust)
 
     return np.column_stack(residuals.values.threads.map(correlation, hubs, 2))
 

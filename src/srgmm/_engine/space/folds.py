@@ -82,12 +82,14 @@ class Dealt(NamedTuple):
         mean = np.average(
             responses[:, programs], axis=2, weights=np.bincount(residuals.strata, residuals.depths)
         )
-        folds = np.array([[own[:, k] for k in programs] for own in sums], np.float32)
-        folds = folds.reshape(2, len(programs), len(residuals.depths))
+        folds = np.empty((2, len(programs), len(residuals.depths)), np.float32)
+        for fold, own in zip(folds, sums, strict=True):
+            for row, k in zip(fold, programs, strict=True):
+                row[:] = own[:, k]
         share = 2 * ((residuals.shares * is_free[labels]) @ (weights > 0)).min()
         return cls(
             Folds(folds, residuals.depths, mean, (in_clusters @ residuals.shares)[programs]),
-            np.array([own[:, is_free].sum(axis=1) for own in sums]),
+            np.array([own[:, is_free].sum(axis=1, dtype=np.float64) for own in sums]),
             responses[:, programs] / np.where(of_reference > 0, of_reference, np.inf),
             residuals.strata,
             min(share / _AMPLE_REFERENCE, 1) ** 2,

@@ -13,7 +13,8 @@ from scipy.spatial import KDTree
 
 from ..compute.jit import compiled
 from ..scales.nesting import nest
-from ..tissue.geometry import Outline, set_apart
+from ..tissue.apart import set_apart
+from ..tissue.geometry import Outline
 
 if TYPE_CHECKING:
     from ..compute.arrays import Floats, Ints

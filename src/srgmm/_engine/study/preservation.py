@@ -35,11 +35,7 @@ def preservation_z(reading: Reading, members: Members, groups: Ints, rng: np.ran
     labels[places] = np.where(members.background[members.labels], -1, members.labels)
     genes, owners = np.concatenate(hubs), np.repeat(np.arange(len(hubs)), [len(genes) for genes in hubs])
     of_hubs = Members(spectrum.genes[genes], owners, np.ones(len(genes)), np.zeros(len(hubs), dtype=bool))
-    ways = reading.weigh(genes, [of_hubs.weights])
-    sums = reading.residuals.sum_clusters(of_hubs.label_columns(len(ways)), ways, len(hubs))[0][:, :-1]
-    log_pvalues = spatial_log_pvalues(
-        sums, reading.geometry, reading.nesting, groups, spectrum.coefficients.threads
-    )
+    log_pvalues = spatial_log_pvalues(reading.sums(of_hubs, [of_hubs.weights])[0], reading, groups)
     spatial = -ndtri_exp(np.minimum(log_pvalues, np.log(0.5)))
 
     residuals, seeds = reading.residuals, rng.integers(2**63, size=len(spatial))

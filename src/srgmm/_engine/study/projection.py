@@ -28,12 +28,10 @@ class Projection(NamedTuple):
 def project(reading: Reading, members: Members) -> Projection:
     """Weigh the genes as the fit did, and standardise and denoise them as these data need."""
     genes, labels, n_clusters = reading.places(members.genes), members.labels, len(members.background)
-    ways = reading.weigh(genes, [1 / np.bincount(labels)[labels], members.weights])
-    means, sums = (
-        x[:, :-1] for x in reading.residuals.sum_clusters(members.label_columns(len(ways)), ways, n_clusters)
-    )
+    means, sums = reading.sums(members, [1 / np.bincount(labels)[labels], members.weights])
     panels = with_absent_programs(reading.residuals.panels, members)
     fill_gaps(sums, means, reading, members, panels)
     maps = reading.maps(genes, np.where(members.background[labels], -1, labels), members.weights, n_clusters)
     loadings = maps.match().correlations[np.argsort(reading.spectrum.genes)]
-    return Projection(means, map_clusters(sums, maps.gains, reading, members, panels), loadings, panels)
+    denoised = reading.denoiser().clusters(sums, maps.gains, members.background)
+    return Projection(means, map_clusters(denoised, reading, members, panels), loadings, panels)

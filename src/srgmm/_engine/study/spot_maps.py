@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ..compute.memory import maps_at_once
 from ..counts.residuals import sum_by
 from .coverage import coverage, is_enough
 from .levels import PER, section_levels
@@ -33,8 +34,8 @@ def fill_gaps(sums: Floats, means: Floats, reading: Reading, members: Members, p
         means /= np.where(is_known, coverage(alike, panels.measured), np.nan)[sections]
 
 
-def map_clusters(sums: Floats, gains: Floats, reading: Reading, members: Members, panels: Panels) -> SpotMaps:
-    """Denoise the weighted `sums` of standardised genes, whose gaps have been filled."""
+def map_clusters(denoised: np.ndarray, reading: Reading, members: Members, panels: Panels) -> SpotMaps:
+    """Take the `denoised` sums of standardised genes, by their weights. They are overwritten."""
     spectrum, places = reading.spectrum, reading.places(members.genes)
     weights = members._replace(weights=members.weights / spectrum.deviations[places]).matrix(
         len(spectrum.genes)
@@ -44,8 +45,7 @@ def map_clusters(sums: Floats, gains: Floats, reading: Reading, members: Members
         units = (weights @ _section_means(reading, panels).T).T / found
     else:
         units = np.broadcast_to(weights.sum(axis=1), found.shape)
-    denoised, of_sections = reading.denoise(sums, gains, members.background), section_levels(panels, members)
-    levels = _spot_levels(denoised, units, of_sections, reading, panels)
+    levels = _spot_levels(denoised, units, section_levels(panels, members), reading, panels)
     return SpotMaps(standardized(denoised), levels)
 
 
@@ -88,7 +88,7 @@ def _spot_levels(
         else:
             levels[:, k] = change + of_sections[:, k][sections]
 
-    reading.residuals.values.threads.map(fill, range(maps.shape[1]))
+    reading.threads.map(fill, range(maps.shape[1]), maps_at_once(len(maps)))
     return levels
 
 

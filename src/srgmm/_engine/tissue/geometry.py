@@ -28,7 +28,6 @@ class Geometry:
     ranks: Ints  # (n,) the place in the maximin order of the spot's section, from 0
     neighbors: Ints  # (n, width) the nearest earlier spots, nearest first, padded with -1
     path: Ints  # (n,) section by section through the tissue; a run of it is a compact patch
-    nested: Ints  # (n,) likewise, but compact down to runs of two
 
     @property
     def order(self) -> Ints:
@@ -57,36 +56,31 @@ class Outline:
 
         groups = np.split(np.argsort(sections, kind="stable"), np.cumsum(np.bincount(sections))[:-1])
         self._rows, self._trees, nested = zip(*threads.map(plant, groups), strict=True)
-        self.nested = np.concatenate(nested)  # as in `Geometry`
+        self.nested = np.concatenate(nested)  # as `path`, but compact down to runs of two
+
+    @property
+    def path(self) -> Ints:
+        """The spots, as in `Geometry`."""
+        return np.concatenate(
+            [rows[tree.members] for rows, tree in zip(self._rows, self._trees, strict=True)]
+        )
 
     def geometry(self, width: int) -> Geometry:
         """Order each section by exact maximin, and find `width` earlier neighbours for each spot."""
         points, threads = self.points, self._threads
         ranks, neighbors = np.empty(len(points), np.int64), np.empty((len(points), width), np.int64)
 
-        def order(rows: Ints, tree: Tree) -> Ints:
+        def order(rows: Ints, tree: Tree) -> None:
             ranks[rows] = local_ranks = np.argsort(maximin_order(tree))
             batches = np.array_split(tree.members, 1 + len(rows) // 2048)
             found = np.vstack(threads.map(partial(earlier_neighbors, tree, local_ranks, width), batches))
             neighbors[rows[tree.members]] = np.where(found < 0, -1, rows[found])
-            return rows[tree.members]
 
-        path = np.concatenate(
-            threads.map(lambda pair: order(*pair), zip(self._rows, self._trees, strict=True))
-        )
+        threads.map(lambda pair: order(*pair), zip(self._rows, self._trees, strict=True))
         gaps = np.linalg.norm(points - points[neighbors[:, 0]], axis=1)[ranks > 0]
         gaps = gaps[gaps > 1e-9 * gaps.max(initial=0)]
-        if not len(gaps):
-            raise ValueError(
-                "All spots of a section are at one position. Check the coordinates in `spatial_key`."
-            )
-        unit = float(np.median(gaps))
-        return Geometry(points / unit, unit, self.sections, ranks, neighbors, path, self.nested)
-
-
-def set_apart(points: Floats, sections: Ints) -> Floats:
-    """Add an axis along which the sections lie so far apart that a spot's nearest are of its own."""
-    return np.column_stack([points, 10 * (np.ptp(points) or 1) * sections])
+        unit = float(np.median(gaps)) if len(gaps) else 1.0
+        return Geometry(points / unit, unit, self.sections, ranks, neighbors, self.path)
 
 
 def _tolerance(coordinates: Floats) -> float:

@@ -29,14 +29,12 @@ class Pools(NamedTuple):
         return cls(geometry, spots, spots)
 
 
-def pool_spots(geometry: Geometry, bins: Ints, width: int, threads: Threads) -> Pools:
+def pool_spots(outline: Outline, bins: Ints, width: int, threads: Threads) -> Pools:
     """Pool the `bins` of the nested order. `width` is as for `Outline.geometry`."""
     lengths = np.bincount(bins)
-    if len(lengths) == len(geometry.path):
-        return Pools.of_single_spots(geometry)
-    firsts = geometry.nested[np.cumsum(lengths) - lengths]
-    runs, of_spots = np.argsort(firsts), np.empty(len(geometry.path), np.int64)
-    of_spots[geometry.nested] = np.repeat(np.argsort(runs), lengths)
-    centers = sum_by(of_spots, geometry.points) / lengths[runs, None] * geometry.unit
-    pooled = Outline(centers, geometry.sections[firsts[runs]], runs.__getitem__, threads).geometry(width)
+    firsts = outline.nested[np.cumsum(lengths) - lengths]
+    runs, of_spots = np.argsort(firsts), np.empty(len(bins), np.int64)
+    of_spots[outline.nested] = np.repeat(np.argsort(runs), lengths)
+    centers = sum_by(of_spots, outline.points) / lengths[runs, None]
+    pooled = Outline(centers, outline.sections[firsts[runs]], runs.__getitem__, threads).geometry(width)
     return Pools(pooled, of_spots, firsts[runs])
