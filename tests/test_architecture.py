@@ -26,7 +26,7 @@ ENGINE = [
     ["compute"],
 ]
 ADATA = [["stored"], ["expression"], ["design"], ["positions"], ["container", "columns"]]
-PLOTS = [["_fit", "_captions"], ["_maps"], ["_figure", "_terms"]]
+PLOTS = [["_fit", "_captions"], ["_maps"], ["_figure", "_terms"], ["_saving"]]
 PACKAGE = [
     ["io"],
     ["pl"],

@@ -75,6 +75,14 @@ def orthologs(source: Organism) -> dict[str, list[str]]:
     return mapping
 
 
+@cache
+def ensembl_symbols() -> dict[str, str]:
+    """Map the Ensembl IDs of both organisms to their symbols."""
+    table = read_table()
+    pairs = zip(table["ids"], table["symbol"], strict=True)
+    return {name: symbol for ids, symbol in pairs for name in ids.split() if name.startswith("ENS")}
+
+
 def detect_organism(names: Iterable[str]) -> Organism:
     """Return the organism in which more of the names are current, in any letter case.
 

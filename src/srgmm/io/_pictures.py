@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from srgmm.pl._maps.panels import aspect, color_scale, draw_panel
-from srgmm.pl._maps.section import mosaic, read_section
+from srgmm.pl._maps.mosaic import lay_out
+from srgmm.pl._maps.panel import Panel, color_scale
+from srgmm.pl._maps.section import read_section
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -45,16 +46,15 @@ class Mapper:
     def __init__(self, data: Data, adata: AnnData, layout: Layout, *, img: bool | str) -> None:
         codes = range(len(layout.section_names))
         sections = [read_section(data, adata, layout, code, img=img, size=None) for code in codes]
-        self._sections = mosaic(sections)
         self._inches = 3.2 * np.clip(len(sections) ** 0.5 / 3, 1, 2)
+        self._panel = Panel(lay_out(sections, self._inches), self._inches)
 
-    def __call__(self, values: NDArray[np.float64], cmap: str, low: float, high: float) -> str:
+    def __call__(self, values: NDArray[Any], cmap: str, low: float, high: float) -> str:
         """Return a map as a data URL."""
         from matplotlib.figure import Figure
 
-        figure = Figure((self._inches, self._inches * np.clip(aspect(self._sections), 0.4, 1.6)))
-        axes, colors = figure.add_axes((0, 0, 1, 1)), color_scale(cmap, low, high)
-        draw_panel(axes, self._sections, values, colors, n_maps=1, inches=self._inches)
+        figure = Figure((self._inches, self._inches * min(self._panel.aspect, 1.4)))
+        self._panel.draw(figure.add_axes((0.005, 0.005, 0.99, 0.99)), values, color_scale(cmap, low, high))
         return embed(figure, 130)
 
 

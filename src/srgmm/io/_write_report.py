@@ -20,8 +20,9 @@ from srgmm._adata.stored.shared import shared_genes
 from srgmm._adata.stored.slots import Slots
 from srgmm._logging import warn
 from srgmm.pl._captions import describe_programs
+from srgmm.pl._figure import CORRELATION_COLORS, LEVEL_COLORS
 from srgmm.pl._fit import Shades, has_structure, program_maps
-from srgmm.pl._maps.panels import bulk_limits
+from srgmm.pl._maps.sheet import bulk_limits
 from srgmm.pl._terms import readable
 
 from ._files import check_target, write_text
@@ -35,7 +36,6 @@ if TYPE_CHECKING:
 
     from srgmm._adata.container import Data
 
-_SCORE_COLORS, _LOCAL_COLORS = "magma_r", "viridis"
 _N_LISTED, _N_SETS = 12, 6
 
 
@@ -84,6 +84,7 @@ def write_report(
 
     table, slots, target = get_table(adata, table_key), Slots(key), check_target(path)
     summary, layout = slots.summary(table), fitted_layout(adata, table, slots)
+    shared, local = _shared(adata, table, slots, gene_symbols), _local_maps(adata, table, slots)
     mapper = Mapper(adata, table, layout, img=img)
     maps, options = program_maps(adata, table, slots, layout, scale), {"gene_symbols": gene_symbols}
     environment = Environment(
@@ -99,9 +100,9 @@ def write_report(
         note=table.uns["simulation"].get("note") if hasattr(table.uns.get("simulation"), "get") else None,
         n_spots=summary["n_spots"],
         n_sections=len(layout.section_names),
-        programs=_programs(table, slots, gene_symbols, mapper, maps, _local_maps(adata, table, slots)),
-        shared=_shared(adata, table, slots, gene_symbols),
-        gradients={"score": gradient(_SCORE_COLORS), "local": gradient(_LOCAL_COLORS)},
+        programs=_programs(table, slots, gene_symbols, mapper, maps, local),
+        shared=shared,
+        gradients={"score": gradient(LEVEL_COLORS), "local": gradient(CORRELATION_COLORS)},
         index=search_index(table, slots, gene_symbols),
         collections=[own.params for own in read_collections(table, slots).values()],
         study=_study(table, slots, options),
@@ -166,9 +167,9 @@ def _programs(
                 "caption": captions[label],
                 "facts": facts,
                 "range": Unit.of(adata, slots).describe_range(facts, interval=True),
-                "map": mapper(maps[label].values, _SCORE_COLORS, 0, 1),
+                "map": mapper(maps[label].values, LEVEL_COLORS, 0, 1),
                 "scale": maps[label].caption,
-                "local": values is not None and mapper(values, _LOCAL_COLORS, *limits),
+                "local": values is not None and mapper(values, CORRELATION_COLORS, *limits),
                 "limits": limits,
                 "leading": genes[:_N_LISTED],
                 "others": [gene["name"] for gene in genes[_N_LISTED:]],

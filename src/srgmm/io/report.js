@@ -27,7 +27,7 @@ function describe({ kind, names, spelling, cluster, number }) {
   const link = document.createElement("a");
   link.href = `#cluster-${cluster}`;
   const heading = document.getElementById(`cluster-${cluster}`).querySelector("h2").textContent;
-  link.textContent = `cluster ${kind === "names" ? cluster : heading}`;
+  link.textContent = `program ${kind === "names" ? cluster : heading}`;
   if (kind === "names") item.append(" is ", link);
   if (kind === "genes") item.append(" is in ", link, ` (confidence ${number.toFixed(2)})`);
   if (kind === "sets") item.append(" is enriched in ", link, ` (adjusted p ${number.toExponential(0)})`);

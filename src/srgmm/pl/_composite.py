@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -13,10 +14,11 @@ from srgmm._adata.stored.inputs import fitted_layout
 from srgmm._adata.stored.names import technical_labels
 from srgmm._adata.stored.slots import Slots
 
-from ._figure import finish, grid, plain
+from ._figure import finish, new_figure, own_axes, plain, text_inches
 from ._fit import program_maps
-from ._maps.panels import aspect, draw_panel
-from ._maps.section import mosaic, read_section
+from ._maps.mosaic import lay_out
+from ._maps.panel import Panel
+from ._maps.section import read_section
 
 if TYPE_CHECKING:
     from collections.abc import Iterable, Sequence
@@ -99,28 +101,27 @@ def composite(
     labels = _distinct(maps, is_dull) if clusters is None else slots.clusters(table, clusters)
     colors = _colors(palette, len(labels))
     codes = range(len(layout.section_names))
-    sections = mosaic([read_section(adata, table, layout, code, img=img, size=size) for code in codes])
-    inches = 5 * np.clip(len(sections) ** 0.5 / 3, 1, 2)
-    fig, (axis,) = grid(
-        1,
-        ax=ax,
-        panel=(inches, inches * np.clip(aspect(sections), 0.4, 1.6)),
-        margin=2.4,
-        layout="compressed",
-    )
-    draw_panel(
-        axis, sections, _blend(np.array([maps[k] for k in labels]), colors), None, n_maps=1, inches=inches
+    inches = 5 * np.clip(len(codes) ** 0.5 / 3, 1, 2)
+    panel = Panel(
+        lay_out([read_section(adata, table, layout, k, img=img, size=size) for k in codes], inches), inches
     )
     names = short_names(table, slots, gene_symbols)
-    keys = [
-        Patch(color=color, label=plain(f"{k}: {names[k]}")) for k, color in zip(labels, colors, strict=True)
-    ]
+    texts = [textwrap.fill(f"{k}: {names[k]}", 40) for k in labels]
+    if ax is None:
+        width, (key_width, key_height) = inches / max(panel.aspect, 1), text_inches(["\n\n".join(texts)], 8)
+        total, height = width + key_width + 0.7, max(width * panel.aspect, 0.8 * key_height) + 0.1
+        fig = new_figure(total, height, "none")
+        axis = fig.add_axes((0.05 / total, 0.05 / height, width / total, 1 - 0.1 / height))
+    else:
+        fig, (axis,) = own_axes(ax, 1)
+    panel.draw(axis, _blend(np.array([maps[k] for k in labels]), colors.astype(np.float32)), None)
+    keys = [Patch(color=color, label=plain(text)) for text, color in zip(texts, colors, strict=True)]
     axis.legend(handles=keys, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=8)
     return finish(fig, axis, show=show, return_fig=return_fig, ax=ax)
 
 
-def _distinct(maps: dict[str, NDArray[np.float64]], is_dull: NDArray[np.bool_]) -> list[str]:
-    chosen: dict[str, NDArray[np.float64]] = {}
+def _distinct(maps: dict[str, NDArray[np.float32]], is_dull: NDArray[np.bool_]) -> list[str]:
+    chosen: dict[str, NDArray[np.float32]] = {}
     for (label, values), dull in zip(maps.items(), is_dull, strict=True):
         if len(chosen) < _N_BY_DEFAULT and not dull and np.isfinite(values).any():
             own = np.nan_to_num(values - np.nanmean(values))
@@ -143,7 +144,7 @@ def _colors(palette: Sequence[Any] | None, count: int) -> NDArray[np.float64]:
     return colors[:count, :3]
 
 
-def _blend(maps: NDArray[np.float64], colors: NDArray[np.float64]) -> NDArray[np.float64]:
+def _blend(maps: NDArray[np.float32], colors: NDArray[np.float32]) -> NDArray[np.float32]:
     """Mix maps ``(programs, spots)`` from 0 to 1. A spot that has no value in any gets NaN."""
     levels = np.maximum(np.nan_to_num(maps) - _FAINT, 0) / (1 - _FAINT)
     weights, strength = levels**4 + 1e-12, np.minimum(1.3 * levels.max(axis=0), 1)[:, None]

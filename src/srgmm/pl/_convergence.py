@@ -10,6 +10,7 @@ from srgmm._adata.stored.slots import Slots
 from ._figure import finish, grid, style_curves
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -29,8 +30,9 @@ def convergence(
     """Plot the log posterior at each iteration of each start, with the kept start in colour.
 
     A dot ends each line. Starts that fall behind are dropped early, so their lines are short. Where the
-    search ran on a sample of the spots, only the final run on all of them is drawn. By pattern, each
-    round of the search is a start with one value, and the last is kept.
+    search ran on a sample of the spots, only the final run on all of them is drawn. Programs have no
+    random starts, so their plot is the rounds of one search, and then any step to the number that was asked
+    for.
 
     Parameters
     ----------
@@ -72,10 +74,28 @@ def convergence(
     starts = starts[n_spots[starts] == n_spots[starts].max()]
 
     fig, (axis,) = grid(1, ax=ax, panel=(4.8, 3.4))
+    axis.set_ylabel("Log posterior")
+    style_curves(axis)
     outcome = "converged" if summary["converged"] else "not converged"
+    if summary["params"].get("cluster_by") == "pattern":
+        _draw_rounds(axis, trace[trace["start"] <= starts.max()], outcome)
+    else:
+        _draw_starts(axis, trace[trace["start"].isin(starts)], kept, outcome)
+        axis.set(xlabel="Iteration", title=f"K = {n_clusters}")
+    return finish(fig, axis, show=show, return_fig=return_fig, ax=ax)
+
+
+def _draw_rounds(axis: Axes, trace: pd.DataFrame, outcome: str) -> None:
+    """Begin with no program, whose log posterior is 0 by definition."""
+    values = [0, *trace["log_posterior"]]
+    axis.plot(values, color="C0", linewidth=2, marker="o", markersize=4)
+    title = f"K = {trace['n_clusters'].iloc[-1]}, {outcome}"
+    axis.set(xlabel="Step of the search, from no program", title=title)
+
+
+def _draw_starts(axis: Axes, trace: pd.DataFrame, kept: int, outcome: str) -> None:
     legend = {}
-    for start in starts:
-        rows = trace[trace["start"] == start]
+    for start, rows in trace.groupby("start"):
         is_kept = start == kept
         (line,) = axis.plot(
             rows["iteration"].to_numpy(),
@@ -89,6 +109,3 @@ def convergence(
         )
         legend[f"Kept start ({outcome})" if is_kept else "Other starts"] = line
     axis.legend([legend[name] for name in sorted(legend)], sorted(legend), frameon=False, loc="best")
-    axis.set(xlabel="Iteration", ylabel="Log posterior", title=f"K = {n_clusters}")
-    style_curves(axis)
-    return finish(fig, axis, show=show, return_fig=return_fig, ax=ax)

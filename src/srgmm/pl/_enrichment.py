@@ -8,11 +8,12 @@ import numpy as np
 
 from srgmm import get
 from srgmm._adata.container import get_table
+from srgmm._adata.stored.display import cluster_word
 from srgmm._adata.stored.names import technical_last
 from srgmm._adata.stored.slots import Slots
 from srgmm._text import clipped
 
-from ._figure import finish, plain
+from ._figure import CORRELATION_COLORS, finish, grid, plain
 from ._terms import readable
 
 if TYPE_CHECKING:
@@ -37,7 +38,7 @@ def enrichment(
     n_top: int | None = 5,
     max_pval_adj: float = 0.05,
     collection: str | None = None,
-    cmap: str | Colormap = "viridis",
+    cmap: str | Colormap = CORRELATION_COLORS,
     table_key: str | None = None,
     ax: Axes | None = None,
     show: bool | None = None,
@@ -99,10 +100,12 @@ def enrichment(
     ticks = [k if named.get(k, k) == k else clipped(f"{k}: {named[k]}", 45) for k in labels]
     names = [textwrap.fill(readable(term), 45, max_lines=2, placeholder="…") for term in terms]
 
-    axes = ax or plt.subplots(figsize=_figure_size(names, ticks), layout="constrained")[1]
+    fig, (axes,) = grid(1, ax=ax, panel=_figure_size(names, ticks))
     if terms:
         significant = tests[tests["term"].isin(terms) & (tests["pval_adj"] <= max_pval_adj)]
         _draw_grid(axes, names, ticks)
+        word = cluster_word(table, slots) if slots.has_fit(table) else "cluster"
+        axes.set_xlabel(f"Gene {word}", fontsize=_FONT_SIZE)
         _draw_dots(axes, significant, terms, labels, colormap, max_pval_adj)
     else:
         message = f"No gene set is significant\n(adjusted p ≤ {max_pval_adj:g})"
@@ -110,7 +113,7 @@ def enrichment(
             message = "No gene set had enough\nof these genes to be tested"
         axes.text(0.5, 0.5, message, ha="center", va="center", transform=axes.transAxes)
         axes.set_axis_off()
-    return finish(axes.figure.figure, axes, show=show, return_fig=return_fig, ax=ax)
+    return finish(fig, axes, show=show, return_fig=return_fig, ax=ax)
 
 
 def _figure_size(names: list[str], labels: list[str]) -> tuple[float, float]:
@@ -126,7 +129,6 @@ def _draw_grid(ax: Axes, names: list[str], labels: list[str]) -> None:
     ax.set_xticklabels(list(map(plain, labels)), fontdict=slant)
     ax.set_yticks(range(len(names)), list(map(plain, names)))
     ax.set(xlim=(-0.6, len(labels) - 0.4), ylim=(len(names) - 0.4, -0.6), axisbelow=True)
-    ax.set_xlabel("Gene cluster", fontsize=_FONT_SIZE)
     ax.tick_params(length=0, labelsize=_FONT_SIZE)
     ax.grid(True, color="0.9", linewidth=0.6)
 

@@ -8,12 +8,26 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Iterable, Sequence
 
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _Axes = TypeVar("_Axes")
+
+# In both, and in every other scale of amounts, dark is high.
+LEVEL_COLORS, CORRELATION_COLORS = "magma_r", "YlGnBu"
+_LINE_SPACING = 1.25
+_HINTING = 1.08  # on a screen, letters can be a little wider than their outlines
+
+
+def new_figure(width: float, height: float, layout: str = "constrained") -> Figure:
+    """Open a figure of so many inches."""
+    import matplotlib.pyplot as plt
+
+    from ._saving import PaperFigure
+
+    return plt.figure(figsize=(width, height), layout=layout, FigureClass=PaperFigure)
 
 
 def grid(
@@ -25,30 +39,48 @@ def grid(
     margin: float = 0,
     layout: str = "constrained",
 ) -> tuple[Figure, list[Axes]]:
-    """Return the user's axes after checking their number, or new ones of `panel` inches each.
-
-    By default the rows are as even as four columns allow, or a square.
-    `margin` is extra width, for a colour bar.
-    """
+    """Return the user's axes, or new ones of `panel` inches each. `margin` is extra width."""
     if ax is not None:
-        axes: list[Any] = list(np.ravel(np.asarray(ax, dtype=object)))
-        if len(axes) != n_panels:
-            raise ValueError(
-                f"The plot has {n_panels} panels, but `ax` holds {len(axes)}. Pass one Axes for each panel, "
-                "or leave out `ax`."
-            )
-        return axes[0].figure.figure, axes
+        return own_axes(ax, n_panels)
+    nrows, ncols = grid_shape(n_panels, ncols)
+    fig = new_figure(ncols * panel[0] + margin, nrows * panel[1], layout)
+    cells = fig.add_gridspec(nrows, ncols)
+    return fig, [fig.add_subplot(cells[index]) for index in range(n_panels)]
 
-    import matplotlib.pyplot as plt
 
+def own_axes(ax: Axes | Sequence[Axes], n_panels: int) -> tuple[Figure, list[Axes]]:
+    """Check the number of the user's axes."""
+    axes: list[Any] = list(np.ravel(np.asarray(ax, dtype=object)))
+    if len(axes) != n_panels:
+        raise ValueError(
+            f"The plot has {n_panels} panels, but `ax` holds {len(axes)}. Pass one Axes for each panel, "
+            "or leave out `ax`."
+        )
+    return axes[0].figure.figure, axes
+
+
+def grid_shape(n_panels: int, ncols: int | None) -> tuple[int, int]:
+    """Return the rows and columns. By default the rows are as even as four columns allow, or a square."""
     if ncols is not None and ncols < 1:
         raise ValueError(f"`ncols` must be at least 1, not {ncols}.")
     widest = max(4, ceil(n_panels**0.5))
     ncols = min(ncols or ceil(n_panels / ceil(n_panels / widest)), n_panels)
-    nrows = ceil(n_panels / ncols)
-    fig = plt.figure(figsize=(ncols * panel[0] + margin, nrows * panel[1]), layout=layout)
-    cells = fig.add_gridspec(nrows, ncols)
-    return fig, [fig.add_subplot(cells[index]) for index in range(n_panels)]
+    return ceil(n_panels / ncols), ncols
+
+
+def text_inches(texts: Iterable[str], size: float | str) -> tuple[float, float]:
+    """Return the width and the height that any of the `texts` fits in."""
+    from matplotlib.font_manager import FontProperties
+    from matplotlib.textpath import text_to_path
+
+    font, lines = FontProperties(size=size), [text.splitlines() for text in texts]
+    widths = (
+        text_to_path.get_text_width_height_descent(line, font, ismath=False)[0]
+        for own in lines
+        for line in own
+    )
+    height = _LINE_SPACING * font.get_size_in_points() * max(map(len, lines), default=0)
+    return _HINTING * max(widths, default=0) / 72, height / 72
 
 
 def style_curves(ax: Axes) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from srgmm._adata.design.covariates import Sections
 from srgmm._adata.stored.clusters import is_background, read_map
-from srgmm._adata.stored.display import short_names
+from srgmm._adata.stored.display import cluster_word, short_names
 from srgmm._adata.stored.inputs import fitted_expression
 from srgmm._adata.stored.maps import read_maps
 from srgmm._adata.stored.names import shown_clusters
@@ -42,8 +42,9 @@ def cluster_titles(
         short_names(adata, slots, gene_symbols),
     )
     counted = {label: f"{size:,} gene{'' if size == 1 else 's'}" for label, size in sizes.items()}
+    word = cluster_word(adata, slots).capitalize()
     return {
-        k: f"Cluster {k} ({counted[k]})\n{textwrap.fill(names[k], TITLE_WIDTH)}".strip()
+        k: f"{word} {k} ({counted[k]})\n{textwrap.fill(names[k], TITLE_WIDTH)}".strip()
         for k in shown_clusters(adata, slots, clusters)
     }
 
@@ -51,7 +52,7 @@ def cluster_titles(
 class Shades(NamedTuple):
     """A map on a scale from 0 to 1, and what its ends are."""
 
-    values: NDArray[np.float64]
+    values: NDArray[np.float32]
     caption: str
 
     @classmethod

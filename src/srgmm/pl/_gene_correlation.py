@@ -14,7 +14,7 @@ from srgmm._adata.stored.slots import Slots
 from srgmm._engine.compute.threads import available_cores, use_threads
 from srgmm._options import check_integer
 
-from ._figure import finish, plain
+from ._figure import finish, grid, plain
 from ._fit import read_genes
 
 if TYPE_CHECKING:
@@ -83,8 +83,6 @@ def gene_correlation(
     >>> sg.pl.gene_correlation(adata, show=False).images[0].get_array().shape
     (40, 40)
     """
-    import matplotlib.pyplot as plt
-
     from srgmm._engine.scales.genes import gene_correlations
 
     table, slots = get_table(adata, table_key), Slots(key)
@@ -105,7 +103,7 @@ def gene_correlation(
     vmax = vmax or (max(float(np.quantile(within, 0.9)), 0.01) if len(within) else 1)
 
     inches = float(np.clip(max(0.22 * len(labels), 0.11 * min(len(order), _MOST_NAMED)), 3.5, 10))
-    axes = ax or plt.subplots(figsize=(inches + 3.6, inches + 0.9), layout="constrained")[1]
+    fig, (axes,) = grid(1, ax=ax, panel=(inches + 3.6, inches + 0.9))
     image = axes.imshow(
         correlations[np.ix_(order, order)], cmap=cmap, vmin=-vmax, vmax=vmax, interpolation="nearest"
     )
@@ -128,7 +126,7 @@ def gene_correlation(
     axes.figure.colorbar(
         image, cax=axes.inset_axes((0.6, 1.02, 0.4, 0.02)), location="top", label="Correlation"
     )
-    return finish(axes.figure.figure, axes, show=show, return_fig=return_fig, ax=ax)
+    return finish(fig, axes, show=show, return_fig=return_fig, ax=ax)
 
 
 def _tree(correlations: Floats, blocks: list[Ints]) -> tuple[Floats, Ints]:

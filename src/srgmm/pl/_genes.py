@@ -9,7 +9,7 @@ import numpy as np
 
 from srgmm._adata.container import get_table
 from srgmm._adata.stored.clusters import is_background, labels_and_weights
-from srgmm._adata.stored.display import ranked_genes, shown_names
+from srgmm._adata.stored.display import cluster_word, ranked_genes, shown_names
 from srgmm._adata.stored.inputs import fitted_layout
 from srgmm._adata.stored.slots import Slots
 from srgmm._adata.stored.writing import spread
@@ -18,8 +18,9 @@ from srgmm._logging import examples
 from srgmm._options import check_integer
 from srgmm._text import clipped
 
+from ._figure import LEVEL_COLORS
 from ._fit import TITLE_WIDTH, Shades, cluster_titles, is_of_counts, program_maps, read_genes, wants_levels
-from ._maps.panels import Style, draw_maps
+from ._maps.sheet import Style, draw_maps
 
 if TYPE_CHECKING:
     from collections.abc import Iterable, Sequence
@@ -45,7 +46,7 @@ def genes(
     table_key: str | None = None,
     img: bool | str = True,
     size: float | None = None,
-    cmap: str | Colormap = "magma_r",
+    cmap: str | Colormap = LEVEL_COLORS,
     ncols: int | None = None,
     show: bool | None = None,
     ax: Axes | Sequence[Axes] | None = None,
@@ -103,7 +104,7 @@ def genes(
         raise ValueError("Name some `genes`, or a `cluster` whose top genes to draw.")
     maps, names = {}, shown_names(table, gene_symbols)
     homes = [
-        f"cluster {k}" if name == k else clipped(f"{k}: {name}", TITLE_WIDTH)
+        f"{cluster_word(table, slots)} {k}" if name == k else clipped(f"{k}: {name}", TITLE_WIDTH)
         for k, name in slots.names(table).items()
     ]
     layout, is_counts = fitted_layout(adata, table, slots), is_of_counts(table, slots)

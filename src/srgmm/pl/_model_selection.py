@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from srgmm._adata.container import get_table
+from srgmm._adata.stored.display import cluster_word
 from srgmm._adata.stored.slots import Slots
 
 from ._figure import finish, grid, style_curves
@@ -19,8 +20,8 @@ if TYPE_CHECKING:
 
 _CRITERIA = {
     "log_posterior": "Log posterior",
-    "gain": "Gain from the last cluster",
-    "smallest_cluster": "Genes in the smallest cluster",
+    "gain": "Gain from the last {}",
+    "smallest_cluster": "Genes in the smallest {}",
 }
 
 
@@ -63,7 +64,8 @@ def model_selection(
     >>> sg.tl.srgmm(adata, [3, 4, 5], key_added="chosen")
     >>> axes = sg.pl.model_selection(adata, "chosen", show=False)
     """
-    summary = Slots(key).require_own_fit(get_table(adata, table_key), "search")
+    table, slots = get_table(adata, table_key), Slots(key)
+    summary, word = slots.require_own_fit(table, "search"), cluster_word(table, slots)
     if "selection" not in summary:
         raise ValueError(
             f"{key!r} was fitted with a fixed number of clusters, so there is no choice to plot. Run "
@@ -78,7 +80,9 @@ def model_selection(
         axis.plot(candidates, selection[column].to_numpy(), color="dimgray", marker="o", markersize=4)
         axis.axvline(chosen, color="C0", linestyle="--", zorder=1, label=f"Chosen: K = {chosen}")
         axis.set(
-            xlabel="Number of clusters, K", ylabel=label, xlim=(candidates[0] - 0.5, candidates[-1] + 0.5)
+            xlabel=f"Number of {word}s, K",
+            ylabel=label.format(word),
+            xlim=(candidates[0] - 0.5, candidates[-1] + 0.5),
         )
         style_curves(axis)
     posterior, gain, smallest = axes

@@ -12,8 +12,9 @@ from srgmm._adata.stored.slots import Slots
 from srgmm._options import check_integer
 
 from ._captions import describe_programs
+from ._figure import LEVEL_COLORS
 from ._fit import TITLE_WIDTH, program_maps
-from ._maps.panels import Style, draw_maps
+from ._maps.sheet import Style, draw_maps
 
 if TYPE_CHECKING:
     from collections.abc import Iterable, Sequence
@@ -36,7 +37,7 @@ def overview(
     table_key: str | None = None,
     img: bool | str = True,
     size: float | None = None,
-    cmap: str | Colormap = "magma_r",
+    cmap: str | Colormap = LEVEL_COLORS,
     ncols: int | None = None,
     show: bool | None = None,
     ax: Axes | Sequence[Axes] | None = None,

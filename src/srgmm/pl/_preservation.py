@@ -12,7 +12,7 @@ from srgmm._adata.stored.display import short_names
 from srgmm._adata.stored.names import shown_clusters
 from srgmm._adata.stored.slots import Slots
 
-from ._figure import finish, plain
+from ._figure import finish, grid, plain
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
@@ -86,7 +86,7 @@ def preservation(
         tests[name].to_numpy().reshape(len(labels), -1) for name in ("z", "preserved", "seen")
     )
     size = 3.9 + np.clip(0.26 * len(groups), 1, 14), 1.5 + max(0.24 * len(labels), 1)
-    axes = ax or plt.subplots(figsize=size, layout="constrained")[1]
+    fig, (axes,) = grid(1, ax=ax, panel=size)
     colors = plt.get_cmap(cmap).with_extremes(bad="0.75")
     image = axes.imshow(z, cmap=colors, vmin=0, vmax=_STRONG, aspect="auto", interpolation="nearest")
     rows, columns = np.nonzero(~preserved & ~np.isnan(z))
@@ -101,4 +101,4 @@ def preservation(
     )
     axes.set_xlabel(f"× not preserved\n{note}", size=8)
     axes.figure.colorbar(image, ax=axes, label="z", extend="max", shrink=min(1, 10 / len(labels)), aspect=15)
-    return finish(axes.figure.figure, axes, show=show, return_fig=return_fig, ax=ax)
+    return finish(fig, axes, show=show, return_fig=return_fig, ax=ax)

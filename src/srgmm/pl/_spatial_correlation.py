@@ -12,8 +12,9 @@ from srgmm._adata.stored.inputs import fitted_layout
 from srgmm._adata.stored.slots import Slots
 from srgmm._options import check_choice
 
+from ._figure import CORRELATION_COLORS
 from ._fit import cluster_titles, has_structure, stored_maps
-from ._maps.panels import Style, bulk_limits, draw_maps
+from ._maps.sheet import Style, bulk_limits, draw_maps
 
 if TYPE_CHECKING:
     from collections.abc import Iterable, Sequence
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 
     from srgmm._adata.container import Data
 
-_LEAST_TOP = 0.02  # of a panel's own scale, so that a program which is not spatial stays dark
+_LEAST_TOP = 0.02  # of a panel's own scale, so that a program which is not spatial stays pale
 
 
 def spatial_correlation(
@@ -132,7 +133,7 @@ def spatial_correlation(
         others = np.delete([*maps.values()], marked, axis=1)
         reach = np.nanmax(np.abs(others), initial=0) or 1
         label, limits = "Correlation with the ringed spot", (-reach, reach)
-    cmap = cmap or ("viridis" if spot is None else "coolwarm")
+    cmap = cmap or (CORRELATION_COLORS if spot is None else "coolwarm")
     style = Style(img, size, cmap, ncols, show, ax, return_fig, vmin, vmax)
     return draw_maps(
         adata,

@@ -11,7 +11,7 @@ from srgmm._adata.stored.inputs import fitted_layout
 from srgmm._adata.stored.slots import Slots
 
 from ._fit import cluster_titles, is_of_counts, read_levels, stored_maps
-from ._maps.panels import Style, bulk_limits, draw_maps
+from ._maps.sheet import Style, bulk_limits, draw_maps
 
 if TYPE_CHECKING:
     from collections.abc import Iterable, Sequence

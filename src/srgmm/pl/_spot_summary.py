@@ -12,7 +12,8 @@ from srgmm._adata.expression.gene_choice import UNSET
 from srgmm._adata.expression.values import read_expression
 from srgmm._adata.positions.coordinates import SPATIAL, read_layout
 
-from ._maps.panels import Style, bulk_limits, draw_maps
+from ._figure import CORRELATION_COLORS
+from ._maps.sheet import Style, bulk_limits, draw_maps
 from ._spot_statistics import spot_statistics
 
 if TYPE_CHECKING:
@@ -41,7 +42,7 @@ def spot_summary(
     table_key: str | None = None,
     img: bool | str = True,
     size: float | None = None,
-    cmap: str | Colormap = "viridis",
+    cmap: str | Colormap = CORRELATION_COLORS,
     vmin: float | None = None,
     vmax: float | None = None,
     ncols: int | None = None,

@@ -87,7 +87,7 @@ def split(
             if division.chances is not None:
                 edited = fit.describe(draft.divided(k, division.chances, division.stability), jobs)
     if edited is None:
-        warn(f"Cluster {label} does not divide: {reason}. It is left as it is.")
+        warn(f"Program {label} does not divide: {reason}. It is left as it is.")
         return writable(table, copy=True) if copy else None
     table = writable(table, copy=copy)
     fit.write(table, slots, *edited, f"split {label}")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from srgmm._genesets._identifiers import is_bundled
+from srgmm._genesets._identifiers import ensembl_symbols, fold, is_bundled
 from srgmm._text import clipped, plain_name, two_digits
 
 from ..columns import gene_names
@@ -30,14 +30,22 @@ _LONGEST_NAME = 80  # letters, in a plot
 
 
 def shown_names(adata: AnnData, gene_symbols: str | None) -> NDArray[np.object_]:
-    """Return the column `gene_symbols`, or else ``var_names`` with symbols for its mere identifiers."""
+    """Return the column `gene_symbols`, or else ``var_names`` with symbols for its mere identifiers.
+
+    Those are from a column of ``var`` or, failing that, from the bundled table.
+    """
     if gene_symbols is not None:
         return gene_names(adata, gene_symbols)
     is_identifier = np.array(
         [_IDENTIFIER.match(str(name)) is not None for name in adata.var_names], dtype=bool
     )
     column = _symbol_column(adata.var[is_identifier]) if is_identifier.any() else None
-    return np.where(is_identifier, gene_names(adata, column), gene_names(adata, None))
+    names = np.where(is_identifier, gene_names(adata, column), gene_names(adata, None))
+    if column is None:
+        names[is_identifier] = [
+            ensembl_symbols().get(fold(name), name) for name in map(str, names[is_identifier])
+        ]
+    return names
 
 
 def _symbol_column(var: pd.DataFrame) -> str | None:
@@ -91,6 +99,11 @@ def short_names(
         if name != label:
             found[label] = clipped(name, _LONGEST_NAME)
     return found
+
+
+def cluster_word(adata: AnnData, slots: Slots) -> str:
+    """Say what the fit's groups of genes are called."""
+    return "program" if slots.summary(adata)["params"].get("cluster_by") == "pattern" else "cluster"
 
 
 class Unit(NamedTuple):

@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 def shared_genes(data: Data, adata: AnnData, slots: Slots) -> dict[str, Ints]:
     """Return for each cluster the rows of ``var`` that follow it but are labelled elsewhere."""
     from srgmm._engine.pattern.sharing import second_memberships
-    from srgmm._engine.scales.reading import read_scales
 
     if slots.summary(adata)["params"]["cluster_by"] != "pattern" or slots.loadings not in adata.varm:
         raise ValueError(
@@ -35,7 +34,7 @@ def shared_genes(data: Data, adata: AnnData, slots: Slots) -> dict[str, Ints]:
         expression = fitted_expression(adata, slots, Sections.of(layout), threads)
         spots, members = expression.spots, read_members(adata, slots, expression)
         follows = second_memberships(
-            read_scales(expression.residuals, layout.points[spots], layout.sections[spots]), members
+            expression.residuals, layout.points[spots], layout.sections[spots], members
         )
     found = [expression.readable[members.genes[own]] for own in follows.T]
     return {

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from .jit import step
 
@@ -151,14 +151,20 @@ def _across_lanes(name: str) -> Any:
 
 
 def _define_operator(name: str, *functions: Any) -> None:
-    apply = _lanewise(lambda builder, a, b: getattr(builder, name)(a, b, flags=_FUSE))
+    """Emit the instruction in place. An `overload` would be compiled by itself, for each pair of types."""
 
-    def choose(left, right):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
-        # Numba wants this signature to equal the lambda's, annotations included.
-        return (lambda left, right: apply(left, right)) if {_vector, _single_vector} & {left, right} else None
+    def result_type(left: Any, right: Any) -> Any:
+        return next((own for own in (left, right) if isinstance(own, _VectorType)), None)
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pairs = zip(args, signature.args, strict=True)
+        operands = (_broadcast(context, builder, *pair, signature.return_type) for pair in pairs)
+        return getattr(builder, name)(*operands, flags=_FUSE)
 
     for function in functions:
-        overload(function, jit_options={"forceinline": True})(choose)
+        type_callable(function)(lambda _: result_type)
+        for pair in ((_VectorType, _VectorType), (_VectorType, types.Number), (types.Number, _VectorType)):
+            lower_builtin(function, *pair)(generate)
 
 
 _define_operator("fadd", operator.add, operator.iadd)

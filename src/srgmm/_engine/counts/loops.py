@@ -58,7 +58,7 @@ def add_saturated(spots: Columns, totals: Floats, known: Floats, out: Floats) ->
     for i in range(len(totals)):
         n_known = min(len(known), 2 + (spots.starts[i + 1] - spots.starts[i]) // 16)
         for count in range(1, n_known):
-            known[count] = _saturated(count, totals[i])
+            known[count] = _saturated(float(count), totals[i])
         for entry in entries(spots, i):
             value = spots.values[entry]
             place = int(min(value, n_known - 1))

@@ -83,9 +83,10 @@ def add_squares(
         for i in range(start, min(start + lanes, n_exact)):
             x[i, i - start] = 1
         if start >= n_exact:
-            own, later = signs[(start - n_exact) // lanes].ravel(), x[n_exact:].ravel()
+            own = signs[(start - n_exact) // lanes]
             for i in range(len(own)):
-                later[i] = own[i]
+                for lane in range(lanes):
+                    x[np.uint64(n_exact + i), lane] = own[i, lane]
         first, weight = min(start, n_exact), 1.0 if start < n_exact else 1 / (len(signs) * lanes)
         solve(factor, x, first)
         for i in range(first, len(x)):

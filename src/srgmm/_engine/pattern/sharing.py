@@ -11,25 +11,33 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..mixture.interface import N_HUBS
+from ..scales.reading import read_scales
 
 if TYPE_CHECKING:
-    from ..compute.arrays import Bools, Floats
+    from ..compute.arrays import Bools, Floats, Ints
+    from ..counts.residuals import Residuals
     from ..mixture.members import Members
-    from ..scales.reading import Reading
 
 _CLEAR_Z = 4.0  # beyond the gene's other programs; a gene is tried with some twenty
 _LEAST_SHARE = 0.3  # of its slope on its own program; in deep data no profile fits to within its errors
 _MOST_OTHERS = 2
+_N_UNLABELLED = 1000  # the most often seen tell how the background shifts; all would take much memory
 
 
-def second_memberships(reading: Reading, members: Members) -> Bools:
+def second_memberships(residuals: Residuals, coordinates: Floats, sections: Ints, members: Members) -> Bools:
     """Mark ``(members, clusters)`` the other programs that each gene follows."""
     shared, programs = np.zeros((len(members.genes), len(members.background)), dtype=bool), members.programs
     programs = programs[np.isin(programs, members.labels)]
     if len(programs) < 2:
         return shared
     inside = np.flatnonzero(np.isin(members.labels, programs))
-    places, labels = reading.places(members.genes[inside]), np.searchsorted(programs, members.labels[inside])
+    others = np.setdiff1d(
+        np.argsort(-residuals.n_seen, kind="stable"), members.genes[inside], assume_unique=True
+    )
+    reading = read_scales(
+        residuals.take(np.append(members.genes[inside], others[:_N_UNLABELLED])), coordinates, sections
+    )
+    places, labels = reading.places(np.arange(len(inside))), np.searchsorted(programs, members.labels[inside])
     hubs = [np.searchsorted(inside, members.leading(k, N_HUBS)) for k in programs]
     maps = reading.maps(places, labels, np.square(members.weights[inside]), len(programs))
     z, robust_z, _ = (part[places] for part in maps.match())

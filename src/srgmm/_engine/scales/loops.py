@@ -30,16 +30,16 @@ def densify(
     slopes: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Fill `out` ``(these genes, rows)`` with the genes, less ``slopes @ effects`` whitened as they were."""
-    for i, g in enumerate(genes):
-        own, factors = out[i], -1 / scales[g]
-        own[:] = 0
+    """Fill `out` ``(these genes, rows)``, which is zero, with the genes less their whitened trend."""
+    for i in range(len(genes)):
+        g = genes[i]
+        own, factors = out[i], scales[g]
         for term in range(len(effects)):
             slope, effect = slopes[g, term], effects[term]
             for row in range(len(own)):
                 own[row] += slope * effect[row]
         for row in range(len(own)):
-            own[row] *= factors[bands[row]] * damping[row]
+            own[row] *= -damping[row] / factors[bands[row]]
         for entry in entries(matrix, g):
             own[matrix.rows[entry]] += matrix.values[entry]
 
@@ -93,6 +93,7 @@ def add_products(
     panels: np.ndarray,
     labels: Ints,
     parts: Floats,
+    cursors: Ints,
     out: np.ndarray,
     own: Floats,
 ) -> None:
@@ -100,14 +101,17 @@ def add_products(
 
     `panels` is ``(panels, rows, lanes)``, with a map in each lane. For the map of a gene's label, less the
     gene's `parts` ``(genes, bands)`` in it, `own` ``(genes, 3)`` receives the same two sums, and the change
-    in the map's squared length. All genes go through one stretch of a panel while that is in the cache.
+    in the map's squared length. All genes go through one stretch of a panel while that is in the cache, and
+    `cursors` ``(genes,)`` is room for where each has got to.
     """
     rows, values = matrix.rows, matrix.values
     for p in range(len(panels)):
-        panel, cursors = panels[p], matrix.starts[genes]
+        panel = panels[p]
+        for i in range(len(genes)):
+            cursors[genes[i]] = matrix.starts[genes[i]]
         for bound in range(_ROWS_IN_CACHE, len(panel) + _ROWS_IN_CACHE, _ROWS_IN_CACHE):
             for i in range(len(genes)):
-                g, entry = np.uint64(genes[i]), cursors[i]
+                g, entry = np.uint64(genes[i]), cursors[genes[i]]
                 stop, at = matrix.starts[genes[i] + 1], 2 * (genes[i] * len(panels) + p)
                 is_own, lane = labels[g] // SINGLE_LANES == p, np.uint64(labels[g] % SINGLE_LANES)
                 sums, squares, own_sum, own_square, change = load(out, at), load(out, at + 1), 0.0, 0.0, 0.0
@@ -127,7 +131,7 @@ def add_products(
                     own[g, 1] + own_square,
                     own[g, 2] + change,
                 )
-                cursors[i] = entry
+                cursors[g] = entry
 
 
 @compiled

@@ -73,7 +73,7 @@ class Maps:
     def powers(self) -> Floats:
         """The sums' energies ``(K, bands)``."""
         data = self.coefficients
-        return self._over_maps(loops.add_by_cell, (len(data.sizes),), self.sums, data.bands)
+        return self._over_maps(loops.add_by_cell, (len(data.sizes),), self.sums, data.bands.astype(np.uint32))
 
     @property
     def loudest(self) -> Floats:
@@ -189,9 +189,17 @@ class Maps:
         out = aligned_zeros(data.n_genes, n_panels, 2, single=True)
         runs = data.threads.runs(np.full(n_cuts, self.n_maps), 1)
         data.threads.map(lambda cuts: loops.fill_panels(cuts, data.bands, sums, gains, panels), runs)
-        parts = self.weights[:, None] * gains[self.labels]
+        parts, cursors = self.weights[:, None] * gains[self.labels], np.empty(data.n_genes, np.int64)
         data.over_genes(
-            loops.add_products, np.arange(data.n_genes), data.bands, panels, self.labels, parts, out, own
+            loops.add_products,
+            np.arange(data.n_genes),
+            data.bands,
+            panels,
+            self.labels,
+            parts,
+            cursors,
+            out,
+            own,
         )
         products, scatter = (
             out[:, :, i].reshape(data.n_genes, -1)[:, : self.n_maps].astype(np.float64) for i in range(2)

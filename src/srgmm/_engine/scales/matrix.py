@@ -60,8 +60,9 @@ class CutMatrix:
     def to_dense(self, genes: Ints | None = None) -> np.ndarray:
         """Return ``(genes, cuts)``, which is for a few of either. By default it has all genes."""
         genes = np.arange(self.n_genes) if genes is None else genes
-        no_trend = Trend(np.empty((0, 0), np.float32), np.empty((0, 0), np.float32))
-        out, (effects, slopes) = np.empty((len(genes), len(self.bands)), np.float32), self.trend or no_trend
+        if self.trend is None:
+            return self.columns.to_scipy(len(self.bands))[:, genes].T.toarray()
+        out, (effects, slopes) = np.zeros((len(genes), len(self.bands)), np.float32), self.trend
         loops.densify(genes, self.columns, self.bands, self.scales, self.damping, effects, slopes, out)
         return out
 

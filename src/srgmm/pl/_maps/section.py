@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from math import ceil, sqrt
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .backdrop import find_backdrop
+from .raster import Raster
 from .spatialdata_image import transform
 from .tiles import tile
 
@@ -22,10 +22,7 @@ if TYPE_CHECKING:
     from srgmm._adata.container import Data
     from srgmm._adata.positions.layout import Layout
 
-_MAX_VECTOR_SPOTS = 2_000
-_MOST_PIXELS = 400
 _SIZE_OVER_IMAGE = 0.8
-_MOSAIC_PIXELS = 1200  # across a panel, for all its images together
 
 
 @dataclass(frozen=True)
@@ -43,6 +40,7 @@ class PlacedSection:
     unit: str
     per_unit: float
     """How long one `unit` is in the panel."""
+    _rasters: dict[float, Raster] = field(default_factory=dict, init=False)
 
     @cached_property
     def bounds(self) -> NDArray[np.float64]:
@@ -51,23 +49,14 @@ class PlacedSection:
         margin = np.abs(self.corners).max() + share * np.ptp(self.xy, axis=0).max()
         return np.array([self.xy.min(axis=0) - margin, self.xy.max(axis=0) + margin])
 
-    @cached_property
-    def _pixels(self) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.float64]]:
-        """Each spot's pixel, their number along x and y, and their box. A pixel holds a few spots."""
-        low, extent = self.xy.min(axis=0), np.ptp(self.xy, axis=0)
-        side = max(1.3 * np.ptp(self.corners, axis=0).max(), extent.max() / _MOST_PIXELS)
-        x, y = ((self.xy - low) / side + 0.5).astype(np.intp).T
-        shape = np.array([x.max(), y.max()]) + 1
-        return y * shape[0] + x, shape, np.concatenate([low, low + shape * side]) - side / 2
-
-    def moved(self, scale: float, center: NDArray[np.float64], n_pixels: int) -> PlacedSection:
+    def moved(self, scale: float, center: NDArray[np.float64], pixel_side: float) -> PlacedSection:
         """Scale it about its middle, put that at `center`, and keep only so much of the image as shows."""
         middle, image, extent = self.bounds.mean(axis=0), self.image, self.extent
         if image is not None:
             shape = np.array(image.shape[1::-1])
             pixel = (extent[1] - extent[0]) / shape
             low, high = np.clip((self.bounds - extent[0]) // pixel + [[0], [1]], 0, shape).astype(int)
-            step = max(int((high - low).max()) // n_pixels, 1)
+            step = max(int(pixel_side / (scale * pixel.max())), 1)
             image = image[low[1] : high[1] : step, low[0] : high[0] : step] if (high > low).all() else None
             extent = extent[0] + np.array([low, high]) * pixel
         xy, extent = ((points - middle) * scale + center for points in (self.xy, extent))
@@ -80,7 +69,9 @@ class PlacedSection:
             per_unit=self.per_unit * scale,
         )
 
-    def draw(self, ax: Axes, values: NDArray[Any], colors: ScalarMappable | None, *, as_pixels: bool) -> None:
+    def draw(
+        self, ax: Axes, values: NDArray[Any], colors: ScalarMappable | None, pixel_side: float | None
+    ) -> None:
         """Draw the image, and over it the `values` of ``obs``: as a tile for each spot, or as pixels.
 
         Without `colors`, the values are red, green and blue.
@@ -92,8 +83,8 @@ class PlacedSection:
             (left, top), (right, bottom) = self.extent
             ax.imshow(self.image, extent=(left, right, bottom, top))
         own = values[self.spots]
-        if as_pixels:
-            self._draw_pixels(ax, own.reshape(len(own), -1), colors)
+        if pixel_side is not None:
+            self._draw_pixels(ax, own, colors, pixel_side)
             return
         paint: dict[str, Any] = {"facecolors": np.nan_to_num(own, nan=0.5)}
         if colors is not None:
@@ -107,24 +98,25 @@ class PlacedSection:
             edgecolors="face",
             linewidths=0.2,
             snap=False,
-            rasterized=len(values) > _MAX_VECTOR_SPOTS,
+            rasterized=True,
             **paint,
         )
         ax.add_collection(tiles, autolim=False)
 
-    def _draw_pixels(self, ax: Axes, values: NDArray[Any], colors: ScalarMappable | None) -> None:
-        pixels, (width, height), (left, top, right, bottom) = self._pixels
-        known, box = np.isfinite(values[:, 0]), (left, right, bottom, top)
-        counts, *sums = (
-            np.bincount(pixels[known], x, width * height).reshape(height, width)
-            for x in (None, *values[known].T)
-        )
-        means = [total / np.maximum(counts, 1) for total in sums]
+    def _draw_pixels(
+        self, ax: Axes, values: NDArray[Any], colors: ScalarMappable | None, side: float
+    ) -> None:
+        if side not in self._rasters:
+            self._rasters[side] = Raster(self.xy, self.corners, side)
+        raster = self._rasters[side]
         if colors is None:
-            ax.imshow(np.dstack([*means, counts > 0]).clip(0, 1), extent=box, interpolation="nearest")
+            channels = [raster.image(channel) for channel in values.T]
+            image = np.nan_to_num(np.dstack([*channels, np.isfinite(channels[0])])).clip(0, 1)
+            ax.imshow(image, extent=raster.extent)
             return
-        image, cmap = np.ma.masked_array(means[0], counts == 0), colors.cmap.with_extremes(bad=(0, 0, 0, 0))
-        ax.imshow(image, cmap=cmap, extent=box, interpolation="nearest").set_norm(colors.norm)
+        cmap = colors.cmap.with_extremes(bad=(0, 0, 0, 0))
+        shown = ax.imshow(raster.image(values), cmap=cmap, extent=raster.extent, interpolation_stage="rgba")
+        shown.set_norm(colors.norm)
 
 
 def read_section(
@@ -148,17 +140,3 @@ def read_section(
     stretch = np.sqrt(abs(np.linalg.det(backdrop.to_pixels))) if backdrop else 1.0
     unit = ("units", stretch) if layout.microns is None else ("µm", stretch / layout.microns[code])
     return PlacedSection(layout.section_names[code], spots, xy, size * tile(xy), image, extent, *unit)
-
-
-def mosaic(sections: list[PlacedSection]) -> list[PlacedSection]:
-    """Lay the sections out to one scale on a grid of unit cells, with room for their names."""
-    n_columns = ceil(sqrt(len(sections)))
-    widest = max(np.ptp(section.bounds, axis=0).max() / section.per_unit for section in sections)
-    return [
-        section.moved(
-            0.85 / widest / section.per_unit,
-            np.array([index % n_columns, index // n_columns], dtype=float),
-            _MOSAIC_PIXELS // n_columns,
-        )
-        for index, section in enumerate(sections)
-    ]

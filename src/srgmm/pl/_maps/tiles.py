@@ -10,12 +10,17 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 _N_PROBES = 5_000
+_MOST_SEARCHED, _N_PATCHES = 200_000, 64  # of more spots, only some of 64 × 64 patches are looked at
 
 
 def tile(xy: NDArray[np.float64]) -> NDArray[np.float64]:
     """Return the corners of one spot around the origin: the cell of a lattice, or else a disc."""
     from scipy.spatial import KDTree
 
+    if len(xy) > _MOST_SEARCHED:
+        x, y = ((_N_PATCHES - 1) * (axis - axis.min()) // (np.ptp(axis) or 1) for axis in xy.T)
+        lots = np.random.default_rng(0).random(_N_PATCHES**2)[(x * _N_PATCHES + y).astype(np.intp)]
+        xy = xy[lots <= np.partition(lots, _MOST_SEARCHED)[_MOST_SEARCHED]]
     points = np.unique(xy[:, 0] + 1j * xy[:, 1])
     if len(points) == 1:
         return _polygon(16, width=1)

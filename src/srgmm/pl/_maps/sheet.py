@@ -1,0 +1,173 @@
+"""A figure of maps, with a panel for each, and their colour bar."""
+
+from __future__ import annotations
+
+import textwrap
+from itertools import product
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from .._figure import finish, grid_shape, new_figure, own_axes, plain, text_inches
+from .mosaic import lay_out
+from .panel import Panel, color_scale
+from .section import read_section
+
+if TYPE_CHECKING:
+    from collections.abc import Mapping, Sequence
+
+    from anndata import AnnData
+    from matplotlib.axes import Axes
+    from matplotlib.colors import Colormap
+    from matplotlib.figure import Figure
+    from numpy.typing import NDArray
+
+    from srgmm._adata.container import Data
+    from srgmm._adata.positions.layout import Layout
+
+_PANEL_INCHES, _SMALL_PANEL_INCHES = 3.0, 2.3
+_GAP, _BAR_WIDTH = 0.12, 0.13  # inches
+_MOST_IN_A_TABLE = 6  # sections, and maps; with more, a panel holds all the sections of one map
+_MOST_PANELS = 36
+
+
+class Style(NamedTuple):
+    """The options that all plots of maps share."""
+
+    img: bool | str
+    size: float | None
+    cmap: str | Colormap
+    ncols: int | None
+    show: bool | None
+    ax: Axes | Sequence[Axes] | None
+    return_fig: bool
+    vmin: float | None = None
+    vmax: float | None = None
+
+
+def bulk_limits(*values: NDArray[np.float64], top: float = 99) -> tuple[float, float]:
+    """Return the 1st and a `top` percentile, so that a few spots do not set the colour scale."""
+    finite = np.concatenate([part[np.isfinite(part)] for part in values])
+    low, high = np.percentile(finite, [1, top]) if finite.size else (0, 1)
+    return float(low), float(high)
+
+
+def draw_maps(
+    data: Data,
+    adata: AnnData,
+    layout: Layout,
+    maps: Mapping[str, NDArray[Any]],
+    style: Style,
+    *,
+    label: str | None = None,
+    limits: tuple[float, float] = (0, 1),
+    marked: int | None = None,
+    captions: Sequence[str] | None = None,
+    own_limits: Sequence[tuple[float, float]] | None = None,
+    as_tiles: bool = False,
+) -> Figure | Axes | list[Axes] | None:
+    """Draw a panel for each section and each of `maps`, which go from a title to values over ``obs``.
+
+    `limits` are the defaults of `vmin` and `vmax`, and without a `label` they are called low and high. So are
+    `own_limits`, which give each map its own. With a `marked` spot, only its section is drawn. `as_tiles`, or
+    where the panels would be too many, each map gets one panel, with the sections side by side in it.
+    """
+    img, size, cmap, ncols, show, ax, return_fig, vmin, vmax = style
+    low, high = (limits[0] if vmin is None else vmin), (limits[1] if vmax is None else vmax)
+    colors = color_scale(cmap, low, high)
+    codes = range(len(layout.section_names)) if marked is None else [layout.sections[marked]]
+    sections = [read_section(data, adata, layout, code, img=img, size=size) for code in codes]
+    is_table = len(sections) == 1 or (not as_tiles and _fits_a_table(len(sections), len(maps), ax))
+    if ncols is None and is_table and len(sections) > 1 and len(maps) > 1:
+        ncols = len(maps)
+    inches = _PANEL_INCHES if len(maps) * (len(sections) if is_table else 1) <= 12 else _SMALL_PANEL_INCHES
+    if is_table:
+        panels = [Panel(section, inches, len(maps)) for section in sections]
+    else:
+        inches *= np.clip(len(sections) ** 0.5 / 4, 1, 2) * (1.5 if len(maps) == 1 else 1)
+        panels = [Panel(lay_out(sections, inches), inches, len(maps))]
+    is_named = is_table and len(layout.section_names) > 1
+    titles = [
+        f"{textwrap.fill(panel.sections[0].name, 30) * is_named}\n{title}".strip()
+        for panel in panels
+        for title in maps
+    ]
+    font = "medium" if inches >= _PANEL_INCHES else "small"
+    if ax is None:
+        over, under = text_inches(titles, font), text_inches(captions or [], "small")
+        aspect = float(np.mean([panel.aspect for panel in panels]))
+        fig, axes, bar_axes = _make_room(len(titles), ncols, inches, aspect, over, under, label or "")
+    else:
+        (fig, axes), bar_axes = own_axes(ax, len(titles)), None
+
+    scales = [colors] * len(maps) if own_limits is None else [color_scale(cmap, *own) for own in own_limits]
+    for axis, title, (panel, (index, values)) in zip(
+        axes, titles, product(panels, enumerate(maps.values())), strict=True
+    ):
+        panel.draw(
+            axis, values, scales[index], names=len(maps) <= _MOST_IN_A_TABLE or not index, bar=not index
+        )
+        axis.set_title(plain(title), size=font, pad=4)
+        if marked is not None:
+            x, y = panel.sections[0].xy[panel.sections[0].spots == marked][0]
+            axis.plot(x, y, marker="o", markersize=9, fillstyle="none", color="black", markeredgewidth=1.2)
+        if captions is not None:
+            quiet = {"size": "small", "color": "0.25", "ha": "center", "va": "top"}
+            axis.text(0.5, -0.01, plain(captions[index]), quiet, transform=axis.transAxes)
+
+    ends = list(zip(maps.values(), own_limits or [(low, high)] * len(maps), strict=True))
+    below, above = any((x < own[0]).any() for x, own in ends), any((x > own[1]).any() for x, own in ends)
+    extend = ["neither", "min", "max", "both"][below + 2 * above]
+    place: dict[str, Any] = {"cax": bar_axes} if bar_axes else {"ax": axes, "shrink": 0.7, "pad": 0.02}
+    bar = axes[0].figure.colorbar(colors, extend=extend, **place)
+    bar.set_label(label or "", size="small")
+    bar.ax.tick_params(labelsize="small")
+    if label is None or own_limits is not None:
+        bar.set_ticks([low, high], labels=["low", "high"])
+    return finish(fig, axes[0] if len(axes) == 1 else axes, show=show, return_fig=return_fig, ax=ax)
+
+
+def _make_room(
+    n_panels: int,
+    ncols: int | None,
+    inches: float,
+    aspect: float,
+    over: tuple[float, float],
+    under: tuple[float, float],
+    label: str,
+) -> tuple[Figure, list[Axes], Axes]:
+    """Open a figure whose panels have the tissue's shape, with room for the texts `over` and `under` them.
+
+    matplotlib's own layouts clip the texts of axes that have a fixed aspect. The last axes is the colour
+    bar's.
+    """
+    nrows, ncols = grid_shape(n_panels, ncols)
+    width = max(inches * np.clip(aspect**-0.5, 0.7, 1.4), over[0], under[0])
+    height, above, below = min(width * aspect, 1.7 * inches), over[1] + _GAP, under[1] + _GAP / 2
+    label_length, line = text_inches([label or "high"], "small")
+    bar_height = max(min(0.8 * height, 2.0), label_length * bool(label))
+    wide, rows = ncols * (width + _GAP), nrows * (above + height + below)
+    tall = max(rows, bar_height + 2 * _GAP)
+    total = wide + _GAP + _BAR_WIDTH + text_inches(["-0.000"], "small")[0] + line * bool(label) + 2 * _GAP
+    fig, spare = new_figure(total, tall, "none"), (tall - rows) / 2
+    edges = {
+        "left": _GAP / total,
+        "right": wide / total,
+        "bottom": (below + spare) / tall,
+        "top": 1 - (above + spare) / tall,
+    }
+    cells = fig.add_gridspec(nrows, ncols, wspace=_GAP / width, hspace=(above + below) / height, **edges)
+    axes = [fig.add_subplot(cells[index]) for index in range(n_panels)]
+    top = min(tall - above - spare - (height - bar_height) / 2, tall - _GAP)
+    bottom = max(top - bar_height, _GAP)
+    return (
+        fig,
+        axes,
+        fig.add_axes(((wide + _GAP) / total, bottom / tall, _BAR_WIDTH / total, bar_height / tall)),
+    )
+
+
+def _fits_a_table(n_sections: int, n_maps: int, ax: Axes | Sequence[Axes] | None) -> bool:
+    if ax is not None:
+        return np.size(np.asarray(ax, dtype=object)) != n_maps
+    return n_sections <= _MOST_PANELS if n_maps == 1 else max(n_sections, n_maps) <= _MOST_IN_A_TABLE
