@@ -1,10 +1,12 @@
 """Time and memory of the default call as simulated data grow. Each fit runs in a process of its own."""
 
-import sys
+import argparse
 import tempfile
 import threading
+import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
+from io import BytesIO
 from multiprocessing import get_context
 from pathlib import Path
 from unittest.mock import patch
@@ -26,6 +28,7 @@ LARGEST: dict[str, Case] = {
     "Beads in 8 sections": (15_000, 30_000, 500, 8),
     "A million cells": (1_000_000, 300, 100, 1),
 }
+TEN_MILLION: Case = (9_900_000, 18_000, 20, 1)
 TENFOLD: dict[str, tuple[Case, Case]] = {
     "spots, to 100,000": ((10_000, 4_000, 200, 1), (100_000, 4_000, 200, 1)),
     "spots, to a million": ((100_000, 4_000, 40, 1), LARGEST["A million bins"]),
@@ -35,51 +38,69 @@ TENFOLD: dict[str, tuple[Case, Case]] = {
 }
 
 
-def fit(file: Path) -> dict[str, float]:
-    """Fit a file, while a thread watches the resident memory."""
+def fit(file: Path, *, with_pictures: bool) -> dict[str, float]:
+    """Read and fit a file, while a thread watches the resident memory."""
     for pool_size in (1, 4):  # to load all kernels
         sg.tl.srgmm(sg.datasets.simulated_tissue(n_spots=400, n_genes=100), pool_size=pool_size)
-    adata, process, done = ad.read_h5ad(file), psutil.Process(), threading.Event()
-    resident = [process.memory_info().rss]
+    started, process = time.perf_counter(), psutil.Process()
+    adata = ad.read_h5ad(file)
+    reading, resident = time.perf_counter() - started, [process.memory_info().rss]
 
     def watch() -> None:
-        while not done.wait(0.01):
+        while True:
             resident.append(process.memory_info().rss)
+            time.sleep(0.01)
 
     threading.Thread(target=watch, daemon=True).start()
     with patch.object(budget, "require_memory", wraps=budget.require_memory) as checks:
         seconds = timed(sg.tl.srgmm, adata, library_key="section")
-    done.set()
     added = max(resident) - resident[0]
-    stored = sum(x.data.nbytes + x.indices.nbytes + x.indptr.nbytes for x in adata.obsp.values())
-    return {
+    figures = {
+        "reading, s": reading,
         "seconds": seconds,
         "found of 20": n_found(adata.var["truth"], adata.var["srgmm"].cat.codes),
         "added GiB": added / 2**30,
         "peak GiB": max(resident) / 2**30,
         "estimate / added": checks.call_args_list[0].args[0] / added,
-        "factors, GiB": stored / 2**30,
+        "kept, GiB": (resident[-1] - resident[0]) / 2**30,
     }
+    if with_pictures:
+        figures["overview, s"] = timed(lambda: sg.pl.overview(adata, return_fig=True).savefig(BytesIO()))
+        figures["report, s"] = timed(sg.io.write_report, adata, file.with_suffix(".html"))
+        figures["peak with those, GiB"] = max(resident) / 2**30
+    return figures
+
+
+def simulate(case: Case, file: Path) -> None:
+    """Write a case to a file."""
+    large(*case, scattered=case[1] not in (4_000, 18_000)).write_h5ad(file)
 
 
 @cache
-def measure(case: Case) -> dict[str, float]:
-    """Simulate a case here, and fit it in a new process."""
-    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        large(*case, scattered=case[1] != 4_000).write_h5ad(file := Path(folder, "case.h5ad"))
-        return pool.submit(fit, file).result()
+def measure(case: Case, folder: Path) -> dict[str, float]:
+    """Simulate a case, unless it is in the folder, and fit it. Each has a new process."""
+    file = folder / f"{'_'.join(map(str, case))}.h5ad"
+    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        if not file.exists():
+            pool.submit(simulate, case, file).result()
+        return pool.submit(fit, file, with_pictures=case == TEN_MILLION).result()
 
 
-def largest() -> pd.DataFrame:
-    """Fit the largest cases."""
-    return pd.DataFrame({name: measure(case) for name, case in LARGEST.items()}).T
+def ten_million(folder: Path) -> pd.Series:
+    """Fit a whole Visium HD slide's worth of bins, and draw the overview and the report."""
+    return pd.Series(measure(TEN_MILLION, folder))
 
 
-def tenfold() -> pd.DataFrame:
+def largest(folder: Path) -> pd.DataFrame:
+    """Fit other large cases."""
+    return pd.DataFrame({name: measure(case, folder) for name, case in LARGEST.items()}).T
+
+
+def tenfold(folder: Path) -> pd.DataFrame:
     """Compare each case with one ten times its size."""
     rows = {}
     for name, cases in TENFOLD.items():
-        small, big = map(measure, cases)
+        small, big = (measure(case, folder) for case in cases)
         rows[name] = {
             **{f"× {figure}": big[figure] / small[figure] for figure in ("seconds", "added GiB")},
             **{
@@ -91,7 +112,7 @@ def tenfold() -> pd.DataFrame:
     return pd.DataFrame(rows).T
 
 
-def pooling() -> pd.DataFrame:
+def pooling(_: Path) -> pd.DataFrame:
     """Compare covariances of pooled spots with those of single spots: the median over the programs."""
     bins, rows = large(262_144, 4_000, 40), {}
     for name, adata in (
@@ -115,6 +136,11 @@ def pooling() -> pd.DataFrame:
 
 
 if __name__ == "__main__":
-    for part in (largest, tenfold, pooling):
-        if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
-            show(part.__name__, part())
+    parts = {part.__name__: part for part in (ten_million, largest, tenfold, pooling)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--keep", type=Path, help="a folder that keeps the simulated files between runs")
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in arguments.parts:
+            show(name, parts[name](arguments.keep or Path(scratch)))

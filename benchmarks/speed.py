@@ -9,7 +9,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-from common import read, show, timed
+from common import data_folder, read, show, timed
 from synthetic import large, planted
 
 import srgmm as sg
@@ -24,9 +24,9 @@ FILES = [
     "xenium_human_breast_crop",
 ]
 FIRST_CALL = """
-import time, srgmm as sg
-adata = sg.datasets.simulated_tissue()
-started = time.perf_counter(); sg.tl.srgmm(adata, 4); print(time.perf_counter() - started)
+import os, time, anndata, srgmm as sg
+adata = anndata.read_h5ad(os.environ["SLIDE"])
+started = time.perf_counter(); sg.tl.srgmm(adata); print(time.perf_counter() - started)
 """
 IMPORT = (
     "import time, anndata; started = time.perf_counter(); import srgmm; print(time.perf_counter() - started)"
@@ -128,11 +128,17 @@ def two_threads() -> pd.DataFrame:
 
 
 def start_up() -> pd.Series:
-    """Time the import, and a first call with an empty and with a full cache."""
+    """Time the import, and what an empty cache adds to a call on a Visium slide, and then on cells."""
     with tempfile.TemporaryDirectory() as cache:
-        cold, warm = (in_new_process(FIRST_CALL, NUMBA_CACHE_DIR=cache) for _ in range(2))
+        slides = [str(data_folder() / f"{name}.h5ad") for name in (FILES[0], FILES[3])]
+        cold, warm = (
+            [in_new_process(FIRST_CALL, NUMBA_CACHE_DIR=cache, SLIDE=x) for x in slides] for _ in range(2)
+        )
+    first, second = np.subtract(cold, warm)
     imports = [in_new_process(IMPORT) for _ in range(3)]
-    return pd.Series({"compiling, s": cold - warm, "import, s": np.median(imports)})
+    return pd.Series(
+        {"compiling, s": first, "for cells afterwards, s": second, "import, s": np.median(imports)}
+    )
 
 
 if __name__ == "__main__":

@@ -69,16 +69,16 @@ def test_in_a_browser(report, browser):
         page.fill("#search", text)
         return page.locator("#found li").first.inner_text()
 
-    assert find("onerror").startswith(f"{MARKUP} is in cluster 1")
+    assert find("onerror").startswith(f"{MARKUP} is in program 1")
     flat = adata.var_names[adata.var["srgmm"].isna()][0]
     assert find(flat.lower()) == f"{flat} is in no program"
     assert find("no such name") == "No such gene in the data"
-    assert find("foci") == "<s>Foci</s> is cluster 2"
-    assert find("e2f targ").startswith("E2F targets is enriched in cluster 0")
-    assert find("<i>set").startswith("<i>set</i> is enriched in cluster 1")
+    assert find("foci") == "<s>Foci</s> is program 2"
+    assert find("e2f targ").startswith("E2F targets is enriched in program 0")
+    assert find("<i>set").startswith("<i>set</i> is enriched in program 1")
     former, symbol = next(pair for pair in nomenclature("human").former.items() if pair[1] in adata.var_names)
     assert find(former).startswith(f"{symbol} (also called {former})")
-    assert "cluster 3" in find(sg.get.genes(adata, 3).index[-1])
+    assert "program 3" in find(sg.get.genes(adata, 3).index[-1])
     page.press("#search", "Enter")
     assert page.url.endswith("#cluster-3")
     assert [url for url in requests if not url.startswith("data:")] == [file.as_uri()]

@@ -4,7 +4,7 @@ from fields import rims
 from samples import fit
 
 import srgmm as sg
-from srgmm.pl._maps import panels
+from srgmm.pl._maps import panel
 
 
 @pytest.fixture(scope="module")
@@ -14,10 +14,11 @@ def fitted():
 
 @pytest.mark.parametrize("as_pixels", [False, True])
 def test_each_spot_has_the_colour_of_its_program(fitted, as_pixels, monkeypatch):
-    monkeypatch.setattr(panels, "_MOST_TILES", 10 if as_pixels else 10**6)
+    monkeypatch.setattr(panel, "_MOST_TILES", 10 if as_pixels else 10**6)
     core, rim = fitted.var["srgmm"].iloc[[0, 25]]
     ax = sg.pl.composite(fitted, clusters=[core, rim], palette=["red", "blue"], show=False)
     colors = ax.images[0].get_array().reshape(-1, 4) if as_pixels else ax.collections[0].get_facecolors()
+    colors = colors[colors[:, 3] > 0]
     tints = colors[:, 0] - colors[:, 2]
     scores = fitted.obsm["srgmm_scores"][:, [int(core), int(rim)]] > 1
     np.testing.assert_allclose([(tints > 0.3).mean(), (tints < -0.3).mean()], scores.mean(axis=0), atol=0.04)

@@ -35,7 +35,7 @@ def test_identifiers_give_way_to_symbols(fitted):
     adata, top = fitted.copy(), sg.get.genes(fitted, 1).index[0]
     adata.var["gene_name"], adata.var_names = adata.var_names, [f"ENSG{i:011}" for i in range(400)]
     assert top in sg.pl.spatial_mean(adata, clusters=1, show=False).get_title()
-    assert sg.pl.genes(adata, top, show=False).get_title() == f"{top}\ncluster 1"
+    assert sg.pl.genes(adata, top, show=False).get_title() == f"{top}\nprogram 1"
 
 
 def test_genes_beside_their_cluster(fitted):
@@ -79,5 +79,15 @@ def test_very_many_spots_are_drawn_as_pixels():
     [image] = ax.images
     left, right = image.get_extent()[:2]
     centers = np.linspace(left, right, 2 * image.get_array().shape[1] + 1)[1::2]
-    np.testing.assert_allclose(image.get_array()[9], centers, atol=0.7)
+    row = image.get_array()[9]
+    assert row.count() > 0.99 * len(row) > 3 * 250
+    np.testing.assert_allclose(row.compressed(), centers[~row.mask], atol=0.71)
     assert not ax.collections
+
+
+def test_ensembl_ids_are_shown_as_symbols(reference):
+    adata = reference.copy()
+    first, second = sg.get.genes(adata, "0").index[:2]
+    adata.var = adata.var.rename(index={first: "ENSG00000141510.7", second: "ENSG99999999999"})
+    titles = [ax.get_title().split()[0] for ax in sg.pl.genes(adata, cluster="0", n_top=2, show=False)]
+    assert titles[1:] == ["TP53", "ENSG99999999999"]

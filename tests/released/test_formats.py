@@ -58,6 +58,25 @@ def test_format_2_opens_whole(key, tmp_path):
     assert saved.var_names[0] in (tmp_path / "report.html").read_text("utf-8")
 
 
+@pytest.mark.parametrize("key", ["srgmm", "pooled"])
+def test_format_3_opens_whole(key, tmp_path):
+    saved = ad.read_h5ad(Path(__file__).parents[1] / "data" / "format_3.h5ad")
+    assert saved.uns[key]["format_version"] == 3
+    assert sg.get.programs(saved, key=key).loc["1", "name"] == "My program"
+    others = sg.get.correlation(saved, 0, 5, key=key).drop(saved.obs_names[5])
+    section = saved.obs["sample"][others.index] == saved.obs["sample"].iloc[5]
+    assert others[section].abs().median() == pytest.approx(saved.obs[f"{key}_correlation_0"].iloc[5], rel=0.1)
+    np.testing.assert_array_equal(sg.get.scores(saved, scale="level", key=key), saved.obsm[f"{key}_levels"])
+    for getter in (sg.get.correlogram, sg.get.colocalization, sg.get.preservation, sg.get.comparison):
+        assert len(getter(saved))
+    for collection in ("first", "second"):
+        assert len(sg.get.enrichment(saved, collection=collection))
+    assert sg.get.programs(saved, key="projected")["name"].equals(sg.get.programs(saved)["name"])
+    sg.io.write_report(saved, tmp_path / "report.html", key=key)
+    assert "My program" in (tmp_path / "report.html").read_text("utf-8")
+    sg.tl.merge(saved, ["0", "1"], key=key)
+
+
 @pytest.mark.parametrize(("format", "key"), [(1, "srgmm"), (1, "paper"), (2, "srgmm"), (2, "projected")])
 def test_what_older_formats_lack_is_worked_out(format, key):
     saved = ad.read_h5ad(Path(__file__).parents[1] / "data" / f"format_{format}.h5ad")

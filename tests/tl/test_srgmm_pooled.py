@@ -8,8 +8,10 @@ from samples import MODELS, assert_same_fit, counts, fit
 from synthetic import planted
 
 import srgmm as sg
+from srgmm._engine.compute import memory
 from srgmm._engine.covariance import correlation
 from srgmm._engine.scales import nesting
+from srgmm._engine.tissue.geometry import Outline
 
 
 def sections():
@@ -145,3 +147,24 @@ def test_bad_sizes_are_refused(adata):
         fit(adata, pool_size=0)
     with pytest.raises(ValueError, match="does not pool"):
         fit(adata, pool_size=4, flavor="paper")
+
+
+def test_maps_in_single_precision_agree(pooled, monkeypatch):
+    monkeypatch.setattr(memory, "_MOST_IN_DOUBLE", 100)
+    monkeypatch.setattr(memory, "ROOM_AT_WORK", 1)
+    lean = fit_sections(sections(), pool_size=8)
+    maps = lean.obs.filter(like="srgmm")
+    assert (maps.dtypes == np.float32).all()
+    np.testing.assert_allclose(maps, pooled.obs.filter(like="srgmm"), atol=1e-4)
+    np.testing.assert_allclose(lean.obsm["srgmm_scores"], pooled.obsm["srgmm_scores"], atol=1e-4)
+
+
+def test_a_large_section_orders_only_its_pools(monkeypatch):
+    monkeypatch.setattr(nesting, "MAX_LEAVES", 512)
+    ordered, order = [], Outline.geometry
+    monkeypatch.setattr(
+        Outline, "geometry", lambda own, width: ordered.append(len(own.points)) or order(own, width)
+    )
+    clusters = fit(counts(34)).uns["srgmm"]["clusters"]
+    assert ordered == [256]
+    assert (clusters["spatial_pval_adj"][~clusters["background"]] < 1e-3).all()

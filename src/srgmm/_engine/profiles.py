@@ -11,7 +11,7 @@ from .mixture.interface import gene_weights
 from .mixture.members import Members
 from .scales.autocorrelation import spatial_log_pvalues
 from .study.coverage import with_absent_programs
-from .study.spot_maps import SpotMaps, fill_gaps, map_clusters, standardized
+from .study.spot_maps import SpotMaps, fill_gaps, map_clusters, standardized, sum_members
 
 if TYPE_CHECKING:
     from .compute.arrays import Floats
@@ -66,7 +66,9 @@ def profile(weighed: Weighed, reading: Reading) -> Profiles:
     in_test = (background[labels] | (not by_pattern)).astype(np.float64)
     for k in range(len(background)):
         in_test[members.leading(k, _N_TESTED)] = 1
-    means, weighted, tested = reading.sums(members, [1 / clustering.sizes[labels], members.weights, in_test])
+    means, weighted, tested = sum_members(
+        reading, members, [1 / clustering.sizes[labels], members.weights, in_test]
+    )
     [log_pvalues] = spatial_log_pvalues(tested, reading, np.zeros(reading.n_spots, np.int64))
     del tested  # here and below, since each can be a gigabyte
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,7 +13,7 @@ from srgmm._adata.stored.display import Unit, short_names
 from srgmm._adata.stored.names import technical_last
 from srgmm._adata.stored.slots import Slots
 
-from ._figure import finish, grid, plain, style_distances
+from ._figure import finish, framed, grid, plain, style_distances, text_inches
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
@@ -90,8 +91,9 @@ def colocalization(
             pairs, [label for label in labels if (pairs[["cluster", "other"]] == label).any(axis=None)]
         )
         order = technical_last(order, table, slots)
-        side = max(_CELL * len(order), 1.6)
-        fig, (axis,) = grid(1, ax=ax, panel=(side + 2.1, side + 0.6), margin=1.3, layout="compressed")
+        side = max(_CELL * len(order), 1.8)
+        left = text_inches([titles[label] for label in order], 8)[0] + 0.15
+        fig, axis = framed(ax, (side, side), left=left, right=1.2, top=0.25, bottom=0.25)
         _draw_marks(axis, pairs, order, titles)
     else:
         fig, (axis,) = grid(1, ax=ax, panel=(4.4, 3.3))
@@ -99,7 +101,7 @@ def colocalization(
         curve = curves[(curves["cluster"] == found["cluster"]) & (curves["other"] == found["other"])]
         _draw_curve(axis, curve, Unit.of(table, slots))
         verdict = f"{found['relation'].replace('none', 'no relation')}, adjusted p = {found['pval_adj']:.2g}"
-        axis.set_title("\n".join([*(titles[label] for label in labels), verdict]), size=9)
+        axis.set_title("\n".join([*(textwrap.fill(titles[label], 50) for label in labels), verdict]), size=9)
     return finish(fig, axis, show=show, return_fig=return_fig, ax=ax)
 
 

@@ -12,7 +12,7 @@ from srgmm._adata.stored.display import Unit, short_names
 from srgmm._adata.stored.names import shown_clusters
 from srgmm._adata.stored.slots import Slots
 
-from ._figure import finish, grid, plain
+from ._figure import finish, grid, plain, text_inches
 from ._fit import is_of_counts
 
 if TYPE_CHECKING:
@@ -96,9 +96,11 @@ def comparison(
         "range": f"Range, {unit.name}",
     }
 
-    fig, axes = grid(
-        len(measures), ax=ax, panel=(3.8, 1.2 + len(labels) * (0.12 + 0.1 * len(groups))), margin=2.2
+    rows, height = (
+        [f"{label}: {names[label]}" for label in labels],
+        1.2 + len(labels) * (0.12 + 0.1 * len(groups)),
     )
+    fig, axes = grid(len(measures), ax=ax, panel=(3.8, height), margin=text_inches(rows, 8)[0] + 0.2)
     for axis, name in zip(axes, measures, strict=True):
         own = values[(values["measure"] == name) & values["cluster"].isin(labels)]
         own = own.assign(value=own["value"] + np.log2(unit.factor) * (name == "range"))
@@ -110,7 +112,7 @@ def comparison(
                 1.02, row, "n/a" if np.isnan(p) else f"{p:.2g}", style, transform=axis.get_yaxis_transform()
             )
         axis.text(1.02, 1.0, "adj. p", size=8, va="bottom", transform=axis.transAxes)
-        ticks = [plain(f"{label}: {names[label]}") if axis is axes[0] else "" for label in labels]
+        ticks = [plain(row) if axis is axes[0] else "" for row in rows]
         axis.set_yticks(range(len(labels)), ticks, size=8)
         axis.set_xlabel(
             titles[name] + plain(f"\nThe test allows for {', '.join(covariates)}") * bool(covariates), size=9

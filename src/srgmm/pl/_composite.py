@@ -14,7 +14,7 @@ from srgmm._adata.stored.inputs import fitted_layout
 from srgmm._adata.stored.names import technical_labels
 from srgmm._adata.stored.slots import Slots
 
-from ._figure import finish, new_figure, own_axes, plain, text_inches
+from ._figure import finish, framed, plain, text_inches
 from ._fit import program_maps
 from ._maps.mosaic import lay_out
 from ._maps.panel import Panel
@@ -107,13 +107,9 @@ def composite(
     )
     names = short_names(table, slots, gene_symbols)
     texts = [textwrap.fill(f"{k}: {names[k]}", 40) for k in labels]
-    if ax is None:
-        width, (key_width, key_height) = inches / max(panel.aspect, 1), text_inches(["\n\n".join(texts)], 8)
-        total, height = width + key_width + 0.7, max(width * panel.aspect, 0.8 * key_height) + 0.1
-        fig = new_figure(total, height, "none")
-        axis = fig.add_axes((0.05 / total, 0.05 / height, width / total, 1 - 0.1 / height))
-    else:
-        fig, (axis,) = own_axes(ax, 1)
+    width, (key_width, key_height) = inches / max(panel.aspect, 1), text_inches(["\n\n".join(texts)], 8)
+    size_inches = width, max(width * panel.aspect, 0.8 * key_height)
+    fig, axis = framed(ax, size_inches, left=0.05, right=key_width + 0.65, top=0.05, bottom=0.05)
     panel.draw(axis, _blend(np.array([maps[k] for k in labels]), colors.astype(np.float32)), None)
     keys = [Patch(color=color, label=plain(text)) for text, color in zip(texts, colors, strict=True)]
     axis.legend(handles=keys, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=8)

@@ -14,7 +14,6 @@ from srgmm._adata.stored.names import shown_clusters
 from srgmm._adata.stored.slots import Slots
 
 from ._figure import finish, grid, plain, style_distances
-from ._fit import TITLE_WIDTH
 
 if TYPE_CHECKING:
     from collections.abc import Iterable, Sequence
@@ -23,6 +22,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from srgmm._adata.container import Data
+
+_LINE = 27  # letters
 
 
 def correlogram(
@@ -92,8 +93,10 @@ def correlogram(
         if np.isfinite(own.get("range_high", np.nan)):
             low, high = own["range_low"] * unit.factor, own["range_high"] * unit.factor
             axis.axvspan(low, high, color="0.92", zorder=0, linewidth=0)
-        title = textwrap.fill(f"{label}: {names[label]}", TITLE_WIDTH)
-        axis.set_title(plain(f"{title}\n{unit.describe_range(own, interval=False)}".strip()), size=9)
+        title = textwrap.fill(f"{label}: {names[label]}", _LINE)
+        reach = unit.describe_range(own, interval=False)
+        reach = reach.replace(": ", ":\n") if len(reach) > _LINE else reach
+        axis.set_title(plain(f"{title}\n{reach}".strip()), size=9)
         axis.set(xlim=limits, ylim=(-0.3, 1.05), yticks=[0, 0.5, 1])
         style_distances(axis, unit.name)
     return finish(fig, axes[0] if len(axes) == 1 else axes, show=show, return_fig=return_fig, ax=ax)

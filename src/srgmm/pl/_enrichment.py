@@ -13,7 +13,7 @@ from srgmm._adata.stored.names import technical_last
 from srgmm._adata.stored.slots import Slots
 from srgmm._text import clipped
 
-from ._figure import CORRELATION_COLORS, finish, grid, plain
+from ._figure import CORRELATION_COLORS, finish, grid, plain, text_inches
 from ._terms import readable
 
 if TYPE_CHECKING:
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 
 _LARGEST_DOT = 220  # points²
 _FONT_SIZE = 9
+_MOST_EMPTY = 10  # of more clusters, only those with a dot get a column
 
 
 def enrichment(
@@ -47,7 +48,8 @@ def enrichment(
     """Draw the enriched gene sets of each cluster as a dot plot.
 
     A dot is a significant test. Its area is the number of the cluster's genes in the set, and its colour is
-    the adjusted p-value. If nothing is significant, the plot says so.
+    the adjusted p-value. If nothing is significant, the plot says so. Of more than ten clusters, only those
+    with a dot are shown, unless `clusters` names them.
 
     Parameters
     ----------
@@ -96,7 +98,9 @@ def enrichment(
     terms = list(
         top.sort_values("cluster", key=lambda x: x.map(labels.index), kind="stable")["term"].unique()
     )
-    named = slots.names(table)
+    n_all, named = len(labels), slots.names(table)
+    if clusters is None and n_all > _MOST_EMPTY:
+        labels = [label for label in labels if label in set(top["cluster"])]
     ticks = [k if named.get(k, k) == k else clipped(f"{k}: {named[k]}", 45) for k in labels]
     names = [textwrap.fill(readable(term), 45, max_lines=2, placeholder="…") for term in terms]
 
@@ -105,7 +109,8 @@ def enrichment(
         significant = tests[tests["term"].isin(terms) & (tests["pval_adj"] <= max_pval_adj)]
         _draw_grid(axes, names, ticks)
         word = cluster_word(table, slots) if slots.has_fit(table) else "cluster"
-        axes.set_xlabel(f"Gene {word}", fontsize=_FONT_SIZE)
+        rest = f" ({n_all - len(labels)} others have no enriched set)" * (n_all > len(labels))
+        axes.set_xlabel(f"Gene {word}{rest}", fontsize=_FONT_SIZE)
         _draw_dots(axes, significant, terms, labels, colormap, max_pval_adj)
     else:
         message = f"No gene set is significant\n(adjusted p ≤ {max_pval_adj:g})"
@@ -117,10 +122,9 @@ def enrichment(
 
 
 def _figure_size(names: list[str], labels: list[str]) -> tuple[float, float]:
-    longest = max((len(line) for name in names for line in name.splitlines()), default=0)
-    return 0.07 * longest + 0.4 * max(len(labels), 3) + 1.7, max(0.32 * len(names) + 0.8, 3.2) + 0.05 * max(
-        max(map(len, labels), default=0) - 4, 0
-    )
+    slanted = 0.71 * text_inches(labels, _FONT_SIZE)[0]
+    left = max(text_inches(names, _FONT_SIZE)[0], slanted)
+    return left + max(0.4 * len(labels), 2.4) + 1.4, max(0.32 * len(names) + 0.8, 3.2) + slanted
 
 
 def _draw_grid(ax: Axes, names: list[str], labels: list[str]) -> None:

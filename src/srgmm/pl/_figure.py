@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _Axes = TypeVar("_Axes")
 
 # In both, and in every other scale of amounts, dark is high.
-LEVEL_COLORS, CORRELATION_COLORS = "magma_r", "YlGnBu"
+LEVEL_COLORS, CORRELATION_COLORS = "magma_r", "viridis_r"
 _LINE_SPACING = 1.25
 _HINTING = 1.08  # on a screen, letters can be a little wider than their outlines
 
@@ -37,15 +37,32 @@ def grid(
     panel: tuple[float, float],
     ncols: int | None = None,
     margin: float = 0,
-    layout: str = "constrained",
 ) -> tuple[Figure, list[Axes]]:
     """Return the user's axes, or new ones of `panel` inches each. `margin` is extra width."""
     if ax is not None:
         return own_axes(ax, n_panels)
     nrows, ncols = grid_shape(n_panels, ncols)
-    fig = new_figure(ncols * panel[0] + margin, nrows * panel[1], layout)
+    fig = new_figure(ncols * panel[0] + margin, nrows * panel[1])
     cells = fig.add_gridspec(nrows, ncols)
     return fig, [fig.add_subplot(cells[index]) for index in range(n_panels)]
+
+
+def framed(
+    ax: Axes | None, size: tuple[float, float], *, left: float, right: float, top: float, bottom: float
+) -> tuple[Figure, Axes]:
+    """Return the user's axes, or one of `size` inches with so much room around it.
+
+    It is for axes of a fixed aspect, whose texts matplotlib's own layouts can clip.
+    """
+    if ax is not None:
+        fig, (axes,) = own_axes(ax, 1)
+        return fig, axes
+    width, height = left + size[0] + right, top + size[1] + bottom
+    fig = new_figure(width, height, "none")
+    edges = left / width, bottom / height, (left + size[0]) / width, (bottom + size[1]) / height
+    return fig, fig.add_subplot(
+        fig.add_gridspec(1, 1, **dict(zip(("left", "bottom", "right", "top"), edges, strict=True)))[0]
+    )
 
 
 def own_axes(ax: Axes | Sequence[Axes], n_panels: int) -> tuple[Figure, list[Axes]]:
@@ -60,11 +77,16 @@ def own_axes(ax: Axes | Sequence[Axes], n_panels: int) -> tuple[Figure, list[Axe
 
 
 def grid_shape(n_panels: int, ncols: int | None) -> tuple[int, int]:
-    """Return the rows and columns. By default the rows are as even as four columns allow, or a square."""
+    """Return the rows and columns. By default there are up to four columns, or about a square."""
     if ncols is not None and ncols < 1:
         raise ValueError(f"`ncols` must be at least 1, not {ncols}.")
-    widest = max(4, ceil(n_panels**0.5))
-    ncols = min(ncols or ceil(n_panels / ceil(n_panels / widest)), n_panels)
+    side = ceil(n_panels**0.5)
+    even = (
+        ceil(n_panels / ceil(n_panels / 4))
+        if side <= 4
+        else min(range(side, side + 2), key=lambda n: -n_panels % n)
+    )
+    ncols = min(ncols or even, n_panels)
     return ceil(n_panels / ncols), ncols
 
 

@@ -14,7 +14,7 @@ from srgmm._adata.stored.slots import Slots
 from srgmm._engine.compute.threads import available_cores, use_threads
 from srgmm._options import check_integer
 
-from ._figure import finish, grid, plain
+from ._figure import finish, framed, plain, text_inches
 from ._fit import read_genes
 
 if TYPE_CHECKING:
@@ -103,29 +103,33 @@ def gene_correlation(
     vmax = vmax or (max(float(np.quantile(within, 0.9)), 0.01) if len(within) else 1)
 
     inches = float(np.clip(max(0.22 * len(labels), 0.11 * min(len(order), _MOST_NAMED)), 3.5, 10))
-    fig, (axes,) = grid(1, ax=ax, panel=(inches + 3.6, inches + 0.9))
+    names = short_names(table, slots, gene_symbols)
+    rows = [f"{label}: {names[label]}" for label in labels]
+    columns = (
+        list(map(str, shown_names(table, gene_symbols)[genes[order]])) if len(order) <= _MOST_NAMED else []
+    )
+    right, bottom = text_inches(rows, 8)[0] + 0.15, text_inches(columns, 7)[0] + 0.25
+    fig, axes = framed(
+        ax, (inches, inches), left=0.13 * inches + 0.1, right=right, top=0.04 * inches + 0.6, bottom=bottom
+    )
     image = axes.imshow(
         correlations[np.ix_(order, order)], cmap=cmap, vmin=-vmax, vmax=vmax, interpolation="nearest"
     )
     for draw in (axes.hlines, axes.vlines):
         draw(bounds[1:-1], bounds[0], bounds[-1], color="0.3", linewidth=0.4)
-    centers, names = (bounds[1:] + bounds[:-1]) / 2, short_names(table, slots, gene_symbols)
-    axes.set_yticks(centers, [plain(f"{label}: {names[label]}") for label in labels], size=8)
+    centers = (bounds[1:] + bounds[:-1]) / 2
+    axes.set_yticks(centers, list(map(plain, rows)), size=8)
     axes.yaxis.tick_right()
-    if len(order) <= _MOST_NAMED:
-        axes.set_xticks(
-            range(len(order)),
-            list(map(plain, shown_names(table, gene_symbols)[genes[order]])),
-            size=7,
-            rotation=90,
-        )
+    if columns:
+        axes.set_xticks(range(len(order)), list(map(plain, columns)), size=7, rotation=90)
     else:
         axes.set_xticks(centers, labels, size=7)
     axes.tick_params(length=0)
     _draw_tree(axes.inset_axes((-0.125, 0, 0.12, 1), sharey=axes), links, centers[np.argsort(tips)])
-    axes.figure.colorbar(
-        image, cax=axes.inset_axes((0.6, 1.02, 0.4, 0.02)), location="top", label="Correlation"
-    )
+    bar = axes.figure.colorbar(image, cax=axes.inset_axes((0.6, 1.02, 0.4, 0.02)), location="top")
+    bar.set_label("Correlation", size=9)
+    bar.ax.tick_params(labelsize=8)
+    bar.ax.locator_params(nbins=4)
     return finish(fig, axes, show=show, return_fig=return_fig, ax=ax)
 
 

@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 
 _CRITERIA = {
     "log_posterior": "Log posterior",
-    "gain": "Gain from the last {}",
-    "smallest_cluster": "Genes in the smallest {}",
+    "gain": "Gain from the\nlast {}",
+    "smallest_cluster": "Genes in the\nsmallest {}",
 }
 
 

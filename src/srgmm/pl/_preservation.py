@@ -12,7 +12,7 @@ from srgmm._adata.stored.display import short_names
 from srgmm._adata.stored.names import shown_clusters
 from srgmm._adata.stored.slots import Slots
 
-from ._figure import finish, grid, plain
+from ._figure import finish, grid, plain, text_inches
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
@@ -85,14 +85,17 @@ def preservation(
     z, preserved, seen = (
         tests[name].to_numpy().reshape(len(labels), -1) for name in ("z", "preserved", "seen")
     )
-    size = 3.9 + np.clip(0.26 * len(groups), 1, 14), 1.5 + max(0.24 * len(labels), 1)
+    names = short_names(table, Slots(key), gene_symbols)
+    titles = [f"{label}: {names[label]}" for label in labels]
+    width = text_inches(titles, 8)[0] + np.clip(0.26 * len(groups), 1.6, 14) + 1.2
+    size = width, 1.2 + text_inches(map(str, groups), 8)[0] + max(0.24 * len(labels), 1)
     fig, (axes,) = grid(1, ax=ax, panel=size)
     colors = plt.get_cmap(cmap).with_extremes(bad="0.75")
     image = axes.imshow(z, cmap=colors, vmin=0, vmax=_STRONG, aspect="auto", interpolation="nearest")
     rows, columns = np.nonzero(~preserved & ~np.isnan(z))
     axes.scatter(columns, rows, marker="x", s=14, linewidths=0.8, color="0.3")
-    names, is_mixed = short_names(table, Slots(key), gene_symbols), seen.any() and not seen.all()
-    axes.set_yticks(range(len(labels)), [plain(f"{label}: {names[label]}") for label in labels], size=8)
+    is_mixed = seen.any() and not seen.all()
+    axes.set_yticks(range(len(labels)), list(map(plain, titles)), size=8)
     ticks = [plain(group) + " *" * bool(is_mixed and was) for group, was in zip(groups, seen[0], strict=True)]
     axes.set_xticks(range(len(groups)), ticks, size=8, rotation=90 * (max(map(len, ticks)) > 2))
     axes.tick_params(length=0)
@@ -100,5 +103,7 @@ def preservation(
         "* seen by the fit" if is_mixed else "all seen by the fit" if seen.all() else "none seen by the fit"
     )
     axes.set_xlabel(f"× not preserved\n{note}", size=8)
-    axes.figure.colorbar(image, ax=axes, label="z", extend="max", shrink=min(1, 10 / len(labels)), aspect=15)
+    axes.figure.colorbar(
+        image, ax=axes, label="Evidence, z", extend="max", shrink=min(1, 10 / len(labels)), aspect=15
+    )
     return finish(fig, axes, show=show, return_fig=return_fig, ax=ax)

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
     from srgmm._adata.container import Data
     from srgmm._adata.expression.gene_choice import Unset
-    from srgmm._engine.compute.arrays import Floats, Ints
+    from srgmm._engine.compute.arrays import Bools, Floats, Ints
 
 
 @records_warnings
@@ -111,6 +111,10 @@ def project(
     >>> other.uns["srgmm"]["clusters"]["share_found"].between(0.3, 0.7).all()
     np.True_
     """
+    from srgmm._engine.limits import check_spots
+    from srgmm._engine.scales.reading import read_scales
+    from srgmm._engine.study.projection import project as project_members
+
     table, fitted = get_table(adata, table_key), get_table(reference, reference_table_key)
     source, slots = Slots(key), Slots(key if key_added is None else key_added)
     summary, names = source.summary(fitted), source.clusters(fitted)
@@ -132,25 +136,15 @@ def project(
     warn_about_covariates(table, layout, design)
 
     labels, weights = labels_and_weights(fitted, source)
-    ours = list(map(str, gene_names(table, gene_symbols)))
-    theirs = list(map(str, gene_names(fitted, reference_gene_symbols, "reference_gene_symbols")))
-    tested, ranking = read_tested(fitted, source), np.lexsort((-weights, labels < 0))
-    is_wanted = (labels >= 0) | (False if tested is None else tested)
-    matches = pair_genes(ours, theirs, ranking[is_wanted[ranking]].tolist())
-    partners = np.where(np.append(labels, -1)[matches] >= 0, matches, -1)
-    if (partners < 0).all():
-        raise ValueError(
-            f"No gene of the fit was found. The data have {examples(ours)}; the fit has "
-            f"{examples(theirs)}. Name columns of `var` with symbols in `gene_symbols` or "
-            "`reference_gene_symbols`."
-        )
+    tested = read_tested(fitted, source)
+    symbols = (
+        gene_names(table, gene_symbols),
+        gene_names(fitted, reference_gene_symbols, "reference_gene_symbols"),
+    )
+    matches, partners = _match(*symbols, labels, weights, tested)
 
     def carried(values: Any, missing: float = np.nan) -> np.ndarray:
         return np.where(partners >= 0, np.asarray(values)[partners], missing)
-
-    from srgmm._engine.limits import check_spots
-    from srgmm._engine.scales.reading import read_scales
-    from srgmm._engine.study.projection import project as project_members
 
     with use_threads(resolve_jobs(n_jobs)) as threads:
         expression = read_expression(
@@ -175,14 +169,6 @@ def project(
     clusters["background"], unscored = background, ~clusters["scored"].to_numpy()
     if has_names(fitted, source):
         clusters = clusters.join(read_annotation(fitted, source))
-    if unscored.any():
-        counts = (
-            f"{name}: {row.n_genes} of {row.n_genes_reference}" for name, row in clusters[unscored].iterrows()
-        )
-        warn(
-            f"Too few genes were found for {unscored.sum()} clusters, whose maps and scores are NaN: "
-            f"{examples(counts)}."
-        )
     means[:, unscored] = np.nan
     was_fitted = np.isin(section_digests(layout, expression), summary.get("section_digests", []))
     params = {
@@ -227,6 +213,23 @@ def project(
     return table if copy else None
 
 
+def _match(
+    own: np.ndarray, fitted: np.ndarray, labels: Ints, weights: Floats, tested: Bools | None
+) -> tuple[Ints, Ints]:
+    """Return for each gene of the data that of the fit, or -1: among the tested, and among the labelled."""
+    ours, theirs, ranking = list(map(str, own)), list(map(str, fitted)), np.lexsort((-weights, labels < 0))
+    is_wanted = (labels >= 0) | (False if tested is None else tested)
+    matches = pair_genes(ours, theirs, ranking[is_wanted[ranking]].tolist())
+    partners = np.where(np.append(labels, -1)[matches] >= 0, matches, -1)
+    if (partners < 0).all():
+        raise ValueError(
+            f"No gene of the fit was found. The data have {examples(ours)}; the fit has "
+            f"{examples(theirs)}. Name columns of `var` with symbols in `gene_symbols` or "
+            "`reference_gene_symbols`."
+        )
+    return matches, partners
+
+
 def _inherit(adata: AnnData, params: Any, **options: Any) -> dict[str, Any]:
     """Fill in the options that were not given from those of the fit."""
     library_key, covariates = params.get("library_key"), list(params.get("covariates", []))
@@ -247,10 +250,16 @@ def _inherit(adata: AnnData, params: Any, **options: Any) -> dict[str, Any]:
 
 
 def _found(labels: Ints, weights: Floats, found: Ints, names: list[str], min_genes: int) -> pd.DataFrame:
-    """Count the genes of each cluster that are among the `found` genes of the fit."""
+    """Count the genes of each cluster that are among the `found` genes of the fit, and warn of too few."""
     members = members_among(np.arange(len(labels)), labels, weights, np.zeros(len(names), dtype=bool))
     n_all, n_found = (np.bincount(labels[genes], minlength=len(names)) for genes in (members.genes, found))
     [scored] = is_enough(members, np.isin(np.arange(len(labels)), found)[None], min_genes)
+    if not scored.all():
+        counts = examples(f"{names[k]}: {n_found[k]} of {n_all[k]}" for k in np.flatnonzero(~scored))
+        warn(
+            f"Too few genes were found for {np.sum(~scored)} clusters, whose maps and scores are NaN: "
+            f"{counts}."
+        )
     columns = {
         "n_genes": n_found,
         "n_genes_reference": n_all,

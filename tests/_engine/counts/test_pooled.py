@@ -17,3 +17,16 @@ def test_sums_equal_the_dense_ones(adata, monkeypatch, batch, n_groups):
     np.testing.assert_allclose(
         sums.toarray(), (groups == np.arange(n_groups)[:, None]) @ sparse.vstack(values.compute()).toarray()
     )
+
+
+@pytest.mark.parametrize("covariates", [None, ["side", "height"]])
+def test_pooled_residuals_equal_a_weighted_regression(adata, covariates):
+    rng = np.random.default_rng(0)
+    adata.obs = adata.obs.assign(side=rng.choice(["a", "b"], 144), height=rng.random(144))
+    residuals, groups = read(adata, covariates=covariates).residuals, rng.permutation(144) % 10
+    roots = np.sqrt(residuals.depths)[:, None]
+    design = roots * np.column_stack([np.eye(2)[residuals.strata], residuals.covariates])
+    values = sparse.vstack(residuals.values.compute()).toarray() / roots
+    left = roots * (values - design @ np.linalg.lstsq(design, values, rcond=None)[0])
+    found = pooled.PooledResiduals(residuals, groups).dense(np.array([5, 2]))
+    np.testing.assert_allclose(found, (groups == np.arange(10)[:, None]) @ left[:, [5, 2]], atol=1e-7)

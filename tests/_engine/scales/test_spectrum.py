@@ -71,3 +71,10 @@ def test_the_halves_of_a_cut_are_compact():
 def test_flat_genes_have_variance_one_in_every_band():
     *_, spectrum = scales_of(planted(40, 200, 0, n_programs=0, n_flat=1000))
     np.testing.assert_allclose(spectrum.variances.mean(axis=0), 1, atol=0.04)
+
+
+def test_one_position_is_refused():
+    adata = sample()
+    adata.obsm["spatial"][:] = 1
+    with pytest.raises(ValueError, match="one position"):
+        scales_of(adata)

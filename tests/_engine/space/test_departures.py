@@ -34,7 +34,7 @@ def test_the_plot_says_what_is_flat_and_the_report_leaves_it_out(fitted, tmp_pat
     axes = sg.pl.spatial_correlation(fitted, scope="local", show=False)
     assert ["flat" in ax.texts[0].get_text() for ax in axes] == [False, True]
     sg.io.write_report(fitted, tmp_path / "a.html")
-    assert (tmp_path / "a.html").read_text("utf-8").count("Local correlation of cluster") == 1
+    assert (tmp_path / "a.html").read_text("utf-8").count("Local correlation of program") == 1
 
 
 def test_a_program_that_genes_of_another_follow_too_is_not_in_its_map():

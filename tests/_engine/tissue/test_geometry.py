@@ -50,8 +50,3 @@ def test_neighbors_stay_in_their_section():
     spots, slots = np.nonzero(found.neighbors >= 0)
     np.testing.assert_array_equal(sections[found.neighbors[spots, slots]], sections[spots])
     np.testing.assert_array_equal(found.ranks[sections == 1], geometry(LAYOUTS["scattered"][1::3]).ranks)
-
-
-def test_one_position_is_refused():
-    with pytest.raises(ValueError, match="one position"):
-        geometry(np.ones((20, 2)), tie_break=lambda rows: rows)

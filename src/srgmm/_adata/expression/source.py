@@ -152,21 +152,29 @@ def _best(given: Source | None, others: list[Source], *, undo: bool) -> Source |
     """Keep the `given` counts, unless they were corrected or lack samples. Else look for whole ones."""
     sources = [source for source in (given, *others) if source is not None]
     complete = [source for source in sources if not any(_lacks(source, other) for other in sources)]
+    whole = next((source for source in complete if source is given), None)
     others = [source for source in complete if source is not given]
-    if given is not None and given.form.is_counts and (not complete or complete[0] is given):
-        raw = (x for x in others if x.form.kind == "counts")
-        is_raw_of = partial(doubts.is_evened_from, given.sample[:, :-1], sections=given.sampled)
-        return next((x for x in raw if is_raw_of(x.sample[:, :-1])), given)
-    found = _find_counts(given if complete and complete[0] is given else None, others, undo=undo)
-    if found is None and given is not None and not given.form.is_counts:
-        for partial_counts in (
-            x for x in sources if x.form.is_counts and _COUNTS.match(plain_name(x.layer or ""))
-        ):
+    if given is not None and given.form.is_counts and (whole or not others):
+        return _before_correction(given, others) or given
+    if found := _find_counts(whole, others, undo=undo):
+        return found
+    if given is not None and not given.form.is_counts:
+        for source in filter(_is_named_counts, sources):
             warn(
-                f"Only some samples have counts in {partial_counts.name}, so it is not used. Give every "
-                "sample that layer before you join them."
+                f"Only some samples have counts in {source.name}, so it is not used. Give every sample that "
+                "layer before you join them."
             )
-    return found or given
+    return given
+
+
+def _before_correction(given: Source, others: list[Source]) -> Source | None:
+    """Find the raw counts that `given` was made from, by correcting them to one depth."""
+    is_raw_of = partial(doubts.is_evened_from, given.sample[:, :-1], sections=given.sampled)
+    return next((x for x in others if x.form.kind == "counts" and is_raw_of(x.sample[:, :-1])), None)
+
+
+def _is_named_counts(source: Source) -> bool:
+    return source.form.is_counts and _COUNTS.match(plain_name(source.layer or "")) is not None
 
 
 def _lacks(source: Source, other: Source) -> bool:
@@ -190,7 +198,7 @@ def _refuse_mixture(source: Source, *, as_warning: bool) -> None:
 
 def _find_counts(given: Source | None, others: list[Source], *, undo: bool) -> Source | None:
     """Prefer counts under a usual name, then other whole counts, then counts that can be read back."""
-    named = [x for x in others if x.form.is_counts and _COUNTS.match(plain_name(x.layer or ""))]
+    named = list(filter(_is_named_counts, others))
     unnamed = [x for x in others if x.form.kind == "counts" and x.sample.max() > 1 and _agree(given, x)]
     found = named or unnamed
     rivals = [x for x in found[1:] if not x.is_raw and (x.sample != found[0].sample).nnz]

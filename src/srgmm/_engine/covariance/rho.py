@@ -85,7 +85,7 @@ def _fill_medians(
     for start in starts:
         own = spots[start : start + LANES]
         solve_for_units(factor, own, x, reached, lanes)
-        solve(factor, x, np.int64(0))
+        solve(factor, x, 0 * start)  # a literal would compile it once more
         for lane in range(LANES):
             lanes[lane] = shared[own[lane]] if lane < len(own) else 0
         of_lanes = load(lanes, 0)

@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from ..compute.chunks import Chunks
     from ..compute.threads import Threads
     from ..counts.residuals import Residuals
-    from ..mixture.members import Members
     from ..tissue.geometry import Geometry
     from .nesting import Nesting
     from .spectrum import Spectrum
@@ -93,14 +92,6 @@ class Reading:
     def maps(self, genes: Ints, labels: Ints, weights: Floats, n_clusters: int) -> Maps:
         """Estimate the clusters' maps. A label can be -1."""
         return Maps.of(self.spectrum.coefficients, genes, labels, weights, n_clusters)
-
-    def sums(self, members: Members, weightings: list[Floats]) -> list[Floats]:
-        """Add up each cluster's standardised genes on the spots ``(spots, K)``, once for each weighting."""
-        ways = np.zeros((len(self.spectrum.genes), len(weightings)))
-        deviations = self.spectrum.deviations[self.places(members.genes), None]
-        ways[members.genes] = np.transpose(weightings) / deviations
-        sums = self.residuals.sum_clusters(members.label_columns(len(ways)), ways, len(members.background))
-        return [own[:, :-1] for own in sums]
 
     def denoiser(self) -> Denoiser:
         """Prepare to denoise maps of these spots."""

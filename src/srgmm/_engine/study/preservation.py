@@ -16,6 +16,7 @@ from ..counts.residuals import sum_by
 from ..mixture.interface import N_HUBS
 from ..mixture.members import Members
 from ..scales.autocorrelation import spatial_log_pvalues
+from .spot_maps import sum_members
 
 if TYPE_CHECKING:
     from ..compute.arrays import Bools, Floats, Ints
@@ -35,7 +36,7 @@ def preservation_z(reading: Reading, members: Members, groups: Ints, rng: np.ran
     labels[places] = np.where(members.background[members.labels], -1, members.labels)
     genes, owners = np.concatenate(hubs), np.repeat(np.arange(len(hubs)), [len(genes) for genes in hubs])
     of_hubs = Members(spectrum.genes[genes], owners, np.ones(len(genes)), np.zeros(len(hubs), dtype=bool))
-    log_pvalues = spatial_log_pvalues(reading.sums(of_hubs, [of_hubs.weights])[0], reading, groups)
+    log_pvalues = spatial_log_pvalues(sum_members(reading, of_hubs, [of_hubs.weights])[0], reading, groups)
     spatial = -ndtri_exp(np.minimum(log_pvalues, np.log(0.5)))
 
     residuals, seeds = reading.residuals, rng.integers(2**63, size=len(spatial))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from .coverage import with_absent_programs
-from .spot_maps import SpotMaps, fill_gaps, map_clusters
+from .spot_maps import SpotMaps, fill_gaps, map_clusters, sum_members
 
 if TYPE_CHECKING:
     from ..compute.arrays import Floats
@@ -28,7 +28,7 @@ class Projection(NamedTuple):
 def project(reading: Reading, members: Members) -> Projection:
     """Weigh the genes as the fit did, and standardise and denoise them as these data need."""
     genes, labels, n_clusters = reading.places(members.genes), members.labels, len(members.background)
-    means, sums = reading.sums(members, [1 / np.bincount(labels)[labels], members.weights])
+    means, sums = sum_members(reading, members, [1 / np.bincount(labels)[labels], members.weights])
     panels = with_absent_programs(reading.residuals.panels, members)
     fill_gaps(sums, means, reading, members, panels)
     maps = reading.maps(genes, np.where(members.background[labels], -1, labels), members.weights, n_clusters)

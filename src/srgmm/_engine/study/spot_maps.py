@@ -25,6 +25,16 @@ class SpotMaps(NamedTuple):
     levels: np.ndarray  # denoised too; see `section_levels`
 
 
+def sum_members(reading: Reading, members: Members, weightings: list[Floats]) -> list[Floats]:
+    """Add up each cluster's standardised genes on the spots ``(spots, K)``, once for each weighting."""
+    ways = np.zeros((len(reading.spectrum.genes), len(weightings)))
+    ways[members.genes] = (
+        np.transpose(weightings) / reading.spectrum.deviations[reading.places(members.genes), None]
+    )
+    sums = reading.residuals.sum_clusters(members.label_columns(len(ways)), ways, len(members.background))
+    return [own[:, :-1] for own in sums]
+
+
 def fill_gaps(sums: Floats, means: Floats, reading: Reading, members: Members, panels: Panels) -> None:
     """Scale up the weighted `sums` and the plain `means` of the sections that lack some of the genes."""
     if panels.have_gaps:

@@ -138,8 +138,7 @@ def _make_room(
 ) -> tuple[Figure, list[Axes], Axes]:
     """Open a figure whose panels have the tissue's shape, with room for the texts `over` and `under` them.
 
-    matplotlib's own layouts clip the texts of axes that have a fixed aspect. The last axes is the colour
-    bar's.
+    It is laid out by hand, as `framed` is. The last axes is the colour bar's.
     """
     nrows, ncols = grid_shape(n_panels, ncols)
     width = max(inches * np.clip(aspect**-0.5, 0.7, 1.4), over[0], under[0])

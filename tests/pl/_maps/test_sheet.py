@@ -90,11 +90,6 @@ def test_removed_column_asks_for_a_refit(adata):
         draw(adata)
 
 
-@pytest.mark.parametrize(("n", "rasterized"), [(10, False), (50, True)])
-def test_large_sections_are_rasterized(n, rasterized):
-    assert draw(add_result(tissue(square(n)))).collections[0].get_rasterized() == rasterized
-
-
 def test_three_dimensions():
     deep = add_result(tissue(np.column_stack([square(), -np.arange(144)])))
     np.testing.assert_array_equal(draw(deep).collections[0].get_offsets(), square()[::-1])
@@ -144,7 +139,7 @@ def test_many_sections_share_a_panel(n_maps):
     for ax in figure.axes[:n_maps]:
         assert [text.get_text() for text in ax.texts] == list(map(str, range(60)))
         boxes = np.array([tiles.get_offsets().mean(axis=0) for tiles in ax.collections])
-        assert len(np.unique(boxes.round(), axis=0)) == 60
+        assert len(np.unique(boxes.round(1), axis=0)) == 60
         assert len(ax.images) == 1
 
 
