@@ -10,6 +10,9 @@ import nbformat
 from nbclient import NotebookClient
 from PIL import Image
 
+# Progress bars, and warnings that point into a library, which are about the installation.
+NOISE = re.compile(r"\r|\A\s*\Z(?<=\s)|\A\S+[/\\]lib[/\\]")
+
 
 def with_palette(png: str) -> str:
     """Reduce a picture to 256 colours, which takes a third of the space."""
@@ -24,10 +27,7 @@ os.environ["SRGMM_TUTORIAL_FILE"] = os.pathsep.join(data)
 notebook = NotebookClient(nbformat.read(path, 4), record_timing=False).execute()
 for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
     cell.metadata.pop("execution", None)
-    # Warnings that point into a library are about the installation. Those that point at a cell stay.
-    cell.outputs = [
-        output for output in cell.outputs if not re.match(r"\S+[/\\]lib[/\\]", output.get("text", ""))
-    ]
+    cell.outputs = [output for output in cell.outputs if not NOISE.search(output.get("text", ""))]
     for output in cell.outputs:
         if "text" in output:
             output.text = re.sub(r"\S+ipykernel_\S+ ", "", output.text)

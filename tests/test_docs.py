@@ -49,13 +49,26 @@ def test_docstring(name, fitted):
     assert name in (ROOT / "docs" / "api.md").read_text("utf-8")
 
 
+def like_the_guides_study():
+    study = sg.datasets.simulated_study(n_samples=3, n_spots=200, n_genes=300)
+    study.obs["section"] = study.obs["patient"] = study.obs.pop("sample")
+    study.obs["array"] = (study.obs["patient"].cat.codes % 2).map({0: "first", 1: "second"})
+    study.obs["condition"] = study.obs["condition"].cat.rename_categories(["seronegative", "seropositive"])
+    return study
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page, fitted):
     blocks = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
-    names = {"sg": sg, "adata": fitted.copy()}
+    names = {"sg": sg, "adata": fitted.copy(), "study": like_the_guides_study()}
     for block in blocks:
         exec(block, names)
     assert "srgmm" in names["adata"].uns
+
+
+def test_the_pictures_are_those_that_the_pages_show():
+    text = "".join(page.read_text("utf-8") for page in PAGES)
+    assert set(re.findall(r"_static/([\w.]+)", text)) == {file.name for file in ROOT.glob("docs/_static/*")}
 
 
 @pytest.mark.parametrize("notebook", sorted(ROOT.glob("tutorials/*.ipynb")), ids=lambda file: file.stem)

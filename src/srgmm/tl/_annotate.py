@@ -51,8 +51,8 @@ def annotate(
     """Name each program as a cell type, a state or a technical effect, offline.
 
     A program whose genes do not clearly tell is of the kind `"unknown"`, and goes by its leading genes. Names
-    are suggestions to check: :doc:`/names` says how they are found and how often they are right. Names that
-    you gave with :func:`srgmm.tl.rename` are kept.
+    are suggestions to check: :doc:`/rules` says how they are found, and :doc:`/benchmarks` how often they are
+    right. Names that you gave with :func:`srgmm.tl.rename` are kept.
 
     Parameters
     ----------

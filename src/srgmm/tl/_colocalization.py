@@ -33,7 +33,7 @@ def colocalization(
 
     Each pair of programs is correlated within spots, and between spots at each distance, free of counting
     noise. The test allows for the patches of both: two smooth maps overlap by chance far more than two noisy
-    ones. Pairs of spots are taken within sections, in two or three dimensions. See :doc:`/space`.
+    ones. Pairs of spots are taken within sections, in two or three dimensions. See :doc:`/neighbours`.
 
     Parameters
     ----------

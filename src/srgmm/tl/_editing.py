@@ -129,7 +129,7 @@ class Reopened:
             write_annotation(adata, slots, _carried(annotation, origins))
         new = ", ".join(map(str, np.flatnonzero(origins < 0)))
         rest = f" The results of {', '.join(dropped)} no longer hold, and were removed." * bool(dropped)
-        notice(f"srgmm {edit}. The clusters are numbered by size again, and what is new is now {new}.{rest}")
+        notice(f"srgmm {edit}. The programs are numbered by size again, and what is new is now {new}.{rest}")
 
 
 def _settings(summary: Any) -> Settings:

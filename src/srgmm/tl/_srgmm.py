@@ -109,7 +109,7 @@ def srgmm(
     microns_per_unit
         The µm in a unit of the coordinates, for plots and the report; or a dict with that of each
         section, which brings them to one unit. By default it is read from the object, as for Visium, Visium
-        HD and Xenium, and otherwise lengths are in units. See :doc:`/space`.
+        HD and Xenium, and otherwise lengths are in units. See :doc:`/inputs`.
     covariates
         Columns of `obs` whose effect is removed first. With `"cell_type"`, each type's mean is removed, but
         on real cells its markers often still form a program, which :func:`srgmm.tl.annotate` marks.
