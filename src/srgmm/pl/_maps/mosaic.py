@@ -39,12 +39,12 @@ def lay_out(sections: list[PlacedSection], inches: float) -> Mosaic:
         return Mosaic([only], [], only.bounds)
     names = short_names([section.name for section in sections], int(17 * inches / len(sections) ** 0.5))
     labels = np.array([text_inches([name], NAME_POINTS) for name in names])
-    scales = inches / sizes[:, 0].max() * np.geomspace(0.02, 0.9, 150)
+    scales = inches / sizes.max() * np.geomspace(0.02, 0.9, 150)
     packings = [_pack(scale * sizes, labels, inches) for scale in scales]
     widths, heights = np.transpose([corner for _, corner in packings])
-    # Of two that fill their panels alike, the one with the larger tissue is better.
-    merits = scales**2.7 / inches / heights * np.minimum(_TALLEST * inches / heights, 1) ** 4
-    best = int(np.argmax(merits * widths))
+    # The share of the panel that is tissue goes as the first two factors. A larger tissue is better too.
+    merits = scales**2 / heights * scales**0.7 * widths * np.minimum(_TALLEST * inches / heights, 1) ** 4
+    best = int(np.argmax(merits))
     centers, corner = packings[best]
     placed = [
         section.moved(scales[best] / section.per_unit, center, 1 / DPI)
