@@ -103,23 +103,30 @@ def _within(obs: pd.DataFrame, layout: Layout, sections: list[Ints]) -> Suspicio
         own = {x: groups for x, groups in own.items() if groups.max() < len(spots) / 10}
         if own:
             places = _Places(layout.coordinates[spots] if grid is None else grid[spots], len(sections))
-            if column := next((x for x, groups in own.items() if places.are_stacked(groups)), None):
-                return Suspicion(f"the groups of obs[{column!r}] lie on top of each other", [column])
-            for first, second in combinations(list(own)[:_MOST_CROSSED], 2):
-                if places.are_stacked(own[first] * (own[second].max() + 1) + own[second], caution=3):
-                    evidence = f"the groups of obs[{first!r}] and obs[{second!r}] lie on top of each other"
-                    return Suspicion(evidence, [first, second])
-            if apart := _lie_apart(own, layout.coordinates[spots]):
-                also = f", as do those of {examples(apart[1:], 3)}" if apart[1:] else ""
-                return Suspicion(
-                    f"the groups of obs[{apart[0]!r}] lie apart like the cores of an array{also}", apart[:1]
-                )
-            if column := next(
-                (x for x, groups in own.items() if is_usual(x) and not places.are_mixed(groups)), None
-            ):
-                return Suspicion(f"obs[{column!r}] has {own[column].max() + 1:,} values", [column])
+            if found := _by_groups(own, layout.coordinates[spots], places):
+                return found
         if grid is not None and len(np.unique(grid[spots] @ [1, 1j])) < 0.9 * len(spots):
             return Suspicion("many spots share their `array_row` and `array_col`", [])
+    return None
+
+
+def _by_groups(columns: dict[str, Ints], positions: Floats, places: _Places) -> Suspicion | None:
+    """Look for a column, or two, whose groups are the sections. The surest evidence comes first."""
+    for column, groups in columns.items():
+        if places.are_stacked(groups):
+            return Suspicion(f"the groups of obs[{column!r}] lie on top of each other", [column])
+    for first, second in combinations(list(columns)[:_MOST_CROSSED], 2):
+        if places.are_stacked(columns[first] * (columns[second].max() + 1) + columns[second], caution=3):
+            evidence = f"the groups of obs[{first!r}] and obs[{second!r}] lie on top of each other"
+            return Suspicion(evidence, [first, second])
+    if apart := _lie_apart(columns, positions):
+        also = f", as do those of {examples(apart[1:], 3)}" if apart[1:] else ""
+        return Suspicion(
+            f"the groups of obs[{apart[0]!r}] lie apart like the cores of an array{also}", apart[:1]
+        )
+    for column, groups in columns.items():
+        if is_usual(column) and not places.are_mixed(groups):
+            return Suspicion(f"obs[{column!r}] has {groups.max() + 1:,} values", [column])
     return None
 
 
