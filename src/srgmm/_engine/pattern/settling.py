@@ -55,8 +55,8 @@ def settle(
             break
         sums, before = network.sums(weights), weights
         weights, shares = reweigh(sums, judged_z := sums.z * trust)
-        holds = shares.sum(axis=0) > rules.min_size - 0.5
-        holds &= evidence(sums.z, judged_z, shares > 0.5, rules.log_prior) > MIN_EVIDENCE
+        holds = evidence(sums.z, judged_z, shares > 0.5, rules.log_prior) > MIN_EVIDENCE
+        holds = _without_small(holds & are_alive(shares), shares, judged_z, sums.signal, rules.min_size)
         copies = are_copies(network, before, sums, rules.most_alike)
         duplicates = copies & (similarities(before, sums) > rules.most_alike)
         holds = _without_copies(holds, copies, duplicates, np.where(are_alive(shares), sums.signal, -1))
@@ -70,6 +70,24 @@ def settle(
 def are_alive(shares: np.ndarray) -> Bools:
     """Mark the programs that have two genes, without which there is no map."""
     return shares.sum(axis=0) > 1.5
+
+
+def _without_small(
+    holds: Bools, shares: np.ndarray, z: np.ndarray, signal: np.ndarray, min_size: int
+) -> Bools:
+    """Drop the programs that have too few genes, the weakest first.
+
+    Seeds can divide a small program so that none has enough. One that a dropped gene would join gets another
+    pass.
+    """
+    holds, is_heir = holds.copy(), np.zeros(len(holds), bool)
+    small = np.flatnonzero(holds & (shares.sum(axis=0) < min_size - 0.5))
+    for k in small[np.argsort(signal[small], kind="stable")]:
+        if not is_heir[k]:
+            holds[k] = False
+            matches = z[shares[:, k] > 0.5] * holds
+            is_heir[matches.argmax(axis=1)[matches.max(axis=1) > JOINING_Z]] = True
+    return holds
 
 
 def _without_copies(holds: Bools, copies: Bools, duplicates: Bools, signal: np.ndarray) -> Bools:
