@@ -69,6 +69,6 @@ def explain_untested(tests: pd.DataFrame) -> None:
         )
     if "range" in untested:
         announce(
-            f"Too few samples give a range to test the programs {examples(untested['range'])}.",
+            f"The range is not tested for {examples(untested['range'])}, since too few samples show one.",
             unexpected=True,
         )
