@@ -34,7 +34,7 @@ def merge(
     """Join two or more programs into one.
 
     The maps, range and covariance of the new program are worked out from the expression. All others keep
-    their genes, numbers and names, but labels go by size, so theirs can change. Enrichment, colocalization
+    their genes, maps and names, but labels go by size, so theirs can change. Enrichment, colocalization
     and the results of a study no longer hold, and are removed.
 
     Parameters
