@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from common import read, show, table
 from measures import Recovery, jaccard_twins, n_found, shared_ari
-from synthetic import dealt_at_random, gradient, planted, related, thinned, turned
+from synthetic import dealt_at_random, gradient, gradient_among_patches, planted, related, thinned, turned
 
 from srgmm._adata.design.covariates import Sections, read_design
 from srgmm._adata.expression.values import read_expression
@@ -48,6 +48,7 @@ SIMULATED = {
     "deep, few flat": partial(planted, 30, 20_000, 0, 6, 400),
     "related": partial(related, 0.88, 2000, 0, patches=True, side=40),
     "gradient": partial(gradient, 24, 1, 30, 1000),
+    "gradient among patches": partial(gradient_among_patches, 0),
     "bright spot": bright_spot,
     "random": random_molecules,
 }

@@ -134,6 +134,20 @@ def gradient(side: int, level: float, n_genes: int, n_flat: int, seed: int = 0) 
     return adata
 
 
+def gradient_among_patches(seed: int) -> ad.AnnData:
+    """Simulate a faint gradient of 30 genes, which is program 12, beside twelve programs of patches."""
+    patches, slope = planted(40, 3000, seed, 12, 1500), gradient(40, 0.3, 30, 0, seed)
+    depths = np.asarray(patches.X.sum(axis=1)) / 6000
+    slope.X = sparse.csr_matrix(
+        np.random.default_rng(seed).binomial(slope.X.toarray().astype(int), depths.clip(max=1)),
+        dtype=np.float32,
+    )
+    slope.var["truth"] = 12
+    adata = ad.concat([patches, slope], axis="var", index_unique="-")
+    adata.obsm["spatial"] = patches.obsm["spatial"]
+    return adata
+
+
 def halves(adata: ad.AnnData, seed: int, share: float = 0.5) -> list[ad.AnnData]:
     """Send each count to one of two copies, the first with the chance `share`."""
     first, second = adata.copy(), adata.copy()

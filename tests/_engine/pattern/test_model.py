@@ -4,10 +4,18 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
+from choosing_k import DESIGNS
 from samples import counts, fit
 from scipy import sparse
 from sklearn.metrics import adjusted_rand_score
-from synthetic import cut_into_bins, dealt_at_random, gradient, planted, shuffled_positions
+from synthetic import (
+    cut_into_bins,
+    dealt_at_random,
+    gradient,
+    gradient_among_patches,
+    planted,
+    shuffled_positions,
+)
 
 import srgmm as sg
 from srgmm._engine.scales import nesting
@@ -154,11 +162,22 @@ def test_a_program_is_not_taken_for_the_flat_genes(seed):
     assert adata.var["srgmm"].nunique() == 3
 
 
+@pytest.mark.parametrize("seed", [0, 3, 5])
+def test_the_weakest_of_programs_that_hold_all_genes_is_not_taken_for_the_flat_genes(seed):
+    adata = fit(DESIGNS["counts, shared maps"](np.random.default_rng([6, seed])), "auto", max_neighbors=2)
+    assert adata.var["srgmm"].nunique() == 3
+
+
 @pytest.mark.parametrize("options", [(24, 1, 30), (24, 20, 10), (40, 0.3, 30)])
 def test_a_gradient_is_a_program(options):
     adata = fit(gradient(*options, 1000), "auto")
     assert n_recovered(adata) == adata.var["srgmm"].nunique() == 1
     assert adata.uns["srgmm"]["clusters"].loc["0", "stability"] > 0.7
+
+
+def test_a_faint_gradient_is_found_beside_programs_of_patches():
+    adata = fit(gradient_among_patches(1), "auto", max_neighbors=2)
+    assert n_recovered(adata) == adata.var["srgmm"].nunique() == 13
 
 
 @pytest.mark.parametrize("added", [40, 400])
@@ -176,9 +195,9 @@ def test_programs_without_position_are_called_so():
     assert n_recovered(adata) == 6
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_flat_genes_are_no_program_though_their_shares_move_together(seed):
-    adata = fit(planted(30, 20_000, seed, n_programs=6, n_flat=400), "auto")
+@pytest.mark.parametrize(("seed", "n_flat"), [(0, 400), (1, 400), (2, 400), (0, 100), (1, 100)])
+def test_flat_genes_are_no_program_though_their_shares_move_together(seed, n_flat):
+    adata = fit(planted(30, 20_000, seed, n_programs=6, n_flat=n_flat), "auto")
     assert n_recovered(adata) == adata.var["srgmm"].nunique() == 6
     assert adata.var["srgmm"][adata.var["truth"] < 0].count() < 20
 

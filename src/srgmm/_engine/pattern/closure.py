@@ -2,12 +2,13 @@
 
 Counts are shares, so flat genes all rise where the programs are off. `Maps.match` allows for that by the
 genes in no program. But in deep data on few genes every flat one can be drawn in, and then none is left to
-tell. What gives them away is that they all rise by the very same factor, and that they are many or rise
-little.
+tell. What gives them away is that they all rise by the very same factor, which a program's genes do not.
+Where those do too, as in simple simulations, the flat genes have to be most of all genes, or rise far less.
 """
 
 from __future__ import annotations
 
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,19 +18,22 @@ if TYPE_CHECKING:
     from ..scales.maps import Maps, Matches
 
 _ALIKE, _UNLIKE = 0.05, 0.12  # the spread of the genes' slopes, relative to their mean
-_MANY, _MOST = 0.3, 0.55  # of all genes: enough if the other programs' slopes do differ, and in any case
-_LEAD = 1.3  # in size or in how little it rises, over the next program
-_FEWEST = 20  # genes; fewer could not serve as the background
+_MOST = 0.55  # of all genes
+_LITTLE = 0.5  # of the next program's rise; programs of one strength differ by less
+_FEWEST, _MANY = 20, 0.3  # genes, or that share of a small panel; fewer could not serve as the background
 
 
 def flat_program(maps: Maps, matches: Matches, labels: Ints) -> int | None:
     """Return the program of `labels` that is the flat genes, if one is."""
     data, sizes = maps.coefficients, np.bincount(labels + 1, minlength=maps.n_maps + 1)[1:]
     programs = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)].tolist()
-    if len(programs) < 2 or not data.shares.any() or sizes.max() < data.n_all - sizes.sum():
+    fewest = max(data.n_all - sizes.sum(), min(_FEWEST, _MANY * data.n_all))
+    if len(programs) < 2 or not data.shares.any() or sizes.max() < fewest:
         return None
     shifts = {k: data.shift_of(np.flatnonzero(labels == k)) for k in programs}
+    rises = {k: np.linalg.norm(shifts[k]) / (data.votes[labels == k].sum() + 1e-300) for k in programs}
 
+    @cache
     def spread(k: int) -> tuple[float, float]:
         """Bound the spread of a program's slopes from below and from above."""
         genes = np.flatnonzero(labels == k)
@@ -39,18 +43,13 @@ def flat_program(maps: Maps, matches: Matches, labels: Ints) -> int | None:
         low, high = np.sqrt(np.maximum(excess, 0) / (expected @ expected + 1e-300))
         return low, high
 
-    def rises_as_one(k: int) -> bool:
-        low, high = spread(k)
-        return low <= _ALIKE and high <= _UNLIKE
-
-    largest, *others = programs
-    is_many = sizes[largest] >= max(_MANY * data.n_all, _LEAD * sizes[others[0]])
-    is_most = sizes[largest] > _MOST * data.n_all
-    if is_many and rises_as_one(largest) and (is_most or np.median([spread(k)[0] for k in others]) > _UNLIKE):
-        return int(largest)
-    rises = {k: np.linalg.norm(shifts[k]) / (data.votes[labels == k].sum() + 1e-300) for k in programs}
-    least, second = sorted(programs, key=rises.__getitem__)[:2]
-    is_little = rises[second] > _LEAD * rises[least] and sizes[least] >= max(
-        data.n_all - sizes.sum(), _FEWEST
-    )
-    return int(least) if is_little and rises_as_one(least) else None
+    for k in programs:
+        if sizes[k] >= fewest and spread(k)[0] <= _ALIKE and spread(k)[1] <= _UNLIKE:
+            others = [other for other in programs if other != k]
+            if (
+                np.median([spread(other)[0] for other in others]) > _UNLIKE
+                or sizes[k] > _MOST * data.n_all
+                or rises[k] < _LITTLE * min(rises[other] for other in others)
+            ):
+                return int(k)
+    return None
