@@ -3,7 +3,8 @@
 Counts are shares, so flat genes all rise where the programs are off. `Maps.match` allows for that by the
 genes in no program. But in deep data on few genes every flat one can be drawn in, and then none is left to
 tell. What gives them away is that they all rise by the very same factor, which a program's genes do not.
-Where those do too, as in simple simulations, the flat genes have to be most of all genes, or rise far less.
+Where those do too, as in simple simulations, the flat genes have to be most of all genes, or have next to no
+variance of their own.
 """
 
 from __future__ import annotations
@@ -14,12 +15,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 if TYPE_CHECKING:
-    from ..compute.arrays import Ints
+    from ..compute.arrays import Floats, Ints
     from ..scales.maps import Maps, Matches
 
 _ALIKE, _UNLIKE = 0.05, 0.12  # the spread of the genes' slopes, relative to their mean
 _MOST = 0.55  # of all genes
-_LITTLE = 0.5  # of the next program's rise; programs of one strength differ by less
+_LITTLE = 0.25  # of the least own variance of another program
 _FEWEST, _MANY = 20, 0.3  # genes, or that share of a small panel; fewer could not serve as the background
 
 
@@ -31,7 +32,8 @@ def flat_program(maps: Maps, matches: Matches, labels: Ints) -> int | None:
     if len(programs) < 2 or not data.shares.any() or sizes.max() < fewest:
         return None
     shifts = {k: data.shift_of(np.flatnonzero(labels == k)) for k in programs}
-    rises = {k: np.linalg.norm(shifts[k]) / (data.votes[labels == k].sum() + 1e-300) for k in programs}
+    rises = np.array([shifts[k] / (data.votes[labels == k].sum() + 1e-300) for k in programs])
+    own = dict(zip(programs, _own_variances(rises), strict=True))
 
     @cache
     def spread(k: int) -> tuple[float, float]:
@@ -49,7 +51,19 @@ def flat_program(maps: Maps, matches: Matches, labels: Ints) -> int | None:
             if (
                 np.median([spread(other)[0] for other in others]) > _UNLIKE
                 or sizes[k] > _MOST * data.n_all
-                or rises[k] < _LITTLE * min(rises[other] for other in others)
+                or abs(own[k]) < _LITTLE * min(own[other] for other in others)
             ):
                 return int(k)
     return None
+
+
+def _own_variances(rises: Floats) -> Floats:
+    """Return what each row's differences from two others have in common, which the total cannot be.
+
+    If the programs are independent, that is the variance of its own map. With two rows it is unknown.
+    """
+    if len(rises) < 3:
+        return np.full(len(rises), np.nan)
+    products, n_others = rises @ rises.T, len(rises) - 1
+    shared = (products - products[k] - products[:, [k]] + products[k, k] for k in range(len(rises)))
+    return np.array([(x.sum() - x.trace()) / (n_others * (n_others - 1)) for x in shared])
