@@ -137,19 +137,16 @@ def gradient(side: int, level: float, n_genes: int, n_flat: int, seed: int = 0) 
 def gradient_among_patches(seed: int) -> ad.AnnData:
     """Simulate a faint gradient of 30 genes, which is program 12, beside twelve programs of patches."""
     patches, slope = planted(40, 3000, seed, 12, 1500), gradient(40, 0.3, 30, 0, seed)
-    depths = np.asarray(patches.X.sum(axis=1)) / 6000
-    slope.X = sparse.csr_matrix(
-        np.random.default_rng(seed).binomial(slope.X.toarray().astype(int), depths.clip(max=1)),
-        dtype=np.float32,
-    )
+    shares = (np.ravel(patches.X.sum(axis=1)) / 6000).clip(max=1)
+    slope = halves(slope, seed, shares[slope.X.nonzero()[0]])[0]
     slope.var["truth"] = 12
     adata = ad.concat([patches, slope], axis="var", index_unique="-")
     adata.obsm["spatial"] = patches.obsm["spatial"]
     return adata
 
 
-def halves(adata: ad.AnnData, seed: int, share: float = 0.5) -> list[ad.AnnData]:
-    """Send each count to one of two copies, the first with the chance `share`."""
+def halves(adata: ad.AnnData, seed: int, share: float | np.ndarray = 0.5) -> list[ad.AnnData]:
+    """Send each count to one of two copies, the first with the chance `share`, which can differ by entry."""
     first, second = adata.copy(), adata.copy()
     first.X.data = np.random.default_rng(seed).binomial(adata.X.data.astype(int), share).astype(adata.X.dtype)
     second.X = adata.X - first.X

@@ -14,6 +14,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..scales.coefficients import BACKGROUND_GENES
+
 if TYPE_CHECKING:
     from ..compute.arrays import Floats, Ints
     from ..scales.maps import Maps, Matches
@@ -21,14 +23,14 @@ if TYPE_CHECKING:
 _ALIKE, _UNLIKE = 0.05, 0.12  # the spread of the genes' slopes, relative to their mean
 _MOST = 0.55  # of all genes
 _LITTLE = 0.25  # of the least own variance of another program
-_FEWEST, _MANY = 20, 0.3  # genes, or that share of a small panel; fewer could not serve as the background
+_MANY = 0.3  # of a small panel; enough for a background, though fewer than `BACKGROUND_GENES`
 
 
 def flat_program(maps: Maps, matches: Matches, labels: Ints) -> int | None:
     """Return the program of `labels` that is the flat genes, if one is."""
     data, sizes = maps.coefficients, np.bincount(labels + 1, minlength=maps.n_maps + 1)[1:]
     programs = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)].tolist()
-    fewest = max(data.n_all - sizes.sum(), min(_FEWEST, _MANY * data.n_all))
+    fewest = max(data.n_all - sizes.sum(), min(BACKGROUND_GENES, _MANY * data.n_all))
     if len(programs) < 2 or not data.shares.any() or sizes.max() < fewest:
         return None
     shifts = {k: data.shift_of(np.flatnonzero(labels == k)) for k in programs}

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ..compute.arrays import Bools, Floats, Ints
 
 # Fewer genes than these, or a smaller share of the votes, may be strays of one program and no background.
-_BACKGROUND_GENES, _BACKGROUND_VOTES = 20, 0.02
+BACKGROUND_GENES, _BACKGROUND_VOTES = 20, 0.02
 
 
 @dataclass(frozen=True)
@@ -139,5 +139,5 @@ class Coefficients(CutMatrix):
     def background_shift(self, members: Ints) -> Floats:
         """Return by how much the genes other than `members` rise together, as far as that can be told."""
         votes = max(1 - self.votes[members].sum(), 1e-9)
-        trust = min(1, (self.n_all - len(members)) / _BACKGROUND_GENES, votes / _BACKGROUND_VOTES) ** 2
+        trust = min(1, (self.n_all - len(members)) / BACKGROUND_GENES, votes / _BACKGROUND_VOTES) ** 2
         return trust * (self.outside + self.shift_of(np.setdiff1d(np.arange(self.n_genes), members))) / votes
