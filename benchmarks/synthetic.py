@@ -231,6 +231,48 @@ def cells_with_niche(seed: int, n_cells: int = 6000) -> ad.AnnData:
     return adata
 
 
+def panel(seed: int, n_cells: int = 30_000, depth: float = 120) -> ad.AnnData:
+    """Simulate twenty programs in a panel: 6 types of cell, 8 subtypes and 6 rare types, and 120 flat genes.
+
+    Subtypes and rare types have 3 to 6 genes. A gene follows its cells' activity to a power of its own, and
+    comes in bursts. A tenth of each cell's molecules are its neighbours'.
+    """
+    rng = np.random.default_rng(seed)
+    points = rng.random((n_cells, 2))
+    fields = np.cos(points @ rng.normal(0, 25, (6, 2, 20)) + rng.uniform(0, 7, (6, 1, 20))).sum(axis=2)
+    types = (0.4 * fields + rng.gumbel(size=(6, n_cells))).argmax(axis=0)
+    is_rare = rng.random(n_cells) < 0.03
+    types[is_rare] = rng.choice(range(14, 20), is_rare.sum(), p=np.array([1, 1, 2, 2, 3, 3]) / 12)
+    branches = rng.choice(3, n_cells, p=[0.3, 0.1, 0.6])
+    subtypes = np.where((types < 4) & (branches < 2), 6 + 2 * types + branches, -1)
+    on = (types[:, None] == np.arange(21)) | (subtypes[:, None] == np.arange(21))
+
+    sizes = [*rng.integers(10, 25, 6), *rng.integers(3, 7, 14), 120]
+    truth = np.repeat([*range(20), -1], sizes)
+    activity = rng.lognormal(0, 0.4, on.shape)[:, truth] ** rng.uniform(0.5, 1.5, len(truth))
+    rises = on[:, truth] * activity * rng.uniform(10, 60, len(truth))
+    rates = (1 + rises) * rng.lognormal(np.where(truth < 0, 1.5, 0), 0.6)
+    rates *= rng.gamma(2, 1 / 2, rates.shape)
+    rates *= (depth / rates.sum(axis=1).mean() * rng.lognormal(0, 0.3, n_cells))[:, None]
+    neighbors = KDTree(points).query(points, 4)[1][:, 1:]
+    rates = 0.9 * rates + 0.1 * rates[neighbors].mean(axis=1)
+    adata = ad.AnnData(sparse.csr_matrix(rng.poisson(rates), dtype=np.float32), obsm={"spatial": points})
+    adata.var["truth"] = truth
+    return adata
+
+
+def one_map(depth: float, n_sections: int, seed: int, side: int = 40) -> ad.AnnData:
+    """Simulate 80 genes that follow one smooth map, each to a power of its own, beside 600 flat genes."""
+    rng, truth = np.random.default_rng(seed), np.repeat([0, -1], [80, 600])
+    powers = rng.uniform(0.3, 1, len(truth)) * (truth == 0)
+    fields = [_field(rng, side, 0.04) for _ in range(n_sections)]
+    rises = [np.expm1(np.outer(field, powers)) for field in fields]
+    sections = [_counts(own, truth, depth, np.random.default_rng([seed, 1])) for own in rises]
+    adata = ad.concat(sections, label="section", index_unique="-")
+    adata.var["truth"] = truth
+    return adata
+
+
 def destroy(
     adata: ad.AnnData, spots: np.ndarray, genes: np.ndarray, way: str, rng: np.random.Generator
 ) -> None:

@@ -8,9 +8,9 @@ import numpy as np
 
 from .compute.memory import at_once, map_type, require_memory
 from .mixture.selection import MAX_AUTO_CLUSTERS
+from .pattern.search import CORE_SIZE
 from .scales.nesting import run_length
 from .scales.reading import n_views
-from .scales.spectrum import N_VARIABLE
 
 if TYPE_CHECKING:
     from .compute.arrays import Floats
@@ -39,7 +39,7 @@ def check_fit(residuals: Residuals, width: int, settings: Settings) -> None:
     n_genes = residuals.values.n_columns
     is_paper = settings.flavor == "paper"
     n_clusters = max(settings.candidates or [1 if is_paper else _TYPICAL_PROGRAMS])
-    (leaves, cuts), n_core = _entries(residuals.n_seen, n_spots), 0 if is_paper else min(n_genes, N_VARIABLE)
+    (leaves, cuts), n_core = _entries(residuals.n_seen, n_spots), 0 if is_paper else min(n_genes, CORE_SIZE)
     reading = 2 * _ENTRY * leaves.sum()
     views = 1 if is_paper or settings.cluster_by == "texture" else n_views(cuts.sum())
     turned = (views - 1) * _ENTRY * cuts.sum()

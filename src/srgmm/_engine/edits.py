@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .mixture.chain import History
-from .mixture.interface import Clustering, Course, by_falling_size
-from .pattern.core import Programs, screen
+from .mixture.interface import Clustering, Course, by_falling_size, named_by_first
+from .pattern.editing import review
+from .pattern.programs import Programs
 from .profiles import match_all
 
 if TYPE_CHECKING:
     from .compute.arrays import Bools, Floats, Ints
+    from .pattern.editing import Division
     from .scales.reading import Reading
 
 
@@ -28,6 +30,7 @@ class Draft:
     loadings: Floats  # (all places, K); a cluster that is new has those of its first parent
     background: Bools  # (K,)
     stability: Floats  # (K,)
+    families: Ints  # (K,) any number that related clusters share, or -1 where that has to be worked out
     origins: Ints  # (K,) the cluster that each was, or -1 if it is new
 
     @property
@@ -36,47 +39,63 @@ class Draft:
         return np.maximum(self.loadings[self.genes, self.labels], 1e-6)
 
     def merged(self, clusters: Ints) -> Draft:
-        """Join some clusters. With the background among them, the result is the background."""
-        heir, is_joined = clusters[0], np.isin(self.labels, clusters)
-        probabilities, loadings = self.probabilities.copy(), self.loadings.copy()
+        """Join some clusters, in the family of the largest. With the background, they are the background."""
+        is_joined = np.isin(self.labels, clusters)
+        heir = clusters[np.lexsort((-np.bincount(self.labels)[clusters], ~self.background[clusters]))[0]]
+        probabilities = self.probabilities.copy()
+        probabilities[:, clusters] = 0
         probabilities[:, heir] = self.probabilities[:, clusters].sum(axis=1)
+        loadings = self.loadings.copy()
         loadings[self.genes[is_joined], heir] = self.weights[is_joined]
-        background, stability, origins = self.background.copy(), self.stability.copy(), self.origins.copy()
-        background[heir], origins[heir] = self.background[clusters].any(), -1
-        stability[heir] = self.stability[self.labels[is_joined]].mean()
-        probabilities[:, clusters[1:]] = 0
-        labels = np.where(is_joined, heir, self.labels)
-        return Draft(
-            self.genes, labels, probabilities, self.margins, loadings, background, stability, origins
+        is_heir = np.arange(len(self.origins)) == heir
+        return replace(
+            self,
+            labels=np.where(is_joined, heir, self.labels),
+            probabilities=probabilities,
+            loadings=loadings,
+            stability=np.where(is_heir, self.stability[self.labels[is_joined]].mean(), self.stability),
+            origins=np.where(is_heir, -1, self.origins),
         )
 
-    def divided(self, cluster: int, chances: Floats, steadiness: float) -> Draft:
-        """Make a new cluster of the members whose `chances` of the second part are over a half."""
-        n_clusters, is_member = len(self.background), self.labels == cluster
-        copied, second = [*range(n_clusters), cluster], np.full(len(self.genes), 0.5)
-        second[is_member] = chances
-        probabilities, stability, origins = (
-            self.probabilities[:, copied],
-            self.stability[copied],
-            self.origins[copied],
-        )
-        probabilities[:, [cluster, -1]] *= np.column_stack([1 - second, second])
-        stability[[cluster, -1]] *= steadiness
-        origins[[cluster, -1]] = -1
-        labels = np.where(second > 0.5, n_clusters, self.labels)
-        loadings, background = self.loadings[:, copied], self.background[copied]
-        return Draft(
-            self.genes, labels, probabilities, self.margins, loadings, background, stability, origins
+    def divided(self, cluster: int, division: Division) -> Draft:
+        """Make a new cluster of the members whose chances of the second part are over a half."""
+        n_clusters = len(self.background)
+        parents = [*range(n_clusters), cluster]
+        is_part = np.equal(parents, cluster)
+        second = np.full(len(self.genes), 0.5)
+        second[self.labels == cluster] = division.chances
+        probabilities = self.probabilities[:, parents]
+        probabilities[:, is_part] *= np.column_stack([1 - second, second])
+        return replace(
+            self,
+            labels=np.where(second > 0.5, n_clusters, self.labels),
+            probabilities=probabilities,
+            loadings=self.loadings[:, parents],
+            background=self.background[parents],
+            stability=self.stability[parents] * np.where(is_part, division.stability, 1),
+            families=np.where(is_part & (not division.are_related), -1, self.families[parents]),
+            origins=np.where(is_part, -1, self.origins[parents]),
         )
 
     def finish(self, reading: Reading, tested: Ints, min_size: int) -> tuple[Clustering, Floats, Ints]:
         """Order the clusters by size. Also returns their loadings, new for new ones, and `origins`."""
         order, labels = by_falling_size(self.labels)
-        probabilities, is_own = self.probabilities[:, order], labels[:, None] == np.arange(len(order))
-        confidence, rival = probabilities[is_own], np.where(is_own, 0, probabilities).max(axis=1)
+        probabilities = self.probabilities[:, order]
+        is_own = labels[:, None] == np.arange(len(order))
+        confidence = probabilities[is_own]
+        rival = np.where(is_own, 0, probabilities).max(axis=1)
         is_known = (confidence > 0) & (rival > 0)  # and not too small for a float
         margins = self.margins.copy()
         margins[is_known] = np.log(confidence[is_known]) - np.log(rival[is_known])
+
+        background = self.background[order]
+        families = np.where(background, np.iinfo(np.int32).max, self.families[order])
+        programs = Programs.marked(labels, self.weights).keep(~background)
+        view = reading.spectrum.testing(tested)
+        value, families[~background] = review(view, self.genes, programs, families[~background])
+        history = History(
+            len(order), reading.n_spots, [value], [0.0]
+        )  # no search led here, so it has one step
         clustering = Clustering(
             cluster_by="pattern",
             genes=self.genes,
@@ -85,24 +104,13 @@ class Draft:
             confidence=confidence,
             margins=margins,
             weights=np.square(self.weights),
-            background=self.background[order],
+            background=background,
             stability=self.stability[order],
+            families=named_by_first(families),
             n_programs=None,
             n_emptied=0,
             min_size=min_size,
-            course=Course(0.0, True, [], 0, None),
+            course=Course(value, True, [history], 0, None),
         )
         loadings = np.where(self.origins[order] < 0, match_all(clustering, reading), self.loadings[:, order])
-        return replace(clustering, course=_course(clustering, reading, tested)), loadings, self.origins[order]
-
-
-def _course(clustering: Clustering, reading: Reading, tested: Ints) -> Course:
-    """Score the clusters as a search does. No search led to them, so the history has one step."""
-    core = screen([reading.spectrum.testing(tested)], tested, 1, tested[:0])
-    labels, weights = np.full(len(reading.spectrum.genes), -1), np.zeros(len(reading.spectrum.genes))
-    labels[clustering.genes], weights[clustering.genes] = clustering.in_maps, np.sqrt(clustering.weights)
-    programs = Programs(labels[core.genes], weights[core.genes]).renamed(
-        np.arange(n_clusters := len(clustering.background))
-    )
-    value = core.log_posterior(programs)
-    return Course(value, True, [History(n_clusters, reading.n_spots, [value], [0.0])], 0, None)
+        return clustering, loadings, self.origins[order]

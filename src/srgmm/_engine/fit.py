@@ -105,6 +105,7 @@ def describe(
         clusters={
             "n_genes": sizes,
             "background": clustering.background,
+            "family": clustering.families.astype(str).astype(object),
             "stability": clustering.stability,
             "spatial_pval_adj": profiles.spatial_pvalues,
             "weight": sizes / sizes.sum(),

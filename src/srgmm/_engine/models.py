@@ -50,7 +50,7 @@ def cluster(
         if found.programs.number or len(clustering.sizes) > 1 or not problem.residuals.is_poisson:
             return clustering, described
     labels_all = not problem.tests_all
-    return cluster_by_pattern(views, tested, found, settings.candidates, labels_all=labels_all), None
+    return cluster_by_pattern(views, tested, found, settings, labels_all=labels_all), None
 
 
 def _by_texture(

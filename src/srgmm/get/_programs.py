@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from srgmm._adata.container import get_table
-from srgmm._adata.stored.clusters import is_background
+from srgmm._adata.stored.clusters import is_background, read_families
 from srgmm._adata.stored.collections import top_sets
 from srgmm._adata.stored.display import ranked_genes, shown_names
 from srgmm._adata.stored.names import OF_CELL_TYPES, read_annotation
@@ -53,6 +53,8 @@ def programs(
 
     `name`, `kind`, `evidence`
         From :func:`srgmm.tl.annotate` and :func:`srgmm.tl.rename`. Until then, the name is the label.
+    `family`
+        Related programs share it. It is the label of the largest among them.
     `n_genes`, `leading_genes`, `stability`, `range`
         From the fit. The range is in the units of the coordinates.
     `top_set`, `top_set_pval_adj`
@@ -74,6 +76,7 @@ def programs(
     }
     columns = {
         **annotation[["name", "kind"]],
+        "family": pd.Series(read_families(table, slots), dtype=object),
         "n_genes": facts["n_genes"],
         "leading_genes": pd.Series(leading, dtype=object),
         **{name: facts.get(name, np.nan) for name in ("stability", "range")},

@@ -90,6 +90,7 @@ class Reopened:
             loadings=np.asarray(adata.varm[slots.loadings], dtype=np.float64)[rows],
             background=is_background(adata, slots),
             stability=summary["clusters"]["stability"].to_numpy(dtype=np.float64),
+            families=np.asarray(summary["clusters"].get("family", np.full(len(sizes), -1)), dtype=np.int64),
             origins=np.arange(len(sizes)),
         )
         return cls(
@@ -135,7 +136,9 @@ class Reopened:
 def _settings(summary: Any) -> Settings:
     params = summary["params"]
     sizes = params["min_cluster_size"], params["max_neighbors"], params.get("pool_size", 1)
-    return check_settings("auto", "adaptive", "pattern", *sizes, WEAK_PRIORS, 1, 1, 0)
+    return check_settings(
+        "auto", "adaptive", "pattern", *sizes, WEAK_PRIORS, 1, params["max_iter"], params["tol"]
+    )
 
 
 def _carried(annotation: pd.DataFrame, origins: Ints) -> pd.DataFrame:

@@ -33,9 +33,10 @@ def merge(
 ) -> AnnData | None:
     """Join two or more programs into one.
 
-    The maps, range and covariance of the new program are worked out from the expression. All others keep
-    their genes, maps and names, but labels go by size, so theirs can change. Enrichment, colocalization
-    and the results of a study no longer hold, and are removed.
+    The maps, range and covariance of the new program are worked out from the expression, and it is in the
+    family of its largest part. All others keep their genes, maps, names and relatives, but labels go by size,
+    so theirs can change. Enrichment, colocalization and the results of a study no longer hold, and are
+    removed.
 
     Parameters
     ----------

@@ -8,7 +8,7 @@ import pandas as pd
 
 from srgmm._engine.limits import MAX_NEIGHBORS
 from srgmm._engine.mixture.chain import Stopping
-from srgmm._engine.mixture.interface import MAX_CLUSTERS, Hyperpriors, Settings
+from srgmm._engine.mixture.interface import Hyperpriors, Settings
 from srgmm._logging import examples
 from srgmm._options import check_choice, check_integer, check_positive
 
@@ -72,4 +72,4 @@ def read_candidates(n_clusters: Any) -> tuple[int, ...] | None:
     several = list(n_clusters) if pd.api.types.is_list_like(n_clusters) else [n_clusters]
     if not several:
         raise ValueError("`n_clusters` has no candidates. Give at least one, or pass 'auto'.")
-    return tuple(sorted({check_integer("n_clusters", number, 1, MAX_CLUSTERS) for number in several}))
+    return tuple(sorted({check_integer("n_clusters", number) for number in several}))

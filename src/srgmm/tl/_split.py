@@ -31,9 +31,10 @@ def split(
 ) -> AnnData | None:
     """Divide a program in two, if its genes follow two maps.
 
-    The division is sought on half of the data and tested on the other half. If it does not hold, or the two
-    maps correlate at over 0.93, the fit is left as it is, with a warning. Otherwise the slots change as in
-    :func:`srgmm.tl.merge`. A part can be split again.
+    Programs are sought among its genes alone, by the test of a fit, and their tree is cut at its top. So a
+    split undoes a merge, or a smaller `n_clusters`. If all genes follow one map, or maps that correlate at
+    over 0.93, the fit is left as it is, with a warning. Otherwise the slots change as in
+    :func:`srgmm.tl.merge`. Related parts stay in their family. A part can be split again.
 
     Parameters
     ----------
@@ -77,15 +78,12 @@ def split(
         elif is_member.sum() < 2 * min_size:
             reason = f"two programs need {2 * min_size} genes, and it has {is_member.sum()}"
         else:
-            division = split_program(
-                fit.reading.views(np.sort(draft.genes[is_member])),
-                draft.genes[is_member],
-                draft.weights[is_member],
-                min_size,
-            )
+            division = split_program(fit.reading, draft.genes[is_member], fit.settings)
             reason = "its genes follow one map, as far as the data tell"
-            if division.chances is not None:
-                edited = fit.describe(draft.divided(k, division.chances, division.stability), jobs)
+            if division is not None and division.smallest < min_size:
+                reason = f"one part has only {division.smallest} genes, and `min_cluster_size` was {min_size}"
+            elif division is not None:
+                edited = fit.describe(draft.divided(k, division), jobs)
     if edited is None:
         warn(f"Program {label} does not divide: {reason}. It is left as it is.")
         return writable(table, copy=True) if copy else None

@@ -7,12 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from srgmm._adata.expression.gene_choice import UNSET
-from srgmm._logging import info, warn
+from srgmm._logging import info, notice, warn
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
     from srgmm._engine.fit import Result
+    from srgmm._engine.mixture.interface import Clustering
 
     from ._request import Request
 
@@ -44,12 +45,28 @@ def report(adata: AnnData, request: Request, result: Result, seconds: float) -> 
             f"{clustering.n_emptied} of the clusters ended up empty, and the other {len(is_program)} are "
             "reported. The data may hold no more than that: try `n_clusters='auto'`."
         )
-    if clustering.n_programs is not None:
+    if clustering.n_too_small:
+        _tell_of_small_programs(clustering)
+    was_open = request.settings.flavor == "adaptive" and request.settings.cluster_by == "auto"
+    if was_open and clustering.cluster_by == "texture":
+        notice(
+            "srgmm found no pattern that the genes share across the tissue, and clustered them by texture: "
+            "by how smooth they are, and not by where. Pass `cluster_by` to choose the model yourself."
+        )
+    if clustering.n_programs is not None and (is_program.any() or not clustering.n_too_small):
         _doubt_programs(result, clustering.n_programs, int(is_program.sum()))
     sizes = ", ".join(map(str, clustering.sizes))
     info(
         f"clustered {len(result.genes):,} of {result.n_tested:,} genes by {clustering.cluster_by} in "
         f"{seconds:.1f} s; genes in each cluster: {sizes}"
+    )
+
+
+def _tell_of_small_programs(clustering: Clustering) -> None:
+    tell = notice if clustering.n_programs else warn
+    tell(
+        f"{clustering.n_too_small} of the programs that hold up have fewer genes than `min_cluster_size`, "
+        f"which is {clustering.min_size}, and are left out. {clustering.n_programs} remain. Lower it to see all."
     )
 
 

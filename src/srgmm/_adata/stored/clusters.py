@@ -29,6 +29,12 @@ def is_scored(adata: AnnData, slots: Slots) -> Bools:
     return np.asarray(clusters.get("scored", np.ones(len(clusters))), dtype=bool)
 
 
+def read_families(adata: AnnData, slots: Slots) -> dict[str, str]:
+    """Return the family of each label. Up to format 3 there are none, and each cluster is its own."""
+    clusters = slots.summary(adata)["clusters"]
+    return dict(zip(map(str, clusters.index), map(str, clusters.get("family", clusters.index)), strict=True))
+
+
 def labels_and_weights(adata: AnnData, slots: Slots) -> tuple[Ints, Floats]:
     """Return each gene's cluster, or -1, and its weight in the cluster's score."""
     labels = slots.labels(adata).cat.codes.to_numpy()

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
     from .labels import Chosen
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _SUMMARY = {
     *("format_version", "params", "clusters", "n_spots", "n_pools", "log_posterior", "converged"),
     *("correlation_estimated", "best_start", "trace", "selection", "section_digests", "warnings", "versions"),

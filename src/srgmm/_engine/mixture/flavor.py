@@ -62,6 +62,7 @@ def run_flavor(flavor: Flavor, settings: Settings, genes: Ints) -> tuple[Cluster
         weights=np.ones(len(genes)),
         background=np.zeros(len(kept), dtype=bool),
         stability=np.bincount(labels, confidence) / np.bincount(labels),
+        families=np.arange(len(kept)),
         n_programs=None,
         n_emptied=len(state.sizes) - len(kept),
         min_size=min_size,

@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from .chain import History, Stopping
     from .selection import Candidate
 
-MAX_CLUSTERS = 100
 N_HUBS = 30  # the leading genes that stand for a cluster; its fainter ones would add mostly noise
 
 
@@ -89,10 +88,12 @@ class Clustering:
     weights: Floats  # (genes,) in the cluster's map
     background: Bools  # (K,)
     stability: Floats  # (K,)
+    families: Ints  # (K,) the largest of the related clusters, which can be itself
     n_programs: int | None  # that held up, whatever K is; None unless by pattern
     n_emptied: int  # clusters that lost all their genes, and are left out
     min_size: int
     course: Course
+    n_too_small: int = 0  # programs that held up, but had fewer than `min_size` genes
 
     @property
     def sizes(self) -> Ints:
@@ -124,3 +125,9 @@ def by_falling_size(labels: Ints) -> tuple[Ints, Ints]:
     clusters, first_genes, places, sizes = np.unique(labels, True, True, True)
     order = np.lexsort((first_genes, -sizes))
     return clusters[order], np.argsort(order)[places]
+
+
+def named_by_first(groups: Ints) -> Ints:
+    """Call each group by the place of its first member."""
+    _, firsts, places = np.unique(groups, return_index=True, return_inverse=True)
+    return firsts[places]

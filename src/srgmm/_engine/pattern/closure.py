@@ -9,60 +9,84 @@ variance of their own.
 
 from __future__ import annotations
 
-from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..scales.coefficients import BACKGROUND_GENES
+from ..scales.maps import Maps
+from .rounds import sift
 
 if TYPE_CHECKING:
-    from ..compute.arrays import Floats, Ints
-    from ..scales.maps import Maps, Matches
+    from ..compute.arrays import Floats
+    from .core import Core
+    from .evidence import Standard
+    from .programs import Programs
 
 _ALIKE, _UNLIKE = 0.05, 0.12  # the spread of the genes' slopes, relative to their mean
 _MOST = 0.55  # of all genes
 _LITTLE = 0.25  # of the least own variance of another program
+_FOLLOWING = 0.2  # the slope of the background on a program
 _MANY = 0.3  # of a small panel; enough for a background, though fewer than `BACKGROUND_GENES`
 
 
-def flat_program(maps: Maps, matches: Matches, labels: Ints) -> int | None:
-    """Return the program of `labels` that is the flat genes, if one is."""
-    data, sizes = maps.coefficients, np.bincount(labels + 1, minlength=maps.n_maps + 1)[1:]
-    programs = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)].tolist()
-    fewest = max(data.n_all - sizes.sum(), min(BACKGROUND_GENES, _MANY * data.n_all))
-    if len(programs) < 2 or not data.shares.any() or sizes.max() < fewest:
+def without_flat_genes(core: Core, programs: Programs, standard: Standard) -> Programs:
+    """Drop the program that is the flat genes, if one is, and test the others against that background."""
+    while programs.number > 1 and core.views[0].shares.any():
+        flat = _flat_program(Maps(core.views[0], *programs, programs.number))
+        if flat is None:
+            break
+        programs = sift(core, programs.keep(np.arange(programs.number) != flat), standard)
+    return programs
+
+
+def _flat_program(maps: Maps) -> int | None:
+    """Return the program that is the flat genes, if one is."""
+    data = maps.coefficients
+    members = [np.flatnonzero(maps.labels == k) for k in range(maps.n_maps)]
+    sizes = np.array([len(genes) for genes in members])
+    shifts = [data.shift_of(genes) for genes in members]
+    rises = np.array(
+        [shift / (data.votes[genes].sum() + 1e-300) for shift, genes in zip(shifts, members, strict=True)]
+    )
+
+    # The genes in no program clear it, if they are more than its own, and do not rise with it.
+    follows = rises @ data.background_shift(maps.members) > _FOLLOWING * np.square(rises).sum(axis=1)
+    is_suspect = follows | (sizes >= data.n_all - sizes.sum())
+    is_suspect &= sizes >= min(BACKGROUND_GENES, _MANY * data.n_all)
+    if not is_suspect.any():
         return None
-    shifts = {k: data.shift_of(np.flatnonzero(labels == k)) for k in programs}
-    rises = np.array([shifts[k] / (data.votes[labels == k].sum() + 1e-300) for k in programs])
-    own = dict(zip(programs, _own_variances(rises), strict=True))
-
-    @cache
-    def spread(k: int) -> tuple[float, float]:
-        """Bound the spread of a program's slopes from below and from above."""
-        genes = np.flatnonzero(labels == k)
-        expected, z = maps.responses(shifts[k])[genes, k], matches.z[genes, k]
-        expected *= (expected @ z) / (expected @ expected + 1e-300)
-        excess = np.square(z - expected).sum() - len(genes) + 2 * np.sqrt(2 * len(genes)) * np.array([-1, 1])
-        low, high = np.sqrt(np.maximum(excess, 0) / (expected @ expected + 1e-300))
-        return low, high
-
-    for k in programs:
-        if sizes[k] >= fewest and spread(k)[0] <= _ALIKE and spread(k)[1] <= _UNLIKE:
-            others = [other for other in programs if other != k]
-            if (
-                np.median([spread(other)[0] for other in others]) > _UNLIKE
+    z = maps.match().z
+    spreads = [_spread(z[genes, k], maps.responses(shifts[k])[genes, k]) for k, genes in enumerate(members)]
+    low, high = np.transpose(spreads)
+    own = _own_variances(rises)
+    for k in np.argsort(-sizes, kind="stable"):
+        if (
+            is_suspect[k]
+            and low[k] <= _ALIKE
+            and high[k] <= _UNLIKE
+            and (
+                np.median(np.delete(low, k)) > _UNLIKE
                 or sizes[k] > _MOST * data.n_all
-                or abs(own[k]) < _LITTLE * min(own[other] for other in others)
-            ):
-                return int(k)
+                or abs(own[k]) < _LITTLE * np.delete(own, k).min()
+            )
+        ):
+            return int(k)
     return None
 
 
-def _own_variances(rises: Floats) -> Floats:
-    """Return what each row's differences from two others have in common, which the total cannot be.
+def _spread(z: Floats, expected: Floats) -> Floats:
+    """Bound the coefficient of variation of some genes' fold changes, from below and from above."""
+    expected = expected * (expected @ z) / (expected @ expected + 1e-300)
+    excess = np.square(z - expected).sum() - len(z)
+    bounds = excess + 2 * np.sqrt(2 * len(z)) * np.array([-1, 1])
+    return np.sqrt(np.maximum(bounds, 0) / (expected @ expected + 1e-300))
 
-    If the programs are independent, that is the variance of its own map. With two rows it is unknown.
+
+def _own_variances(rises: Floats) -> Floats:
+    """Return each map's variance without the total, which is in all rises, by the three-cornered hat.
+
+    That is the covariance of its differences from two others, if the maps are independent.
     """
     if len(rises) < 3:
         return np.full(len(rises), np.nan)

@@ -1,90 +1,69 @@
-"""Split one program of a finished fit, if the division holds in data that it was not found in."""
+"""What an edit of a finished fit needs of the search."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
-from .core import screen
-from .divisions import halves_of, leading_genes, second_axis
-from .network import similarities
-from .separation import SAME_MAP
+from .core import Core
+from .factors import fit_factors, log_posterior
+from .families import RELATED, Tree, between_groups
+from .search import search
+from .stability import stability
 
 if TYPE_CHECKING:
     from ..compute.arrays import Floats, Ints
+    from ..mixture.interface import Settings
+    from ..scales.reading import Reading
     from ..scales.spectrum import Spectrum
-    from .network import Network
+    from .programs import Programs
 
-_CLEAR_Z = 3.5  # the errors are those of normal noise, and counts have heavier tails
-_N_PASSES = 10
+_LEAST_SHARE = 1 - 0.93**2  # whoever asks for a split has a reason, so the two maps may be more alike
 
 
 class Division(NamedTuple):
-    """What an attempt to split found."""
+    """The two branches of a program."""
 
-    chances: Floats | None  # (genes,) of the second part; None if the program does not divide
-    stability: float  # the share of the weight that two halves of the data put on the same side
+    chances: Floats  # (genes,) of the second
+    stability: float
+    are_related: bool
 
-
-def split_program(views: list[Spectrum], genes: Ints, weights: Floats, min_size: int) -> Division:
-    """Divide `genes` on each half of the data, and test that on the other half."""
-    core = screen(views, genes, len(genes), genes)
-    places = np.argsort(genes)[np.searchsorted(np.sort(genes), core.genes)]  # of the core's genes in `genes`
-    whole = np.square(weights[places] / weights.max()).astype(np.float32)
-    leading = leading_genes(whole)
-    if len(leading) < 4:
-        return Division(None, 0.0)
-    halves = [core.half(index).among(leading) for index in range(core.n_halves)]
-    found = [_two_parts(half, whole[leading]) for half in halves]
-    tests = [_test(halves[index ^ 1], parts) for index, parts in enumerate(found)]
-    correlation, z = np.mean(tests, axis=0)
-    if correlation > SAME_MAP or z < _CLEAR_Z:
-        return Division(None, 0.0)
-
-    parts = np.zeros((len(genes), 2), np.float32)
-    parts[leading] = _two_parts(core.network.among(leading), whole[leading])
-    leanings = _leanings(core.network, parts)
-    # Each part keeps at least the `min_size` genes that lean to it most.
-    order = np.argsort(leanings, kind="stable")
-    leanings[order[:min_size]] = np.minimum(leanings[order[:min_size]], -1e-3)
-    leanings[order[-min_size:]] = np.maximum(leanings[order[-min_size:]], 1e-3)
-    same = [
-        ((found[i] > 0) == (found[i + 1] > 0))[:, 0] @ whole[leading] / whole[leading].sum()
-        for i in range(0, len(found), 2)
-    ]
-    chances = np.empty(len(genes))
-    chances[places] = ndtr(
-        leanings / np.sqrt(2)
-    )  # the noise is there once in these data, and once in the next
-    return Division(chances, float(np.mean(np.maximum(same, np.subtract(1, same)))))
+    @property
+    def smallest(self) -> int:
+        """The number of genes in the smaller branch."""
+        return int(np.bincount(self.chances > 0.5, minlength=2).min())
 
 
-def _two_parts(network: Network, weights: np.ndarray) -> np.ndarray:
-    """Cut across the second axis, and let the genes change sides."""
-    parts = halves_of(weights, second_axis(network, weights)[1])
-    for _ in range(_N_PASSES):
-        if np.count_nonzero(parts, axis=0).min() < 2:
-            break
-        moved = halves_of(weights, -_leanings(network, parts))
-        if np.array_equal(moved, parts) or np.count_nonzero(moved, axis=0).min() < 2:
-            break
-        parts = moved
-    return parts
+def split_program(reading: Reading, genes: Ints, settings: Settings) -> Division | None:
+    """Search among one program's `genes`, which are sorted, and cut the tree of what is found at its top."""
+    found = search(reading.views(genes), genes, settings, reading.n_spots, _LEAST_SHARE)
+    if found.programs.number < 2:
+        return None
+    membership = found.membership
+    tree = Tree.of(fit_factors(found.core.network, found.programs).similarities, membership.sizes)
+    is_second = tree.cut(2) == 1
+    chances = np.exp(membership.log_shares[:, is_second]).sum(axis=1)
+    # A gene goes with its best program, even if the others of the other branch together have more chance.
+    chances = np.where(is_second[membership.best], chances.clip(0.501, 1), chances.clip(0, 0.499))
+    steadiness = np.average(stability(found.core, found.programs, _LEAST_SHARE), weights=membership.sizes)
+    return Division(chances, float(steadiness), tree.n_families == 1)
 
 
-def _leanings(network: Network, parts: np.ndarray) -> Floats:
-    """Return by how many standard errors each gene loads more on the second part than on the first."""
-    sums = network.sums(parts)
-    variance = 2 * max(1 - similarities(parts, sums)[0, 1], 0) + (1 / sums.signal).sum()
-    return np.diff(sums.loadings.astype(np.float64))[:, 0] * np.sqrt(network.n_effective / variance)
-
-
-def _test(network: Network, parts: np.ndarray) -> tuple[float, float]:
-    """Return the correlation of two parts' maps, and the z of their contrast's variance."""
-    if np.count_nonzero(parts, axis=0).min() < 2:
-        return 1.0, 0.0
-    sums = network.sums(parts)
-    correlation = float(np.clip(similarities(parts, sums)[0, 1], -1, 1.1))
-    return correlation, (1 - correlation) * 2 / (1 / sums.signal).sum() * np.sqrt(network.n_effective / 2)
+def review(view: Spectrum, genes: Ints, programs: Programs, families: Ints) -> tuple[float, Ints]:
+    """Score edited programs of `genes`. Those whose family is -1 join the most related one, or found one."""
+    if not programs.number:
+        return 0.0, families
+    markers = np.flatnonzero(programs.weights > 0)
+    network = Core.of([view], genes[markers]).network
+    factors = fit_factors(network, programs.among(markers))
+    sizes = np.bincount(programs.labels + 1)[1:]
+    is_open = families < 0
+    if is_open.all():
+        return log_posterior(network, factors), Tree.of(factors.similarities, sizes).families
+    families = np.where(is_open, families.max() + 1 + np.arange(len(families)), families)
+    families = np.unique(families, return_inverse=True)[1]
+    likeness = between_groups(factors.similarities, sizes, families)
+    likeness[:, families[is_open]] = -1
+    joins = is_open & (likeness.max(axis=1)[families] > RELATED)
+    return log_posterior(network, factors), np.where(joins, likeness.argmax(axis=1)[families], families)

@@ -7,36 +7,44 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..scales.maps import Maps, match_in_views
-from .core import Programs
-from .evidence import JOINING_Z
-from .seeds import cliques
+from .evidence import evidence
+from .factors import JOINING_Z
+from .programs import FEWEST_MARKERS, Programs
+from .proposals import triangles
 
 if TYPE_CHECKING:
     from .core import Core
+    from .evidence import Standard
 
 _BROAD_SHARE = 0.5  # of a gene's variance in the coarsest band, beyond that in the next
-_N_PASSES = 2
 
 
-def add_gradients(core: Core, programs: Programs) -> Programs:
-    """Seed from the coarsest band among the genes in no program, and let those genes join the seeds."""
-    data, free, n_known = core.views[0], programs.labels < 0, programs.number
+def with_gradients(core: Core, programs: Programs, standard: Standard) -> Programs:
+    """Seed from the coarsest band among the genes in no program, let those join, and test what comes of it."""
+    data = core.views[0]
     values, shares = data.coarsest
-    broad = np.flatnonzero(free & (shares > _BROAD_SHARE))
+    is_free = programs.labels < 0
+    broad = np.flatnonzero(is_free & (shares > _BROAD_SHARE))
     units = values[broad] / np.linalg.norm(values[broad], axis=1, keepdims=True)
-    z = data.broad_z(units @ units.T - np.eye(len(broad)), np.minimum.outer(shares[broad], shares[broad]))
-    labels = programs.labels.copy()
-    for k, (genes, _) in enumerate(cliques(z, 1), n_known):
-        labels[broad[genes]] = k
-    for _ in range(_N_PASSES):
-        found = Programs(labels, np.where(free, 1.0, programs.weights)).renamed(np.arange(labels.max() + 1))
-        if found.number == n_known:
+    pair_z = data.broad_z(
+        units @ units.T - np.eye(len(broad)), np.minimum.outer(shares[broad], shares[broad])
+    )
+    genes, seeds = np.nonzero(triangles(pair_z))
+    new = Programs(seeds, np.ones(len(seeds))).spread(broad[genes], len(is_free))
+    for _ in range(2):
+        if not new.number:
             return programs
-        maps = [Maps(view, *found, found.number) for view in core.views]
-        matches = match_in_views(maps).robust_z
+        both = programs.beside(new)
+        maps = [Maps(view, *both, both.number) for view in core.views]
         # Seeds of one gradient are much alike, so a gene joins the first that it can.
-        joins = (matches > JOINING_Z) & np.isin(np.arange(found.number), maps[0].broad_maps)
-        joins[:, :n_known] = False
-        is_new = free & joins.any(axis=1) & (matches.argmax(axis=1) >= n_known)
-        labels = np.where(is_new, joins.argmax(axis=1), programs.labels)
-    return Programs(labels, np.where(free, 1.0, programs.weights)).renamed(np.arange(labels.max() + 1))
+        joins = match_in_views(maps).robust_z > JOINING_Z
+        joins &= is_free[:, None] & np.isin(np.arange(both.number), maps[0].broad_maps)
+        joins[:, : programs.number] = False
+        labels = np.where(joins.any(axis=1), joins.argmax(axis=1), -1)
+        new = Programs(labels, 1.0 * (labels >= 0)).renamed(np.arange(both.number))
+        new = new.keep(new.n_markers >= FEWEST_MARKERS)
+    if not new.number:
+        return programs
+    both = programs.beside(new)
+    odds = evidence(core, both, np.ones(both.number), np.zeros(both.number), standard)
+    return programs.beside(new.keep(odds[programs.number :] > 0))

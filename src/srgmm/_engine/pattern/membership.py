@@ -7,18 +7,21 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy.special import expit, log_ndtr, logit, logsumexp
 
-from ..scales.maps import Maps, match_in_views
+from ..scales.maps import Maps, Matches, match_in_views
+from .factors import fit_factors, independent, sure_loadings
 
 if TYPE_CHECKING:
     from ..compute.arrays import Bools, Floats, Ints
     from ..scales.spectrum import Spectrum
-    from .core import Core, Programs
+    from .core import Core
+    from .programs import Programs
 
 # The z of a member is its effect plus standard noise. Effects much weaker than these cannot be told from
 # none, and a prior that allowed them would label genes for no reason but that others are members.
 _EFFECT, _EFFECT_VARIANCE = 4.0, 2.25
 _N_STRATA, _SMALLEST_STRATUM = 10, 200
 _N_ITERATIONS = 20
+_LEAST_RESPONSE = 0.25  # of the markers' fold change; a gene with less is mostly expressed elsewhere
 
 
 class Membership(NamedTuple):
@@ -28,37 +31,49 @@ class Membership(NamedTuple):
     is_member: Bools  # (genes,)
     log_odds: Floats  # (genes,) of being in a program at all
     log_shares: Floats  # (genes, programs) the chance of each, if it is in one
+    log_responding: Floats  # (genes,) the chance that it does more than lie near its program
     weights: Floats  # (genes,) in the map of its program
-    similarities: Floats  # (programs, programs) of the maps
+    explained: Floats  # (genes,) the share of its variance that all maps together explain
+
+    @property
+    def sizes(self) -> Ints:
+        """The number of genes in each program."""
+        return np.bincount(self.best[self.is_member], minlength=self.log_shares.shape[1])
 
 
 def place_genes(
-    views: list[Spectrum], tested: Ints, core: Core, programs: Programs, min_size: int
+    views: list[Spectrum], tested: Ints, core: Core, programs: Programs, n_held: int
 ) -> Membership:
-    """Match all genes to the maps, in every view. A program's `min_size` leading genes stay in it."""
+    """Match all genes to the maps, in every view. A program's `n_held` leading genes stay in it."""
+    genes, nothing = np.arange(len(tested)), np.zeros(len(tested))
     if not programs.number:
-        nothing = np.zeros(len(tested))
-        return Membership(
-            nothing.astype(np.int64),
-            nothing > 0,
-            nothing - np.inf,
-            np.zeros((len(tested), 0)),
-            nothing,
-            np.zeros((0, 0)),
-        )
+        no_shares = np.zeros((len(tested), 0))
+        return Membership(0 * genes, nothing > 0, nothing - np.inf, no_shares, nothing, nothing, nothing)
     in_views = [Maps.of(view.coefficients, core.genes, *programs, programs.number) for view in views]
-    maps, (z, robust_z, _) = in_views[0], (part[tested] for part in match_in_views(in_views))
-    log_odds = member_log_odds(robust_z, views[0].n_detected[tested])
+    maps = in_views[0]
+    matches = Matches(*(part[tested] for part in match_in_views(in_views)))
+    log_odds = member_log_odds(matches.robust_z, views[0].n_detected[tested])
+    errors = 1 / np.sqrt(
+        fit_factors(core.network, programs).reliabilities
+    )  # of the loadings, but for a factor
+    bounds = sure_loadings(matches.z * errors, matches.robust_z)
+    best = np.where(bounds.any(axis=1), bounds.argmax(axis=1), log_odds.argmax(axis=1))
 
-    # Among the programs that a gene could well be in, the likelihood decides.
-    possible = log_odds >= np.minimum(log_odds.max(axis=1, keepdims=True), 0)
-    best, held = np.where(possible, z, -np.inf).argmax(axis=1), np.full(len(tested), -1)
-    held[np.searchsorted(tested, core.genes)] = programs.pin(np.full(len(core.genes), -1), min_size)
-    log_shares = _log_shares(np.where(possible, z, robust_z), best, maps.similarities)
-    best = np.where(held >= 0, held, best)
-    log_odds = log_odds.max(axis=1)
-    weights = np.where(maps.labels[tested] == best, maps.weights[tested], 0)
-    return Membership(best, (log_odds > 0) | (held >= 0), log_odds, log_shares, weights, maps.similarities)
+    # The search has placed the markers. One stays where it is, as long as it matches there at all.
+    marked = programs.spread(np.searchsorted(tested, core.genes), len(tested))
+    is_held = programs.leading(n_held)
+    is_held = np.isin(tested, core.genes[is_held]) | (marked.weights * log_odds[genes, marked.labels] > 0)
+    best = np.where(is_held, marked.labels, best)
+    weights = marked.weights * (marked.labels == best)
+    return Membership(
+        best=best,
+        is_member=is_held | (log_odds.max(axis=1) > 0),
+        log_odds=log_odds.max(axis=1),
+        log_shares=_log_shares(matches.robust_z, errors, best, maps.similarities),
+        log_responding=_log_responding(matches, maps.sensitivities[tested], best, weights),
+        weights=weights,
+        explained=np.square(independent(matches.correlations, maps.similarities)).sum(axis=1),
+    )
 
 
 def member_log_odds(z: Floats, n_detected: Ints) -> Floats:
@@ -81,13 +96,28 @@ def member_log_odds(z: Floats, n_detected: Ints) -> Floats:
     return log_ratios + by_gene[:, None] + by_program
 
 
-def _log_shares(z: Floats, best: Ints, similarities: Floats) -> Floats:
-    """Give each program the odds that on other data it would beat the best.
+def _log_shares(z: Floats, errors: Floats, best: Ints, similarities: Floats) -> Floats:
+    """Give each program the odds that on other data it would beat the best, both in z and in loading.
 
-    The likelihood would be sure even of a gene that follows two maps alike. The difference of two z has
-    variance ``2 (1 - similarity)``, once in these data and once in the next.
+    The likelihood would be sure even of a gene that follows two maps alike. The noise of a difference is
+    there once in these data, and once in the next.
     """
-    lead = (z[np.arange(len(z)), best, None] - z) / np.sqrt(4 * np.maximum(1 - similarities[best], 1e-6))
-    lead = np.maximum(lead, 0)
-    log_odds = log_ndtr(-lead) - log_ndtr(lead)
+    leads = np.zeros_like(z)
+    for scales in (np.ones_like(errors), errors):
+        values, own = z * scales, scales[best, None]
+        variances = own**2 + scales**2 - 2 * similarities[best] * own * scales
+        differences = values[np.arange(len(z)), best, None] - values
+        leads = np.maximum(leads, differences / np.sqrt(2 * np.maximum(variances, 1e-6)))
+    log_odds = log_ndtr(-leads) - log_ndtr(leads)
     return log_odds - logsumexp(log_odds, axis=1, keepdims=True)
+
+
+def _log_responding(matches: Matches, sensitivities: Floats, best: Ints, weights: Floats) -> Floats:
+    """Return the log chance that a gene's fold change along its map is a fair part of a typical marker's."""
+    own = np.arange(len(best)), best
+    z, robust_z, sensitivities = matches.z[own], matches.robust_z[own], sensitivities[own]
+    typical = np.zeros(best.max() + 1)
+    for k in np.unique(best[weights > 0]):
+        typical[k] = np.median((z / sensitivities)[(best == k) & (weights > 0)])
+    least_z = _LEAST_RESPONSE * typical[best] * sensitivities
+    return log_ndtr(robust_z * (1 - least_z / np.maximum(z, 1e-9)))

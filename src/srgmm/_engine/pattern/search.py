@@ -1,97 +1,98 @@
-"""Find the programs among the core's genes. Nothing here is random."""
+"""Search among all genes, with the correlations of only a core of them at hand at a time."""
 
 from __future__ import annotations
 
-import time
-from itertools import islice
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..mixture.chain import History
-from .core import Programs, screen
-from .evidence import JOINING_Z, confirm, trust
-from .gradients import add_gradients
-from .seeds import add_seeds
-from .settling import Rules, settle
+from .closure import without_flat_genes
+from .companions import companionship
+from .core import Core
+from .evidence import LEAST_SHARE, Standard
+from .gradients import with_gradients
+from .membership import place_genes
+from .programs import FEWEST_MARKERS, Programs
+from .rounds import climb, free_rounds, held_rounds
 
 if TYPE_CHECKING:
-    from collections.abc import Iterator
-
-    from ..compute.arrays import Ints
+    from ..compute.arrays import Bools, Floats, Ints
+    from ..mixture.chain import History
     from ..mixture.interface import Settings
     from ..scales.spectrum import Spectrum
-    from .core import Core
+    from .membership import Membership
 
-_MIN_SIZE = 5  # the markers of one rare type of cell
-# How alike two maps may be, round by round. Coarse programs hardly depend on their seeds, and finer ones are
-# then seeded in what they leave. Beyond the last figure, real programs shade into each other.
-MOST_ALIKE = (0.55, 0.7, 0.8)
-_MOST_ROUNDS, _MAX_PASSES = 4, 15
-_SAME_PROGRAM = 0.9  # the cosine between its weights in two rounds
+CORE_SIZE = 3000  # about the most genes whose correlations are held; all, if no more are tested
+_N_FIRST = 800  # the most variable, in a first look
+_N_UNEXPLAINED = 1500
+_N_COMPANIONS = 800
 
 
 class Search(NamedTuple):
     """The programs that hold up, and how they were reached."""
 
     core: Core
-    programs: Programs
-    min_size: int
+    programs: Programs  # of the core's genes
+    membership: Membership  # of the tested genes
     history: History
     converged: bool
 
 
-def search(views: list[Spectrum], tested: Ints, settings: Settings, n_spots: int) -> Search:
-    """Run the rounds, and confirm what they found. `settings.init_labels` are those of `tested`."""
-    min_size, (max_iter, _, on_iteration) = settings.min_size_or(_MIN_SIZE, len(tested)), settings.stopping
-    at_least, given = settings.most_clusters * min_size, settings.init_labels
-    if given is None:
-        core = screen(views, tested, at_least, tested[:0])
-        rounds = _from_seeds(core, min_size)
-    else:
-        ranked = Programs(given, np.nan_to_num(views[0].excesses[tested]))
-        core = screen(views, tested, at_least, tested[ranked.pin(np.full(len(tested), -1), min_size) >= 0])
-        rounds = _from_labels(core, given[np.searchsorted(tested, core.genes)], min_size)
+def search(
+    views: list[Spectrum], tested: Ints, settings: Settings, n_spots: int, least_share: float = LEAST_SHARE
+) -> Search:
+    """Choose a core, run the rounds on it and place all genes, until the choice stays much the same."""
+    excesses = np.mean([view.excesses[tested] for view in views], axis=0)
+    by_excess = np.argsort(-excesses, kind="stable")
+    min_size = settings.min_size_or(FEWEST_MARKERS, len(tested))
+    is_required = np.argsort(by_excess) < settings.most_clusters * min_size
+    standard = Standard(len(tested), least_share)
 
-    history, started = History(0, n_spots, [], []), time.perf_counter()
-    for programs in islice(rounds, max_iter):
-        history.log_posteriors.append(core.log_posterior(programs))
-        history.seconds.append(time.perf_counter() - started - sum(history.seconds))
-        if on_iteration is not None:
-            on_iteration()
-    converged = next(rounds, None) is None
-    if given is None:
-        programs = confirm(core, add_gradients(core, programs), min_size)
-        history.log_posteriors[-1] = core.log_posterior(programs)
-    return Search(core, programs, min_size, history._replace(n_clusters=programs.number), converged)
+    def on_core(views: list[Spectrum], is_chosen: Bools, start: Programs) -> Search:
+        chosen = by_excess[is_chosen[by_excess]]
+        core = Core.of(views, tested[chosen])
+        if settings.init_labels is None:
+            rounds = free_rounds(core, start.among(chosen), standard)
+            programs, history, converged = climb(core.network, rounds, settings.stopping, n_spots)
+            programs = with_gradients(core, without_flat_genes(core, programs, standard), standard)
+            n_held = FEWEST_MARKERS
+        else:
+            rounds = held_rounds(core.network, start.among(chosen), min_size)
+            programs, history, converged = climb(core.network, rounds, settings.stopping, n_spots)
+            n_held = min_size
+        return Search(core, programs, place_genes(views, tested, core, programs, n_held), history, converged)
+
+    is_usable = np.isfinite(excesses)
+    if settings.init_labels is not None:
+        is_required |= Programs(settings.init_labels, np.nan_to_num(excesses)).leading(min_size)
+        is_chosen = is_required | _best(excesses, is_usable, CORE_SIZE)
+        return on_core(views, is_chosen, Programs(settings.init_labels, np.ones(len(tested))))
+    if is_usable.sum() <= CORE_SIZE:
+        return on_core(views, is_required | _best(excesses, is_usable, CORE_SIZE), Programs.none(len(tested)))
+
+    companions = companionship(views[0], tested)
+    found = on_core(views[:1], _best(excesses, is_usable, _N_FIRST), Programs.none(len(tested)))
+    for n_cores in range(1, settings.stopping.max_iter + 1):
+        known = found.programs.spread(np.searchsorted(tested, found.core.genes), len(tested))
+        is_chosen = is_required | (known.weights > 0)
+        unexplained = excesses * _unexplained(views[0], tested, found.membership)
+        is_chosen |= _best(unexplained, is_usable & ~is_chosen, _N_UNEXPLAINED)
+        is_chosen |= _best(companions, (companions > 0) & ~is_chosen, _N_COMPANIONS)
+        n_new = np.isin(tested[is_chosen], found.core.genes, invert=True).sum()
+        if n_cores > 1 and n_new < _N_UNEXPLAINED / 2:
+            return found
+        found = on_core(views, is_chosen, known)
+    return found._replace(converged=False)
 
 
-def _from_seeds(core: Core, min_size: int) -> Iterator[Programs]:
-    """Seed and settle, from coarse programs to fine ones, until a round changes nothing."""
-    network, weights = core.network, np.zeros((len(core.genes), 0), np.float32)
-    for index in range(_MOST_ROUNDS):
-        most_alike, before = MOST_ALIKE[min(index, len(MOST_ALIKE) - 1)], weights
-        weights = add_seeds(network, weights)
-        trusted = trust(network, core.views[index % len(core.views)], weights)
-        weights = settle(network, weights, trusted, Rules(core.log_prior, min_size, most_alike), _MAX_PASSES)
-        yield Programs.of(weights)
-        if most_alike == MOST_ALIKE[-1] and _are_the_same(before, weights):
-            return
+def _best(scores: Floats, is_possible: Bools, number: int) -> Bools:
+    """Mark so many of the possible genes, or the first gene if none is."""
+    places = np.argsort(np.argsort(np.where(is_possible, -scores, np.inf), kind="stable"))
+    return places < np.clip(is_possible.sum(), 1, number)
 
 
-def _are_the_same(first: np.ndarray, second: np.ndarray) -> bool:
-    cosines = (first / np.linalg.norm(first, axis=0)).T @ (second / np.linalg.norm(second, axis=0))
-    return first.shape == second.shape and bool((cosines.max(axis=0, initial=0) > _SAME_PROGRAM).all())
-
-
-def _from_labels(core: Core, labels: Ints, min_size: int) -> Iterator[Programs]:
-    """Let genes move between the given programs, none of which is merged or dropped."""
-    programs, value = Programs(labels, np.ones(len(labels))), -np.inf
-    while True:
-        sums = core.network.sums(programs.matrix)
-        best = np.where(sums.z.max(axis=1) > JOINING_Z, sums.z.argmax(axis=1), -1)
-        programs = Programs.by_z(Programs.by_z(programs.labels, sums.z).pin(best, min_size), sums.z)
-        before, value = value, core.log_posterior(programs)
-        if value <= before:
-            return
-        yield programs
+def _unexplained(view: Spectrum, tested: Ints, membership: Membership) -> Floats:
+    """Return the share of each gene's variance beyond noise that the programs leave."""
+    sizes = view.coefficients.sizes
+    beyond_noise = (1 - 1 / np.maximum(view.variances[tested], 1)) @ sizes / sizes.sum()
+    return np.clip(1 - membership.explained / (beyond_noise + 1e-9), 0.01, 1)

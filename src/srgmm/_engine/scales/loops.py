@@ -45,12 +45,13 @@ def densify(
 
 
 @compiled
-def add_energies(genes: Ints, matrix: Columns, bands: np.ndarray, out: Floats) -> None:
-    """Add each gene's squares in each band to `out` ``(genes, bands)``."""
+def add_powers(genes: Ints, matrix: Columns, bands: np.ndarray, fourth: bool, out: Floats) -> None:
+    """Add each gene's squares, or its `fourth` powers, in each band to `out` ``(genes, bands)``."""
     for g in genes:
         own = out[g]
         for entry in entries(matrix, g):
-            own[bands[matrix.rows[entry]]] += np.float64(matrix.values[entry]) ** 2
+            square = np.float64(matrix.values[entry]) ** 2
+            own[bands[matrix.rows[entry]]] += square * square if fourth else square
 
 
 @compiled

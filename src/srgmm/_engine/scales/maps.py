@@ -28,8 +28,13 @@ class Matches(NamedTuple):
     """Each gene against each map, which is taken without that gene. All are ``(genes, K)``."""
 
     z: Floats  # the gene's slope on the map, beyond the background's, in standard errors
-    robust_z: Floats  # the same, discounted as far as it comes from a few cuts
+    dispersions: Floats  # the sandwich variance of z, which is over 1 as far as it comes from a few cuts
     correlations: Floats
+
+    @property
+    def robust_z(self) -> Floats:
+        """The z, discounted for its dispersion."""
+        return self.z / np.sqrt(1 + _CAUTION * np.maximum(self.dispersions - 1, 0))
 
 
 @dataclass(frozen=True)
@@ -131,14 +136,13 @@ class Maps:
         products, scatter, lengths = sums
         correlations = products / np.sqrt(lengths * data.energies.sum(axis=1, keepdims=True) + 1e-30)
         products -= np.maximum(self.responses(shift), 0)
-        cautious = lengths + _CAUTION * np.maximum(scatter - lengths, 0)
-        z, robust_z = products / np.sqrt(lengths), products / np.sqrt(cautious)
+        matches = Matches(products / np.sqrt(lengths), scatter / lengths, np.clip(correlations, -1, 1))
         jobs = [(k, shift, *data.coarsest) for k in self.broad_maps]
         for (k, *_), broad_z in zip(jobs, data.threads.map(lambda x: self._broad_z(*x), jobs), strict=True):
-            z[:, k], robust_z[:, k] = (
-                np.where(x[:, k] > 0, np.maximum(x[:, k], broad_z), x[:, k]) for x in (z, robust_z)
-            )
-        return Matches(z, robust_z, np.clip(correlations, -1, 1))
+            is_clearer = (matches.z[:, k] > 0) & (broad_z > matches.robust_z[:, k])
+            matches.z[is_clearer, k] = broad_z[is_clearer]
+            matches.dispersions[is_clearer, k] = 1
+        return matches
 
     @cached
     def broad_maps(self) -> Ints:
@@ -168,6 +172,15 @@ class Maps:
         return data.broad_z(
             products / (lengths * np.sqrt(np.einsum("gj,gj->g", values, values)) + 1e-30), shares
         )
+
+    @property
+    def sensitivities(self) -> Floats:
+        """The z ``(genes, K)`` that one fold change along each map would give, but for a factor for the map."""
+        data = self.coefficients
+        levels = np.sqrt(data.shares[:, None]) / data.scales if data.shares.any() else 1 + 0 * data.scales
+        shared = self.gains**2 * self.powers
+        measured = data.n_measured.sum(axis=1, keepdims=True) / data.sizes.sum()
+        return levels @ shared.T * np.sqrt(measured) + 1e-300
 
     def responses(self, shift: Floats) -> Floats:
         """Return each gene's product ``(genes, K)`` with the maps, if its level were to follow `shift`."""

@@ -53,8 +53,16 @@ class CutMatrix:
     @cached
     def energies(self) -> Floats:
         """Each gene's sum of squares in each band."""
+        return self._powers(2)
+
+    @property
+    def fourth_powers(self) -> Floats:
+        """Each gene's sum of those in each band."""
+        return self._powers(4)
+
+    def _powers(self, exponent: int) -> Floats:
         out = np.zeros(self.scales.shape)
-        self.over_genes(loops.add_energies, np.arange(self.n_genes), self.bands, out)
+        self.over_genes(loops.add_powers, np.arange(self.n_genes), self.bands, exponent == 4, out)
         return out
 
     def to_dense(self, genes: Ints | None = None) -> np.ndarray:

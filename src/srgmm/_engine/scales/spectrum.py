@@ -37,6 +37,8 @@ class Spectrum:
     genes: Ints  # (genes,) columns of the residuals
     coefficients: Coefficients
     cut_spots: Ints  # (cuts,) a spot that each holds
+    cut_sizes: Ints  # (cuts,) how many spots each holds
+    n_leaves: int
     sides: Bools  # (cuts,) see `Nesting`
     noise: Floats  # (genes,) the variance that is taken for noise
     variances: Floats  # (genes, bands) of the residuals, in units of that
@@ -109,6 +111,8 @@ def read_spectrum(residuals: Residuals, nesting: Nesting, genes: Ints | None = N
         genes=genes,
         coefficients=coefficients,
         cut_spots=cut_spots,
+        cut_sizes=(nesting.stops - nesting.starts)[nesting.read],
+        n_leaves=len(leaf_strata),
         sides=nesting.sides[nesting.read],
         noise=noise[:, 0],
         variances=variances,

@@ -1,0 +1,49 @@
+"""One tree of the programs. Its cuts are the families, and any smaller number of clusters."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from ..compute.arrays import Floats, Ints
+
+RELATED = 0.3  # the least mean correlation between the maps of two branches of a family
+
+
+class Tree(NamedTuple):
+    """Programs joined two groups at a time."""
+
+    cuts: list[Ints]  # each program's group after each step, from all apart to all in one
+    n_families: int
+
+    @classmethod
+    def of(cls, similarities: Floats, sizes: Ints) -> Tree:
+        """Join by average linkage over the genes, so that a small program that comes or goes moves no other."""
+        cuts = [np.arange(len(sizes))]
+        n_families = len(sizes)
+        for n_groups in range(len(sizes), 1, -1):
+            pairs = np.triu_indices(n_groups, 1)
+            likeness = between_groups(similarities, sizes, cuts[-1])[pairs]
+            first, second = np.transpose(pairs)[likeness.argmax()]
+            joined = np.where(cuts[-1] == second, first, cuts[-1])
+            cuts.append(joined - (joined > second))
+            n_families -= bool(likeness.max() > RELATED)
+        return cls(cuts, n_families)
+
+    def cut(self, n_groups: int) -> Ints:
+        """Return each program's group."""
+        return self.cuts[len(self.cuts) - n_groups]
+
+    @property
+    def families(self) -> Ints:
+        """Each program's family."""
+        return self.cut(self.n_families)
+
+
+def between_groups(similarities: Floats, sizes: Ints, groups: Ints) -> Floats:
+    """Return the mean similarities ``(groups, groups)``, with each program counted by its size."""
+    members = (groups[:, None] == np.arange(groups.max() + 1)) * sizes[:, None]
+    shares = members / members.sum(axis=0)
+    return shares.T @ similarities @ shares

@@ -1,0 +1,96 @@
+"""The loop of the search: propose, settle, test. Nothing here is random."""
+
+from __future__ import annotations
+
+import time
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..mixture.chain import History
+from .evidence import evidence, own_shares
+from .factors import choices, fit_factors, log_posterior
+from .programs import FEWEST_MARKERS, Programs
+from .proposals import propose
+
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from ..mixture.chain import Stopping
+    from .core import Core
+    from .evidence import Standard
+    from .network import Network
+
+_N_PASSES = 4
+_PATIENCE = 2  # rounds without a gain
+
+
+class Climb(NamedTuple):
+    """The best programs of some rounds, and the log posterior of the best after each."""
+
+    programs: Programs
+    history: History
+    converged: bool
+
+
+def climb(network: Network, rounds: Iterator[Programs], stopping: Stopping, n_spots: int) -> Climb:
+    """Run rounds until they no longer raise the log posterior, or `max_iter` of them."""
+    history = History(0, n_spots, [], [])
+    best, best_value, n_stalled = Programs.none(len(network)), -np.inf, 0
+    while n_stalled < _PATIENCE and len(history.seconds) < stopping.max_iter:
+        started = time.perf_counter()
+        programs = next(rounds)
+        value = log_posterior(network, fit_factors(network, programs))
+        n_stalled = 0 if value > best_value + stopping.tol * abs(value) else n_stalled + 1
+        if value > best_value:
+            best, best_value = programs, value
+        history.log_posteriors.append(best_value)
+        history.seconds.append(time.perf_counter() - started)
+        if stopping.on_iteration is not None:
+            stopping.on_iteration()
+    return Climb(best, history, converged=n_stalled > 0)
+
+
+def free_rounds(core: Core, programs: Programs, standard: Standard) -> Iterator[Programs]:
+    """Let programs be born, divide and join. One that takes part of another's genes is a division."""
+    while True:
+        candidates = propose(core.network, programs, standard)
+        settled = settle(core.network, programs.beside(candidates), standard)
+        programs = sift(core, settled, standard)
+        if programs.number < settled.number:
+            programs = settle(core.network, programs, standard)
+        yield programs
+
+
+def held_rounds(network: Network, programs: Programs, min_size: int) -> Iterator[Programs]:
+    """Let genes move between given programs, each of which keeps its `min_size` best."""
+    while True:
+        factors = fit_factors(network, programs)
+        own = factors.loadings[np.arange(len(network)), programs.labels]
+        is_held = programs._replace(weights=own).leading(min_size)
+        labels, leads = choices(factors)
+        leads = np.where(is_held, np.maximum(leads * (labels == programs.labels), 1e-6), leads)
+        programs = Programs.marked(np.where(is_held, programs.labels, labels), leads)
+        yield programs
+
+
+def settle(network: Network, programs: Programs, standard: Standard) -> Programs:
+    """Drop the programs that have too little of their own, and let the genes choose among the rest, in turns."""
+    programs = programs.keep(programs.n_markers >= FEWEST_MARKERS)
+    for _ in range(_N_PASSES):
+        factors = fit_factors(network, programs)
+        is_kept = own_shares(factors, standard) > 0
+        if not is_kept.any():
+            return Programs.none(len(network))
+        programs = Programs.marked(*choices(factors._replace(loadings=factors.loadings * is_kept)))
+        programs = programs.keep(programs.n_markers >= FEWEST_MARKERS)
+    return programs
+
+
+def sift(core: Core, programs: Programs, standard: Standard) -> Programs:
+    """Keep the programs that pass the test."""
+    if not programs.number:
+        return programs
+    factors = fit_factors(core.network, programs)
+    shares = own_shares(factors, standard)
+    return programs.keep((shares > 0) & (evidence(core, programs, shares, factors.signal, standard) > 0))
