@@ -26,7 +26,7 @@ _N_FOLDED = 6
 
 
 def section_codes(adata: ad.AnnData) -> np.ndarray:
-    """Number each spot's section."""
+    """Return each spot's section as a number."""
     return pd.factorize(adata.obs["section"])[0] if "section" in adata.obs else np.zeros(adata.n_obs, int)
 
 

@@ -138,7 +138,7 @@ def test_older_results():
     n_clusters = len(second.uns["srgmm"]["clusters"])
     sg.tl.merge(second, ["0", "1"])
     assert sg.get.scores(second, "level").shape[1] == n_clusters - 1
-    assert second.uns["srgmm"]["format_version"] == 3
+    assert second.uns["srgmm"]["format_version"] == 4
 
 
 def test_smooth_muscle_comes_apart_from_fibroblasts(real_data):

@@ -49,8 +49,7 @@ def cluster(
         # Counts with no program and one texture hold nothing to report but a background.
         if found.programs.number or len(clustering.sizes) > 1 or not problem.residuals.is_poisson:
             return clustering, described
-    labels_all = not problem.tests_all
-    return cluster_by_pattern(views, tested, found, settings, labels_all=labels_all), None
+    return cluster_by_pattern(found, settings, labels_all=not problem.tests_all), None
 
 
 def _by_texture(

@@ -80,10 +80,11 @@ def split(
         else:
             division = split_program(fit.reading, draft.genes[is_member], fit.settings)
             reason = "its genes follow one map, as far as the data tell"
-            if division is not None and division.smallest < min_size:
-                reason = f"one part has only {division.smallest} genes, and `min_cluster_size` was {min_size}"
-            elif division is not None:
-                edited = fit.describe(draft.divided(k, division), jobs)
+            if division is not None:
+                smallest = np.bincount(division.chances > 0.5, minlength=2).min()
+                reason = f"one part has only {smallest} genes, and `min_cluster_size` was {min_size}"
+                if smallest >= min_size:
+                    edited = fit.describe(draft.divided(k, division), jobs)
     if edited is None:
         warn(f"Program {label} does not divide: {reason}. It is left as it is.")
         return writable(table, copy=True) if copy else None

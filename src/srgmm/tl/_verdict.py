@@ -66,7 +66,7 @@ def _tell_of_small_programs(clustering: Clustering) -> None:
     tell = notice if clustering.n_programs else warn
     tell(
         f"{clustering.n_too_small} of the programs that hold up have fewer genes than `min_cluster_size`, "
-        f"which is {clustering.min_size}, and are left out. {clustering.n_programs} remain. Lower it to see all."
+        f"which is {clustering.min_size}. They are left out, and {clustering.n_programs} remain."
     )
 
 

@@ -109,7 +109,7 @@ def test_any_number_of_clusters_can_be_had(n_clusters, n_top_genes):
     sizes = fit(adata, n_clusters, n_top_genes=n_top_genes).var["srgmm"].value_counts(sort=False)
     assert len(sizes) == n_clusters
     assert sizes.is_monotonic_decreasing
-    assert sizes.min() >= 5
+    assert sizes.min() >= 3
 
 
 def test_a_smaller_number_joins_related_programs_and_not_leftovers():

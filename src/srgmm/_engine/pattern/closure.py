@@ -20,23 +20,21 @@ from .rounds import sift
 if TYPE_CHECKING:
     from ..compute.arrays import Floats
     from .core import Core
-    from .evidence import Standard
     from .programs import Programs
 
 _ALIKE, _UNLIKE = 0.05, 0.12  # the spread of the genes' slopes, relative to their mean
 _MOST = 0.55  # of all genes
 _LITTLE = 0.25  # of the least own variance of another program
 _FOLLOWING = 0.2  # the slope of the background on a program
-_MANY = 0.3  # of a small panel; enough for a background, though fewer than `BACKGROUND_GENES`
 
 
-def without_flat_genes(core: Core, programs: Programs, standard: Standard) -> Programs:
+def without_flat_genes(core: Core, programs: Programs, least_share: float) -> Programs:
     """Drop the program that is the flat genes, if one is, and test the others against that background."""
     while programs.number > 1 and core.views[0].shares.any():
         flat = _flat_program(Maps(core.views[0], *programs, programs.number))
         if flat is None:
             break
-        programs = sift(core, programs.keep(np.arange(programs.number) != flat), standard)
+        programs = sift(core, programs.keep(np.arange(programs.number) != flat), least_share)
     return programs
 
 
@@ -44,33 +42,23 @@ def _flat_program(maps: Maps) -> int | None:
     """Return the program that is the flat genes, if one is."""
     data = maps.coefficients
     members = [np.flatnonzero(maps.labels == k) for k in range(maps.n_maps)]
-    sizes = np.array([len(genes) for genes in members])
-    shifts = [data.shift_of(genes) for genes in members]
-    rises = np.array(
-        [shift / (data.votes[genes].sum() + 1e-300) for shift, genes in zip(shifts, members, strict=True)]
-    )
+    sizes = np.bincount(maps.labels + 1)[1:]
+    rises = np.array([data.shift_of(genes) / (data.votes[genes].sum() + 1e-300) for genes in members])
 
     # The genes in no program clear it, if they are more than its own, and do not rise with it.
     follows = rises @ data.background_shift(maps.members) > _FOLLOWING * np.square(rises).sum(axis=1)
-    is_suspect = follows | (sizes >= data.n_all - sizes.sum())
-    is_suspect &= sizes >= min(BACKGROUND_GENES, _MANY * data.n_all)
-    if not is_suspect.any():
+    is_flat = (follows | (sizes >= data.n_all - sizes.sum())) & (
+        sizes >= min(BACKGROUND_GENES, data.n_all / 3)
+    )
+    if not is_flat.any():
         return None
     z = maps.match().z
-    spreads = [_spread(z[genes, k], maps.responses(shifts[k])[genes, k]) for k, genes in enumerate(members)]
+    spreads = [_spread(z[genes, k], maps.responses(rises[k])[genes, k]) for k, genes in enumerate(members)]
     low, high = np.transpose(spreads)
     own = _own_variances(rises)
-    for k in np.argsort(-sizes, kind="stable"):
-        if (
-            is_suspect[k]
-            and low[k] <= _ALIKE
-            and high[k] <= _UNLIKE
-            and (
-                np.median(np.delete(low, k)) > _UNLIKE
-                or sizes[k] > _MOST * data.n_all
-                or abs(own[k]) < _LITTLE * np.delete(own, k).min()
-            )
-        ):
+    for k in np.flatnonzero(is_flat & (low <= _ALIKE) & (high <= _UNLIKE)):
+        is_odd = np.median(np.delete(low, k)) > _UNLIKE or abs(own[k]) < _LITTLE * np.delete(own, k).min()
+        if is_odd or sizes[k] > _MOST * data.n_all:
             return int(k)
     return None
 

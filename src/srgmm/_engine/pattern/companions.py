@@ -15,44 +15,31 @@ if TYPE_CHECKING:
     from ..scales.spectrum import Spectrum
 
 _GENES_IN_POOL = 500  # spots are pooled until about so many genes are seen in each
-_RARE_IN_POOL = 120  # the rarest genes are paired, as many as make so many; the cost goes by its square
+_RARE_IN_POOL = 125  # the rarest genes are paired, as many as make so many; the cost goes by its square
 _LIFT = 2.0  # over chance, which the large programs alone bring about
 _N_PARTNERS = 8
 
 
 def companionship(spectrum: Spectrum, genes: Ints) -> Floats:
-    """Score each gene by the deviance of its two best pairs in which the other gene ranks it highly too."""
-    data = spectrum.coefficients
+    """Score each gene by the deviances of its two best pairs in which the other gene ranks it highly too."""
+    data, scores = spectrum.coefficients, np.zeros(len(genes))
     # A gene has a coefficient at a cut if it is seen there, so the cuts of one size serve as pools.
-    size = max(_GENES_IN_POOL * spectrum.n_leaves / spectrum.n_detected.sum(), 2) / np.sqrt(2)
-    is_pool = (spectrum.cut_sizes >= size) & (spectrum.cut_sizes < 2 * size)
+    size = max(_GENES_IN_POOL * spectrum.n_leaves / spectrum.n_detected.sum(), 2)
+    is_pool = np.abs(np.log2(spectrum.cut_sizes / size)) < 0.5
     rarest = np.argsort(spectrum.n_detected[genes], kind="stable")
-    share = np.cumsum(spectrum.n_detected[genes[rarest]]) / spectrum.n_detected.sum()
-    in_pool = max(_GENES_IN_POOL, 2 * spectrum.n_detected.sum() / spectrum.n_leaves)
-    rare = rarest[share * in_pool < _RARE_IN_POOL]
-    scores = np.zeros(len(genes))
-    if len(rare) > _N_PARTNERS and is_pool.any():
-        by_gene = select(data.columns, genes[rare], is_pool, data.threads)
-        by_pool = Columns.of(by_gene.to_scipy(np.count_nonzero(is_pool)).tocsr())
-        chance = _LIFT * (by_pool.sizes * (by_pool.sizes - 1.0)).sum() / max(by_pool.sizes.sum(), 1) ** 2
-        partners = np.zeros((len(rare), _N_PARTNERS), np.int64)
-        deviances = np.zeros(partners.shape)
+    rare = rarest[np.cumsum(spectrum.n_detected[genes[rarest]]) * size / spectrum.n_leaves < _RARE_IN_POOL]
+    by_gene = select(data.columns, genes[rare], is_pool, data.threads)
+    by_pool = Columns.of(by_gene.to_scipy(np.count_nonzero(is_pool)).tocsr())
+    chance = _LIFT * (by_pool.sizes * (by_pool.sizes - 1.0)).sum() / max(by_pool.sizes.sum(), 1) ** 2
+    partners = np.zeros((len(rare), _N_PARTNERS), np.int64)
+    deviances = np.zeros(partners.shape)
 
-        def pair(run: Ints) -> None:
-            _find_partners(run, by_gene, by_pool, chance, np.zeros(len(rare), np.int32), partners, deviances)
+    def pair(run: Ints) -> None:
+        _find_partners(run, by_gene, by_pool, chance, np.zeros(len(rare), np.int32), partners, deviances)
 
-        data.threads.map(pair, data.threads.runs(by_gene.sizes * _RARE_IN_POOL))
-        scores[rare] = _mutual(partners, deviances)
-    return scores
-
-
-def _mutual(partners: Ints, deviances: Floats) -> Floats:
-    """Add up each gene's two best mutual pairs. Its partners in those score at least half as much."""
-    is_mutual = (partners[partners] == np.arange(len(partners))[:, None, None]).any(axis=2)
-    best = np.argsort(-deviances * is_mutual, axis=1, kind="stable")[:, :2]
-    deviances = np.take_along_axis(deviances * is_mutual, best, axis=1)
-    scores = deviances.sum(axis=1)
-    np.maximum.at(scores, np.take_along_axis(partners, best, axis=1), scores[:, None] * (deviances > 0) * 0.7)
+    data.threads.map(pair, data.threads.runs(by_gene.sizes * _RARE_IN_POOL))
+    is_mutual = (partners[partners] == np.arange(len(rare))[:, None, None]).any(axis=2)
+    scores[rare] = np.sort(deviances * is_mutual, axis=1)[:, -2:].sum(axis=1)
     return scores
 
 

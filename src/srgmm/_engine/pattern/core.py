@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from ..scales.spectrum import Spectrum
 
 _TYPICAL_SIZE = 30.0  # genes; a band counts in full once a sum of that many is mostly signal
-_N_HALVED = 2  # views; their four halves are enough to judge by
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,7 @@ class Core:
     views: list[Coefficients]  # of these genes, on each tree
     band_weights: Floats  # (bands,) in the first view
     network: Network  # the mean over the views
-    differences: list[np.ndarray]  # in the first views, of the correlations on half of the cuts and on all
+    differences: list[np.ndarray]  # in each view, of the correlations on half of the cuts and on all
 
     @classmethod
     def of(cls, views: list[Spectrum], genes: Ints) -> Core:
@@ -36,11 +35,9 @@ class Core:
         threads = views[0].coefficients.threads
         narrowed = threads.map(lambda view: view.coefficients.narrow(genes), views)
         first = narrowed[0]
-        halved = threads.map(_correlate_halves, narrowed[:_N_HALVED])
-        weights_by_view, correlations, differences = zip(*halved, strict=True)
+        weights_by_view, correlations, differences = zip(*threads.map(_correlate, narrowed), strict=True)
         band_weights = weights_by_view[0]
-        others = threads.map(lambda view: _correlate(view, band_weights), narrowed[_N_HALVED:])
-        mean = reduce(np.add, [*correlations, *others]) / np.float32(len(views))
+        mean = reduce(np.add, correlations) / np.float32(len(views))
         n_effective = float(1 / (band_weights**2 @ first.sizes))
         peaks = np.mean([_peaks(view, band_weights) for view in narrowed], axis=0, dtype=np.float32)
         overlaps = None if first.measured is None else first.overlaps(band_weights).astype(np.float32)
@@ -48,7 +45,7 @@ class Core:
         return cls(genes, narrowed, band_weights, network, list(differences))
 
     def halves(self, genes: Ints) -> list[Network]:
-        """Return the networks of some genes on halves of the cuts. Each two in a row have no cut in common."""
+        """Return the networks of some genes on each half of the cuts of each view."""
         whole = self.network.among(genes)
         halved = replace(whole, n_effective=whole.n_effective / 2, peaks=whole.peaks * np.float32(2**0.5))
         return [
@@ -64,20 +61,8 @@ def _peaks(data: Coefficients, band_weights: Floats) -> Floats:
     return np.sqrt(np.maximum(excess @ band_weights**2, 0))
 
 
-def _correlate(data: Coefficients, band_weights: Floats) -> np.ndarray:
-    """Add up the products of the genes, band by band."""
-    total = np.zeros((data.n_genes, data.n_genes), np.float32)
-    for weight, band in zip(
-        band_weights.astype(np.float32), data.split(data.bands.astype(np.int64), len(data.sizes)), strict=True
-    ):
-        products = gram(band)
-        for rows in row_runs(data.n_genes):
-            total[rows] += weight * products[rows]
-    return total
-
-
-def _correlate_halves(data: Coefficients) -> tuple[Floats, np.ndarray, np.ndarray]:
-    """Also find the weights that favour the bands with signal, and how half of the cuts differ from all."""
+def _correlate(data: Coefficients) -> tuple[Floats, np.ndarray, np.ndarray]:
+    """Return weights that favour the bands with signal, the correlations, and how half of the cuts differ."""
     groups = 2 * data.bands.astype(np.int64)
     for band in range(len(data.sizes)):
         groups[np.flatnonzero(data.bands == band)[1::2]] += 1

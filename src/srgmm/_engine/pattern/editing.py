@@ -8,7 +8,7 @@ import numpy as np
 
 from .core import Core
 from .factors import fit_factors, log_posterior
-from .families import RELATED, Tree, between_groups
+from .families import RELATED, between_groups
 from .search import search
 from .stability import stability
 
@@ -29,25 +29,18 @@ class Division(NamedTuple):
     stability: float
     are_related: bool
 
-    @property
-    def smallest(self) -> int:
-        """The number of genes in the smaller branch."""
-        return int(np.bincount(self.chances > 0.5, minlength=2).min())
-
 
 def split_program(reading: Reading, genes: Ints, settings: Settings) -> Division | None:
     """Search among one program's `genes`, which are sorted, and cut the tree of what is found at its top."""
     found = search(reading.views(genes), genes, settings, reading.n_spots, _LEAST_SHARE)
     if found.programs.number < 2:
         return None
-    membership = found.membership
-    tree = Tree.of(fit_factors(found.core.network, found.programs).similarities, membership.sizes)
-    is_second = tree.cut(2) == 1
+    membership, is_second = found.membership, found.tree.cut(2) == 1
     chances = np.exp(membership.log_shares[:, is_second]).sum(axis=1)
     # A gene goes with its best program, even if the others of the other branch together have more chance.
     chances = np.where(is_second[membership.best], chances.clip(0.501, 1), chances.clip(0, 0.499))
     steadiness = np.average(stability(found.core, found.programs, _LEAST_SHARE), weights=membership.sizes)
-    return Division(chances, float(steadiness), tree.n_families == 1)
+    return Division(chances, float(steadiness), found.tree.n_families == 1)
 
 
 def review(view: Spectrum, genes: Ints, programs: Programs, families: Ints) -> tuple[float, Ints]:
@@ -58,12 +51,9 @@ def review(view: Spectrum, genes: Ints, programs: Programs, families: Ints) -> t
     network = Core.of([view], genes[markers]).network
     factors = fit_factors(network, programs.among(markers))
     sizes = np.bincount(programs.labels + 1)[1:]
-    is_open = families < 0
-    if is_open.all():
-        return log_posterior(network, factors), Tree.of(factors.similarities, sizes).families
-    families = np.where(is_open, families.max() + 1 + np.arange(len(families)), families)
-    families = np.unique(families, return_inverse=True)[1]
-    likeness = between_groups(factors.similarities, sizes, families)
-    likeness[:, families[is_open]] = -1
-    joins = is_open & (likeness.max(axis=1)[families] > RELATED)
-    return log_posterior(network, factors), np.where(joins, likeness.argmax(axis=1)[families], families)
+    families = families.copy()
+    for k in np.flatnonzero(families < 0):
+        names, groups = np.unique(np.where(np.arange(len(sizes)) == k, -2, families), return_inverse=True)
+        likeness = between_groups(factors.similarities, sizes, groups)[0] * (names >= 0)
+        families[k] = names[likeness.argmax()] if likeness.max() > RELATED else families.max() + 1
+    return log_posterior(network, factors), families

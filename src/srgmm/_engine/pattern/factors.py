@@ -18,8 +18,7 @@ if TYPE_CHECKING:
 
 JOINING_Z = 3.5  # about the best that chance gives one of a few thousand genes
 _LEAST_OVERLAP = 0.02  # of the tissue; a correlation on less would be mostly chance
-_N_TURNS = 4
-RIDGE = 0.1  # without it, maps that are nearly dependent would blow up the errors of the loadings
+_RIDGE = 0.1  # without it, maps that are nearly dependent would blow up the errors of the loadings
 
 
 class Factors(NamedTuple):
@@ -29,11 +28,6 @@ class Factors(NamedTuple):
     z: Floats  # (genes, programs) those in standard errors, by `Network.z`
     similarities: Floats  # (programs, programs) the correlations between the maps
     signal: Floats  # (programs,) the variance of the map in the markers' sum, over that of one gene
-
-    @property
-    def reliabilities(self) -> Floats:
-        """About the share of each sum's variance that is its map."""
-        return self.signal / (1 + self.signal)
 
 
 def fit_factors(network: Network, programs: Programs) -> Factors:
@@ -50,7 +44,7 @@ def fit_factors(network: Network, programs: Programs) -> Factors:
 
     # What the markers share lacks each one's pair with itself. That is its squared loading, found in turns.
     loadings = np.zeros_like(weights)
-    for _ in range(_N_TURNS):
+    for _ in range(4):
         parts = weights * loadings
         amplitudes = np.sqrt(shared + np.square(parts).sum(axis=0))
         loadings = np.clip(covariances / np.maximum(amplitudes - parts, amplitudes / 3), -1, 1)
@@ -84,7 +78,7 @@ def choices(factors: Factors) -> tuple[Ints, Floats]:
 def independent(loadings: Floats, similarities: Floats) -> Floats:
     """Turn loadings on correlated maps into loadings on independent ones, which explain the same."""
     variances, axes = np.linalg.eigh(similarities)
-    return loadings @ (axes / np.sqrt(np.maximum(variances, 0) + RIDGE))
+    return loadings @ (axes / np.sqrt(np.maximum(variances, 0) + _RIDGE))
 
 
 def log_posterior(network: Network, factors: Factors, groups: Ints | None = None) -> float:

@@ -20,7 +20,7 @@ class Tree(NamedTuple):
 
     @classmethod
     def of(cls, similarities: Floats, sizes: Ints) -> Tree:
-        """Join by average linkage over the genes, so that a small program that comes or goes moves no other."""
+        """Join by average linkage over the genes, so that a small program moves no large one."""
         cuts = [np.arange(len(sizes))]
         n_families = len(sizes)
         for n_groups in range(len(sizes), 1, -1):
@@ -34,7 +34,7 @@ class Tree(NamedTuple):
 
     def cut(self, n_groups: int) -> Ints:
         """Return each program's group."""
-        return self.cuts[len(self.cuts) - n_groups]
+        return self.cuts[-n_groups]
 
     @property
     def families(self) -> Ints:

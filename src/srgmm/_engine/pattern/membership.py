@@ -19,8 +19,6 @@ if TYPE_CHECKING:
 # The z of a member is its effect plus standard noise. Effects much weaker than these cannot be told from
 # none, and a prior that allowed them would label genes for no reason but that others are members.
 _EFFECT, _EFFECT_VARIANCE = 4.0, 2.25
-_N_STRATA, _SMALLEST_STRATUM = 10, 200
-_N_ITERATIONS = 20
 _LEAST_RESPONSE = 0.25  # of the markers' fold change; a gene with less is mostly expressed elsewhere
 
 
@@ -31,7 +29,7 @@ class Membership(NamedTuple):
     is_member: Bools  # (genes,)
     log_odds: Floats  # (genes,) of being in a program at all
     log_shares: Floats  # (genes, programs) the chance of each, if it is in one
-    log_responding: Floats  # (genes,) the chance that it does more than lie near its program
+    response_z: Floats  # (genes,) how surely a member does more than lie near its program
     weights: Floats  # (genes,) in the map of its program
     explained: Floats  # (genes,) the share of its variance that all maps together explain
 
@@ -48,29 +46,32 @@ def place_genes(
     genes, nothing = np.arange(len(tested)), np.zeros(len(tested))
     if not programs.number:
         no_shares = np.zeros((len(tested), 0))
-        return Membership(0 * genes, nothing > 0, nothing - np.inf, no_shares, nothing, nothing, nothing)
+        return Membership(
+            0 * genes, nothing > 0, nothing - np.inf, no_shares, nothing + np.inf, nothing, nothing
+        )
     in_views = [Maps.of(view.coefficients, core.genes, *programs, programs.number) for view in views]
     maps = in_views[0]
     matches = Matches(*(part[tested] for part in match_in_views(in_views)))
     log_odds = member_log_odds(matches.robust_z, views[0].n_detected[tested])
-    errors = 1 / np.sqrt(
-        fit_factors(core.network, programs).reliabilities
-    )  # of the loadings, but for a factor
+    errors = np.sqrt(1 + 1 / fit_factors(core.network, programs).signal)  # of the loadings, but for a factor
     bounds = sure_loadings(matches.z * errors, matches.robust_z)
     best = np.where(bounds.any(axis=1), bounds.argmax(axis=1), log_odds.argmax(axis=1))
 
     # The search has placed the markers. One stays where it is, as long as it matches there at all.
     marked = programs.spread(np.searchsorted(tested, core.genes), len(tested))
-    is_held = programs.leading(n_held)
-    is_held = np.isin(tested, core.genes[is_held]) | (marked.weights * log_odds[genes, marked.labels] > 0)
+    is_held = np.isin(tested, core.genes[programs.leading(n_held)])
+    is_held |= marked.weights * log_odds[genes, marked.labels] > 0
     best = np.where(is_held, marked.labels, best)
     weights = marked.weights * (marked.labels == best)
+    is_member = is_held | (log_odds.max(axis=1) > 0)
     return Membership(
         best=best,
-        is_member=is_held | (log_odds.max(axis=1) > 0),
+        is_member=is_member,
         log_odds=log_odds.max(axis=1),
         log_shares=_log_shares(matches.robust_z, errors, best, maps.similarities),
-        log_responding=_log_responding(matches, maps.sensitivities[tested], best, weights),
+        response_z=np.where(
+            is_member, _response_z(matches, maps.sensitivities[tested], best, weights), np.inf
+        ),
         weights=weights,
         explained=np.square(independent(matches.correlations, maps.similarities)).sum(axis=1),
     )
@@ -85,10 +86,10 @@ def member_log_odds(z: Floats, n_detected: Ints) -> Floats:
     z, variance = np.maximum(z, 0), 1 + _EFFECT_VARIANCE
     log_ratios = (z**2 - (z - _EFFECT) ** 2 / variance - np.log(variance)) / 2
     best, best_ratios = log_ratios.argmax(axis=1), log_ratios.max(axis=1)
-    n_strata = int(np.clip(len(z) // _SMALLEST_STRATUM, 1, _N_STRATA))
+    n_strata = max(round(np.sqrt(len(z)) / 10), 1)
     strata = np.searchsorted(np.quantile(n_detected, np.arange(1, n_strata) / n_strata), n_detected)
     chances = expit(best_ratios - np.log(len(z)))
-    for _ in range(_N_ITERATIONS):
+    for _ in range(20):
         sizes = np.bincount(best, chances, z.shape[1]) + 1
         rates = (np.bincount(strata, chances) + 1) / (np.bincount(strata) + 2)
         by_gene, by_program = np.minimum(logit(rates), 0)[strata], np.log(sizes / sizes.sum())
@@ -112,12 +113,12 @@ def _log_shares(z: Floats, errors: Floats, best: Ints, similarities: Floats) -> 
     return log_odds - logsumexp(log_odds, axis=1, keepdims=True)
 
 
-def _log_responding(matches: Matches, sensitivities: Floats, best: Ints, weights: Floats) -> Floats:
-    """Return the log chance that a gene's fold change along its map is a fair part of a typical marker's."""
+def _response_z(matches: Matches, sensitivities: Floats, best: Ints, weights: Floats) -> Floats:
+    """Return by how many errors a gene's fold change along its map is above a part of a typical marker's."""
     own = np.arange(len(best)), best
     z, robust_z, sensitivities = matches.z[own], matches.robust_z[own], sensitivities[own]
     typical = np.zeros(best.max() + 1)
     for k in np.unique(best[weights > 0]):
         typical[k] = np.median((z / sensitivities)[(best == k) & (weights > 0)])
     least_z = _LEAST_RESPONSE * typical[best] * sensitivities
-    return log_ndtr(robust_z * (1 - least_z / np.maximum(z, 1e-9)))
+    return robust_z * (1 - least_z / np.maximum(z, 1e-9))

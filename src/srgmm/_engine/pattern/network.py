@@ -19,7 +19,7 @@ _ROWS_AT_ONCE = 128  # of the correlations, in a task; fixed, so that no roundin
 
 
 def poisson_z(z: np.ndarray, jumps: np.ndarray) -> np.ndarray:
-    """Judge a sum of `z` standard errors that comes in `jumps` of so many, as a count and not as normal noise.
+    """Judge a sum of `z` standard errors that comes in `jumps` of so many, as a count is judged.
 
     This is the root of the Poisson deviance (Bennett's bound), with one jump left out. So one bright spot
     proves nothing, while a few spots that two rare genes share can prove much. With small jumps it is `z`.
@@ -74,10 +74,6 @@ class Network:
         residuals = self.by_rows(of_rows)
         np.fill_diagonal(residuals, 0)
         return replace(self, correlations=residuals)
-
-    def times(self, other: np.ndarray) -> np.ndarray:
-        """Return ``correlations @ other``."""
-        return self.by_rows(lambda rows: self.correlations[rows] @ other)
 
     def by_rows(self, function: Callable[[slice], np.ndarray]) -> np.ndarray:
         """Stack what a function makes of each run of rows."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,30 +11,23 @@ from ..mixture.chain import History
 from .evidence import evidence, own_shares
 from .factors import choices, fit_factors, log_posterior
 from .programs import FEWEST_MARKERS, Programs
-from .proposals import propose
+from .proposals import propose, propose_gradients
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
     from ..mixture.chain import Stopping
     from .core import Core
-    from .evidence import Standard
     from .network import Network
 
 _N_PASSES = 4
 _PATIENCE = 2  # rounds without a gain
 
 
-class Climb(NamedTuple):
-    """The best programs of some rounds, and the log posterior of the best after each."""
-
-    programs: Programs
-    history: History
-    converged: bool
-
-
-def climb(network: Network, rounds: Iterator[Programs], stopping: Stopping, n_spots: int) -> Climb:
-    """Run rounds until they no longer raise the log posterior, or `max_iter` of them."""
+def climb(
+    network: Network, rounds: Iterator[Programs], stopping: Stopping, n_spots: int
+) -> tuple[Programs, History, bool]:
+    """Run rounds until the log posterior stops rising. Returns the best, the course, and if it did stop."""
     history = History(0, n_spots, [], [])
     best, best_value, n_stalled = Programs.none(len(network)), -np.inf, 0
     while n_stalled < _PATIENCE and len(history.seconds) < stopping.max_iter:
@@ -48,25 +41,25 @@ def climb(network: Network, rounds: Iterator[Programs], stopping: Stopping, n_sp
         history.seconds.append(time.perf_counter() - started)
         if stopping.on_iteration is not None:
             stopping.on_iteration()
-    return Climb(best, history, converged=n_stalled > 0)
+    return best, history, n_stalled > 0
 
 
-def free_rounds(core: Core, programs: Programs, standard: Standard) -> Iterator[Programs]:
+def free_rounds(core: Core, programs: Programs, least_share: float) -> Iterator[Programs]:
     """Let programs be born, divide and join. One that takes part of another's genes is a division."""
     while True:
-        candidates = propose(core.network, programs, standard)
-        settled = settle(core.network, programs.beside(candidates), standard)
-        programs = sift(core, settled, standard)
+        candidates = propose(core.network, programs, least_share)
+        settled = settle(core.network, programs.beside(candidates), least_share)
+        programs = sift(core, settled, least_share)
         if programs.number < settled.number:
-            programs = settle(core.network, programs, standard)
+            programs = settle(core.network, programs, least_share)
         yield programs
 
 
-def held_rounds(network: Network, programs: Programs, min_size: int) -> Iterator[Programs]:
+def held_rounds(core: Core, programs: Programs, min_size: int) -> Iterator[Programs]:
     """Let genes move between given programs, each of which keeps its `min_size` best."""
     while True:
-        factors = fit_factors(network, programs)
-        own = factors.loadings[np.arange(len(network)), programs.labels]
+        factors = fit_factors(core.network, programs)
+        own = factors.loadings[np.arange(len(core.genes)), programs.labels]
         is_held = programs._replace(weights=own).leading(min_size)
         labels, leads = choices(factors)
         leads = np.where(is_held, np.maximum(leads * (labels == programs.labels), 1e-6), leads)
@@ -74,12 +67,12 @@ def held_rounds(network: Network, programs: Programs, min_size: int) -> Iterator
         yield programs
 
 
-def settle(network: Network, programs: Programs, standard: Standard) -> Programs:
-    """Drop the programs that have too little of their own, and let the genes choose among the rest, in turns."""
+def settle(network: Network, programs: Programs, least_share: float) -> Programs:
+    """In turns, drop the programs that have too little of their own, and let the genes choose again."""
     programs = programs.keep(programs.n_markers >= FEWEST_MARKERS)
     for _ in range(_N_PASSES):
         factors = fit_factors(network, programs)
-        is_kept = own_shares(factors, standard) > 0
+        is_kept = own_shares(factors, least_share) > 0
         if not is_kept.any():
             return Programs.none(len(network))
         programs = Programs.marked(*choices(factors._replace(loadings=factors.loadings * is_kept)))
@@ -87,10 +80,20 @@ def settle(network: Network, programs: Programs, standard: Standard) -> Programs
     return programs
 
 
-def sift(core: Core, programs: Programs, standard: Standard) -> Programs:
+def sift(core: Core, programs: Programs, least_share: float) -> Programs:
     """Keep the programs that pass the test."""
     if not programs.number:
         return programs
     factors = fit_factors(core.network, programs)
-    shares = own_shares(factors, standard)
-    return programs.keep((shares > 0) & (evidence(core, programs, shares, factors.signal, standard) > 0))
+    shares = own_shares(factors, least_share)
+    return programs.keep((shares > 0) & (evidence(core, programs, shares, factors.signal) > 0))
+
+
+def with_gradients(core: Core, programs: Programs) -> Programs:
+    """Add the gradients that pass the test. They are of genes in no program, so they have no rivals."""
+    new = propose_gradients(core, programs)
+    if not new.number:
+        return programs
+    both = programs.beside(new)
+    odds = evidence(core, both, np.ones(both.number), np.zeros(both.number))
+    return programs.beside(new.keep(odds[programs.number :] > 0))

@@ -2,40 +2,57 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..compute.cached import cached
 from .closure import without_flat_genes
 from .companions import companionship
 from .core import Core
-from .evidence import LEAST_SHARE, Standard
-from .gradients import with_gradients
-from .membership import place_genes
+from .evidence import LEAST_SHARE
+from .factors import Factors, fit_factors
+from .families import Tree
+from .membership import Membership, place_genes
 from .programs import FEWEST_MARKERS, Programs
-from .rounds import climb, free_rounds, held_rounds
+from .rounds import climb, free_rounds, held_rounds, with_gradients
 
 if TYPE_CHECKING:
     from ..compute.arrays import Bools, Floats, Ints
     from ..mixture.chain import History
     from ..mixture.interface import Settings
     from ..scales.spectrum import Spectrum
-    from .membership import Membership
 
-CORE_SIZE = 3000  # about the most genes whose correlations are held; all, if no more are tested
-_N_FIRST = 800  # the most variable, in a first look
-_N_UNEXPLAINED = 1500
-_N_COMPANIONS = 800
+CORE_SIZE = 3000  # about the most genes whose correlations are held
 
 
-class Search(NamedTuple):
+@dataclass(frozen=True)
+class Search:
     """The programs that hold up, and how they were reached."""
 
+    views: list[Spectrum]
+    tested: Ints
     core: Core
     programs: Programs  # of the core's genes
-    membership: Membership  # of the tested genes
     history: History
     converged: bool
+    n_held: int  # see `place_genes`
+
+    @cached
+    def membership(self) -> Membership:
+        """The programs of all tested genes."""
+        return place_genes(self.views, self.tested, self.core, self.programs, self.n_held)
+
+    @cached
+    def factors(self) -> Factors:
+        """The programs' fit to the core."""
+        return fit_factors(self.core.network, self.programs)
+
+    @cached
+    def tree(self) -> Tree:
+        """How the programs are related."""
+        return Tree.of(self.factors.similarities, self.membership.sizes)
 
 
 def search(
@@ -44,55 +61,46 @@ def search(
     """Choose a core, run the rounds on it and place all genes, until the choice stays much the same."""
     excesses = np.mean([view.excesses[tested] for view in views], axis=0)
     by_excess = np.argsort(-excesses, kind="stable")
-    min_size = settings.min_size_or(FEWEST_MARKERS, len(tested))
-    is_required = np.argsort(by_excess) < settings.most_clusters * min_size
-    standard = Standard(len(tested), least_share)
+    is_usable = np.isfinite(excesses)
+    given = settings.init_labels
+    n_held = FEWEST_MARKERS if given is None else settings.min_size_or(FEWEST_MARKERS, len(tested))
+    is_required = np.argsort(by_excess) < settings.most_clusters * (settings.min_size or n_held)
 
     def on_core(views: list[Spectrum], is_chosen: Bools, start: Programs) -> Search:
-        chosen = by_excess[is_chosen[by_excess]]
-        core = Core.of(views, tested[chosen])
-        if settings.init_labels is None:
-            rounds = free_rounds(core, start.among(chosen), standard)
-            programs, history, converged = climb(core.network, rounds, settings.stopping, n_spots)
-            programs = with_gradients(core, without_flat_genes(core, programs, standard), standard)
-            n_held = FEWEST_MARKERS
-        else:
-            rounds = held_rounds(core.network, start.among(chosen), min_size)
-            programs, history, converged = climb(core.network, rounds, settings.stopping, n_spots)
-            n_held = min_size
-        return Search(core, programs, place_genes(views, tested, core, programs, n_held), history, converged)
+        chosen = by_excess[(is_chosen | is_required)[by_excess]]
+        core, start = Core.of(views, tested[chosen]), start.among(chosen)
+        rounds = free_rounds(core, start, least_share) if given is None else held_rounds(core, start, n_held)
+        programs, history, converged = climb(core.network, rounds, settings.stopping, n_spots)
+        if given is None:
+            programs = with_gradients(core, without_flat_genes(core, programs, least_share))
+        return Search(views, tested, core, programs, history, converged, n_held)
 
-    is_usable = np.isfinite(excesses)
-    if settings.init_labels is not None:
-        is_required |= Programs(settings.init_labels, np.nan_to_num(excesses)).leading(min_size)
-        is_chosen = is_required | _best(excesses, is_usable, CORE_SIZE)
-        return on_core(views, is_chosen, Programs(settings.init_labels, np.ones(len(tested))))
+    if given is not None:
+        is_chosen = Programs(given, np.nan_to_num(excesses)).leading(n_held)
+        is_chosen |= _best(excesses, is_usable, CORE_SIZE)
+        return on_core(views, is_chosen, Programs(given, np.ones(len(tested))))
     if is_usable.sum() <= CORE_SIZE:
-        return on_core(views, is_required | _best(excesses, is_usable, CORE_SIZE), Programs.none(len(tested)))
+        return on_core(views, is_usable, Programs.none(len(tested)))
 
     companions = companionship(views[0], tested)
-    found = on_core(views[:1], _best(excesses, is_usable, _N_FIRST), Programs.none(len(tested)))
-    for n_cores in range(1, settings.stopping.max_iter + 1):
+    found = on_core(views[:1], _best(excesses, is_usable, CORE_SIZE // 4), Programs.none(len(tested)))
+    for n_cores in range(settings.stopping.max_iter):
         known = found.programs.spread(np.searchsorted(tested, found.core.genes), len(tested))
-        is_chosen = is_required | (known.weights > 0)
-        unexplained = excesses * _unexplained(views[0], tested, found.membership)
-        is_chosen |= _best(unexplained, is_usable & ~is_chosen, _N_UNEXPLAINED)
-        is_chosen |= _best(companions, (companions > 0) & ~is_chosen, _N_COMPANIONS)
-        n_new = np.isin(tested[is_chosen], found.core.genes, invert=True).sum()
-        if n_cores > 1 and n_new < _N_UNEXPLAINED / 2:
+        is_chosen = known.weights > 0
+        is_chosen |= _best(excesses * _unexplained(found), is_usable & ~is_chosen, CORE_SIZE // 2)
+        is_chosen |= _best(companions, (companions > 0) & ~is_chosen, CORE_SIZE // 4)
+        if n_cores and len(np.setdiff1d(tested[is_chosen], found.core.genes)) < CORE_SIZE // 4:
             return found
         found = on_core(views, is_chosen, known)
-    return found._replace(converged=False)
+    return replace(found, converged=False)
 
 
 def _best(scores: Floats, is_possible: Bools, number: int) -> Bools:
-    """Mark so many of the possible genes, or the first gene if none is."""
-    places = np.argsort(np.argsort(np.where(is_possible, -scores, np.inf), kind="stable"))
-    return places < np.clip(is_possible.sum(), 1, number)
+    return is_possible & (np.argsort(np.lexsort((-scores, ~is_possible))) < number)
 
 
-def _unexplained(view: Spectrum, tested: Ints, membership: Membership) -> Floats:
+def _unexplained(found: Search) -> Floats:
     """Return the share of each gene's variance beyond noise that the programs leave."""
-    sizes = view.coefficients.sizes
-    beyond_noise = (1 - 1 / np.maximum(view.variances[tested], 1)) @ sizes / sizes.sum()
-    return np.clip(1 - membership.explained / (beyond_noise + 1e-9), 0.01, 1)
+    sizes, variances = found.core.views[0].sizes, found.views[0].variances[found.tested]
+    beyond_noise = (1 - 1 / np.maximum(variances, 1)) @ sizes / sizes.sum()
+    return np.clip(1 - found.membership.explained / (beyond_noise + 1e-9), 0.01, 1)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..scales.maps import Maps
-from .evidence import LEAST_SHARE, Standard
+from .evidence import LEAST_SHARE
 from .factors import JOINING_Z
 from .rounds import settle
 
@@ -21,12 +21,14 @@ if TYPE_CHECKING:
 
 def stability(core: Core, programs: Programs, least_share: float = LEAST_SHARE) -> Floats:
     """Return each program's Jaccard index with its closest on halves of the data. Markers count by weight."""
+    if not programs.number:
+        return np.zeros(0)
     markers = np.flatnonzero(programs.weights > 0)
     start = programs.among(markers)
     weights = start.matrix
 
     def overlaps(half: Network) -> Floats:
-        again = settle(half, start, Standard(len(half), least_share))
+        again = settle(half, start, least_share)
         is_member = again.labels[:, None] == np.arange(again.number)
         shared = weights.T @ is_member
         either = weights.sum(axis=0)[:, None] + start.weights @ is_member - shared

@@ -15,7 +15,7 @@ from . import loops
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from ..compute.arrays import Floats, Ints
+    from ..compute.arrays import Bools, Floats, Ints
     from .coefficients import Coefficients
 
 _LEAST_GAIN = 0.05  # over the root of a band's size, so that genes which share nothing still have a map
@@ -81,10 +81,12 @@ class Maps:
         return self._over_maps(loops.add_by_cell, (len(data.sizes),), self.sums, data.bands.astype(np.uint32))
 
     @property
-    def loudest(self) -> Floats:
-        """The sums' three largest undamped squares in each band, and the total: ``(K, bands, 4)``."""
+    def is_one_spot(self) -> Bools:
+        """Mark the sums that are a single bright spot. It lies in two cuts of each band, even the finest."""
         data = self.coefficients
-        return self._over_maps(loops.find_loudest, (len(data.sizes), 4), data.damping, data.bands)
+        loudest = self._over_maps(loops.find_loudest, (len(data.sizes), 4), data.damping, data.bands)
+        first, second, third, total = loudest.T
+        return ((first + second).sum(axis=0) > 0.6 * total.sum(axis=0)) & (first[0] > 10 * third[0])
 
     def _over_maps(self, loop: Callable[..., None], shape: tuple[int, ...], *args: np.ndarray) -> Floats:
         threads, sums, out = self.coefficients.threads, self.sums, np.zeros((self.n_maps, *shape))
@@ -175,9 +177,11 @@ class Maps:
 
     @property
     def sensitivities(self) -> Floats:
-        """The z ``(genes, K)`` that one fold change along each map would give, but for a factor for the map."""
+        """How the z ``(genes, K)`` of one fold change along a map differs between genes."""
         data = self.coefficients
-        levels = np.sqrt(data.shares[:, None]) / data.scales if data.shares.any() else 1 + 0 * data.scales
+        levels = (
+            np.sqrt(data.shares[:, None]) / data.scales if data.shares.any() else np.ones_like(data.scales)
+        )
         shared = self.gains**2 * self.powers
         measured = data.n_measured.sum(axis=1, keepdims=True) / data.sizes.sum()
         return levels @ shared.T * np.sqrt(measured) + 1e-300
