@@ -15,7 +15,8 @@ from synthetic import dealt_at_random, gradient, gradient_among_patches, planted
 
 from srgmm._adata.design.covariates import Sections, read_design
 from srgmm._adata.expression.values import read_expression
-from srgmm._engine.pattern import core, membership, search
+from srgmm._engine.pattern.evidence import LEAST_SHARE
+from srgmm._engine.pattern.search import search
 from srgmm._engine.scales.reading import read_scales
 from srgmm.tl._settings import WEAK_PRIORS, check_settings
 
@@ -56,26 +57,17 @@ SIMULATED = {
 VARIANTS: dict[str, dict[str, Any]] = {
     "as it is": {},
     "one tree": {"views": 1},
-    "no coarse rounds": {"MOST_ALIKE": (0.8,)},
-    "maps alike up to 0.74": {"MOST_ALIKE": (0.55, 0.66, 0.74)},
-    "maps alike up to 0.86": {"MOST_ALIKE": (0.6, 0.75, 0.86)},
-    "no bound on likeness": {"_CHANCE_FACTOR": 0},
-    "no rule of two camps": {"_GAP": 0},
-    "no components": {"_components": lambda _: []},
-    "no cliques": {"cliques": lambda *_: []},
-    "full trust": {"trust": lambda _, __, weights: np.ones_like(weights)},
-    "faint genes are members": {"_SURE_WEIGHT": 0},
-    "no rule of one spot": {"_is_one_spot": lambda maps: np.zeros(maps.n_maps, dtype=bool)},
-    "no flat program": {"flat_program": lambda *_: None},
-    "no search for gradients": {"add_gradients": lambda _, programs: programs},
-    "no broad maps": {"_BROAD": 1},
-    "genes join at once": {"_SOFTNESS": 0.01},
-    "a gene in one program": {"_SHARPNESS": 9},
-    "one gene can outweigh": {"_FULL_WEIGHT": 1},
-    "6 passes": {"_MAX_PASSES": 6},
-    "a flat prior on genes": {"_FAVORED": 1e6},
+    "an own share of 0.1": {"least_share": 0.1},
+    "an own share of 0.35": {"least_share": 0.35},
+    "one rival": {"_N_RIVALS": 1},
+    "no components": {"_N_COMPONENTS": 1},
+    "no triangles": {"_SEED_Z": np.inf},
+    "no companions": {"companionship": lambda _, genes: np.zeros(len(genes))},
+    "normal errors": {"poisson_z": lambda z, _: z},
+    "no flat program": {"_flat_program": lambda _: None},
+    "no gradients": {"with_gradients": lambda _, programs: programs},
+    "3 passes": {"_MOST_PASSES": 3},
     "equal bands": {"_TYPICAL_SIZE": 1e6},
-    "one stratum of detection": {"_N_STRATA": 1},
 }
 SETTINGS = check_settings("auto", "adaptive", "pattern", None, 50, "auto", WEAK_PRIORS, 1, 100, 0)
 
@@ -87,19 +79,16 @@ def labels_by_variant(adata: ad.AnnData, variants: list[str]) -> dict[str, np.nd
     tested, found = np.arange(len(data.readable)), {}
     points = adata.obsm["spatial"][data.spots] * 1.0
     all_views = read_scales(data.residuals, points, data.residuals.strata).views(tested)
-    usual = core.screen(all_views, tested, 5, tested[:0])
     modules = [module for name, module in sys.modules.items() if name.startswith("srgmm._engine")]
     for variant in variants:
         changes = dict(VARIANTS[variant])
-        if not changes.keys() & {"views", "_FAVORED", "_TYPICAL_SIZE"}:
-            changes["screen"] = lambda *_: usual
+        least_share = changes.pop("least_share", LEAST_SHARE)
         views = all_views[: changes.pop("views", None)]
         with ExitStack() as stack:
             for name, value in changes.items():
                 for module in [module for module in modules if hasattr(module, name)] or [None]:
                     stack.enter_context(patch.object(module, name, value))
-            result = search.search(views, tested, SETTINGS, len(data.spots))
-            placed = membership.place_genes(views, tested, result.core, result.programs, result.min_size)
+            placed = search(views, tested, SETTINGS, len(data.spots), least_share).membership
         found[variant] = np.full(adata.n_vars, -1)
         found[variant][data.readable[views[0].genes]] = np.where(placed.is_member, placed.best, -1)
     return found

@@ -58,8 +58,9 @@ class Fit:
         clusters, codes = adata.uns["srgmm"]["clusters"], adata.var["srgmm"].cat.codes.to_numpy()
         self.programs = clusters[~clusters["background"]]
         self.labels = np.where(np.append(clusters["background"], True)[codes], -1, codes)
+        self.families = np.append(clusters["family"].astype(int), -1)[self.labels]
         self.confidence = adata.var["srgmm_confidence"].to_numpy()
-        self.ranking = Ranking(self.labels, adata.varm["srgmm_loadings"][np.arange(adata.n_vars), codes])
+        self.ranking = Ranking(self.families, adata.varm["srgmm_loadings"][np.arange(adata.n_vars), codes])
         self.leading = [
             adata.var_names.get_indexer(sg.get.genes(adata, k, n_top=10).index) for k in self.programs.index
         ]
@@ -83,7 +84,7 @@ def one_file(name: str, folder: Path | None) -> dict[str, Any]:
     adata = read(name)
     score, ours, others = Recovery(adata), Fit(adata), [Fit(turned(adata)), Fit(thinned(adata))]
     row = {"file": name, "genes": adata.n_vars, "programs": len(ours.programs)}
-    row |= {"50: srgmm": score(ours.ranking.cut(50)), "best: srgmm": score(ours.labels)}
+    row |= {"50: srgmm": score(ours.ranking.cut(50)), "best: srgmm": score(ours.families)}
     for peer in PEERS:
         rankings = peer_rankings(name, peer, folder)
         cuts = [{(labels := own.cut(length)).tobytes(): labels for own in rankings} for length in LENGTHS]
@@ -145,7 +146,7 @@ def one_shuffled(name: str) -> dict[str, Any]:
     score, ours, blind = Recovery(adata), Fit(adata), Fit(shuffled_positions(adata, 0))
     return {
         "file": name,
-        "share of the recovery": score(blind.labels) / score(ours.labels),
+        "share of the recovery": score(blind.families) / score(ours.families),
         "programs": len(blind.programs),
         "called spatial": (blind.programs["spatial_pval_adj"] < 0.05).sum(),
     }
@@ -210,7 +211,7 @@ def one_binning(side: int) -> dict[str, Any]:
     """Fit a fifth of the breast slide's molecules, with each spot cut into `side`² bins."""
     adata = read("visium_breast_cancer")
     fit = Fit(cut_into_bins(adata, side, 0.2, 0))
-    return {"bins a spot": side**2, "programs": len(fit.programs), "recovery": Recovery(adata)(fit.labels)}
+    return {"bins a spot": side**2, "programs": len(fit.programs), "recovery": Recovery(adata)(fit.families)}
 
 
 def bins(_: argparse.Namespace) -> None:

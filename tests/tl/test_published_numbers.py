@@ -118,7 +118,9 @@ def test_confidence_between_two_programs_is_the_chance_that_the_lead_recurs():
     z, similarities = np.array([[6.0, 4.5]]), np.array([[1, 0.4], [0.4, 1]])
     now, later = np.random.default_rng(0).multivariate_normal([0, 0], similarities, (2, 200_000))
     recurs = np.mean((z - now + later).argmax(axis=1) == 0)
-    assert np.exp(_log_shares(z, np.ones(2), np.array([0]), similarities))[0, 0] == pytest.approx(recurs, abs=0.005)
+    assert np.exp(_log_shares(z, np.ones(2), np.array([0]), similarities))[0, 0] == pytest.approx(
+        recurs, abs=0.005
+    )
 
 
 def test_a_samples_range_is_in_the_units_of_its_coordinates():

@@ -78,8 +78,8 @@ def srgmm(
         An :class:`~anndata.AnnData`, or a :class:`~spatialdata.SpatialData` whose table gets the results.
     n_clusters
         The number of clusters, the background among them if there is one; or candidates to choose from.
-        `"auto"` gives as many programs as hold up, up to 100, or from 1 to 10 clusters by texture.
-        A smaller number joins related programs.
+        `"auto"` gives as many programs as hold up, or from 1 to 10 clusters by texture. A smaller number
+        joins related programs, first within their families.
     flavor
         `"paper"` is the published model. `"adaptive"` extends it, and suits real tissue better.
     layer
@@ -122,9 +122,9 @@ def srgmm(
         places. `"texture"`: they have the same spatial covariance. `"auto"` takes `"pattern"`, unless the
         genes follow position and yet share no pattern that holds across the tissue.
     min_cluster_size
-        The fewest genes in a program; by default 5. Clusters by texture are kept at this size or more, and
-        the paper's flavor prefers a number of clusters at which all are larger; by default 3% of the genes,
-        from 2 to 30.
+        The fewest genes in a program; by default 3. Smaller ones are left out, with a message. Clusters by
+        texture are kept at this size or more, and the paper's flavor prefers a number of clusters at which
+        all are larger; by default 3% of the genes, from 2 to 30.
     max_neighbors
         The most earlier spots that a spot is regressed on.
     pool_size
@@ -143,8 +143,8 @@ def srgmm(
         The most iterations of one start, or rounds of the search by pattern.
     tol
         A start has converged when three iterations running raise its log posterior by less than this
-        for each value, that is, by less than `tol` × spots × genes. The search by pattern ends instead
-        after four rounds at most.
+        for each value, that is, by less than `tol` × spots × genes. The search by pattern ends when
+        two rounds running raise it by less than this share of itself.
     rng
         A seed or a generator. Programs do not depend on it, and no result depends on `n_jobs`.
     n_jobs
@@ -166,7 +166,8 @@ def srgmm(
     ``var["srgmm"]``
         Each gene's cluster: `"0"`, `"1"`, … by falling size.
     ``var["srgmm_confidence"]``, ``varm["srgmm_probabilities"]``
-        The chance that the gene belongs to its own cluster, and to each.
+        The chance that the gene belongs to its own cluster, and to each. It is low for a gene that only
+        lies near a program.
     ``var["srgmm_margin"]``
         The log odds of the gene's cluster against the next best.
     ``varm["srgmm_loadings"]``

@@ -206,7 +206,7 @@ def test_members_outside_the_mask_do_not_pass_for_background():
     adata = planted(32, 900, 0, n_programs=3, n_flat=500)
     var = fit(adata, "auto", mask_var=np.arange(adata.n_vars) % 2 == 0).var.dropna(subset="srgmm")
     assert (var["srgmm"][var["truth"] < 0] == "0").mean() > 0.95
-    assert var["srgmm"].nunique() == 3
+    assert var["srgmm"].nunique() == var["truth"].nunique()
 
 
 @pytest.mark.parametrize("most_leaves", [2**17, 2**12])

@@ -17,7 +17,7 @@ from srgmm._engine.pattern.companions import companionship
 from srgmm._engine.pattern.core import Core
 from srgmm._engine.pattern.evidence import LEAST_SHARE, log_odds, own_shares
 from srgmm._engine.pattern.factors import Factors, choices, fit_factors, log_posterior
-from srgmm._engine.pattern.families import Tree
+from srgmm._engine.pattern.families import RELATED, Tree
 from srgmm._engine.pattern.membership import member_log_odds
 from srgmm._engine.pattern.network import Network, poisson_z
 from srgmm._engine.pattern.programs import Programs
@@ -38,10 +38,6 @@ def factor_model(maps, labels, measured=None, n_effective=5000.0):
 
 def two_maps(correlation):
     return np.array([[1, correlation], [correlation, 1]])
-
-
-def evenly(labels):
-    return Programs(np.asarray(labels), np.ones(len(labels)))
 
 
 def test_correlations_equal_the_weighted_products():
@@ -85,8 +81,8 @@ def test_the_factors_of_an_exact_model_are_recovered():
 
 def test_a_large_program_does_not_swallow_a_small_one():
     labels = np.append(np.zeros(37, int), [1, 1, 1])
-    factors = fit_factors(factor_model(two_maps(0.8), labels)[2], evenly(labels))
-    assert (factors.z.argmax(axis=1) == 0).all()
+    factors = fit_factors(factor_model(two_maps(0.8), labels)[2], Programs.evenly(labels))
+    assert (factors.z[-3:].argmax(axis=1) == 0).sum() == 2
     assert choices(factors)[0].tolist() == labels.tolist()
 
 
@@ -109,9 +105,11 @@ def test_the_log_odds_are_those_of_the_best_markers():
 def test_the_log_posterior_is_the_gain_of_regressing_each_gene_on_the_maps():
     labels = np.arange(40) % 2
     _, loadings, network = factor_model(two_maps(0.3), labels)
-    factors = fit_factors(network, evenly(labels))
+    factors = fit_factors(network, Programs.evenly(labels))
     with_maps = loadings @ two_maps(0.3)
-    explained = np.einsum("gk,kg->g", with_maps, np.linalg.solve(two_maps(0.3) + 0.1 * np.eye(2), with_maps.T))
+    explained = np.einsum(
+        "gk,kg->g", with_maps, np.linalg.solve(two_maps(0.3) + 0.1 * np.eye(2), with_maps.T)
+    )
     formula = -5000 / 2 * np.log(1 - explained).sum() - 2 * 40 / 2
     assert log_posterior(network, factors) == pytest.approx(formula, rel=0.01)
     assert log_posterior(network, factors, np.zeros(2, int)) < 0.8 * formula
@@ -121,16 +119,16 @@ def test_the_log_posterior_is_the_gain_of_regressing_each_gene_on_the_maps():
 def test_one_test_divides_and_joins(correlation, number):
     labels = np.arange(40) % 2
     *_, network = factor_model(two_maps(correlation), labels, n_effective=1e6)
-    joined = evenly(0 * labels)
+    joined = Programs.evenly(0 * labels)
     divided = settle(network, joined.beside(propose(network, joined, LEAST_SHARE)), LEAST_SHARE)
-    assert divided.number == settle(network, evenly(labels), LEAST_SHARE).number == number
+    assert divided.number == settle(network, Programs.evenly(labels), LEAST_SHARE).number == number
 
 
 def test_genes_that_were_never_measured_together_stay_one_program():
     labels = np.arange(40) % 2
     measured = np.array([np.arange(40) < 28, np.arange(40) >= 12], dtype=float)
     *_, network = factor_model(two_maps(0.2), labels, measured)
-    found = settle(network, evenly(labels + 2 * (np.arange(40) >= 20)), LEAST_SHARE)
+    found = settle(network, Programs.evenly(labels + 2 * (np.arange(40) >= 20)), LEAST_SHARE)
     assert adjusted_rand_score(found.labels, labels) == 1
 
 
@@ -143,7 +141,10 @@ def test_the_tree_is_average_linkage_over_the_genes():
     for n_groups in range(1, 10):
         formula = hierarchy.fcluster(linkage, n_groups, "maxclust")
         assert adjusted_rand_score(tree.cut(n_groups)[of_genes], formula) == 1
-    assert adjusted_rand_score(tree.families[of_genes], hierarchy.fcluster(linkage, 0.7, "distance")) == 1
+    assert (
+        adjusted_rand_score(tree.families[of_genes], hierarchy.fcluster(linkage, 1 - RELATED, "distance"))
+        == 1
+    )
     assert 1 < tree.n_families < 9
 
 

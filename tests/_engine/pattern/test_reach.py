@@ -55,7 +55,7 @@ def test_one_map_stays_one_program(depth, n_sections):
 
 def test_weak_programs_are_found_behind_more_strong_genes_than_a_core_holds(monkeypatch):
     monkeypatch.setattr(search, "CORE_SIZE", 400)
-    adata = fit(waves([100] * 12 + [25] * 4, [0.7] * 12 + [0.3] * 4, 600), "auto", max_neighbors=2)
+    adata = fit(waves([100] * 12 + [25] * 4, [0.7] * 12 + [0.3] * 4, 300), "auto", max_neighbors=2)
     assert n_found(adata.var["truth"].to_numpy(), codes(adata)) == adata.var["srgmm"].nunique() == 16
     assert adata.uns["srgmm"]["converged"]
 
@@ -81,11 +81,11 @@ def test_there_is_no_cap_on_the_number_of_programs():
 
 
 def test_a_gene_that_only_lies_near_a_program_is_doubtful():
-    """The last gene is of other cells, which are twice as common in the program's niche."""
+    """The last gene is of other cells, which are more common in the program's niche."""
     rng, points = np.random.default_rng(0), np.indices((100, 100)).reshape(2, -1).T * 1.0
     is_niche = np.sin(points[:, 0] / 4) * np.sin(points[:, 1] / 5) > 0.5
-    is_own, is_other = rng.random((2, 10_000)) < [0.6 * is_niche, 0.15 + 0.15 * is_niche]
-    rates = np.column_stack([*[0.05 + 3 * is_own] * 10, *np.ones((100, 10_000)), 0.05 + 5 * is_other])
+    is_own, is_other = rng.random((2, 10_000)) < [0.6 * is_niche, 0.15 + 0.2 * is_niche]
+    rates = np.column_stack([*[0.05 + 3 * is_own] * 10, *np.ones((300, 10_000)), 0.05 + 5 * is_other])
     var = fit(ad.AnnData(rng.poisson(rates), obsm={"spatial": points}), "auto", max_neighbors=2).var
     assert var["srgmm"].iloc[-1] == var["srgmm"].iloc[0]
     assert var["srgmm_confidence"].iloc[-1] < 0.2

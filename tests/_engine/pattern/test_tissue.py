@@ -11,7 +11,12 @@ import srgmm as sg
 MARKERS = {
     "slideseq_mouse_cerebellum": ["Car8 Pcp4 Calb1 Pcp2", "Plp1 Mbp Cldn11 Mal", "Ttr Enpp2 Kl"],
     "xenium_human_breast_crop": ["CPA3 TPSAB1 KIT CTSG", "MS4A1 BANK1 CD19", "MZB1 SLAMF7 TENT5C DERL3"],
-    "visium_breast_cancer": ["IGHG1 IGKC JCHAIN MZB1", "MT.CO1 MT.ND1 MT.ATP6 MT.CYB"],
+    "visium_breast_cancer": [
+        "IGHG1 IGKC MZB1",
+        "CPA3 TPSAB1 TPSB2",
+        "HBA1 HBA2 HBB",
+        "MT.CO1 MT.ND1 MT.ATP6 MT.CYB",
+    ],
     "starmap_mouse_cortex_3d": ["Gad1 Sst Pvalb Vip", "Fos Egr2 Bdnf", "Slc17a7 Rasgrf2", "Mbp Flt1 Ctss"],
     "dbit_mouse_embryo": [
         "Mapt Stmn2 Tubb3",

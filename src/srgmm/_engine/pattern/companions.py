@@ -29,7 +29,7 @@ def companionship(spectrum: Spectrum, genes: Ints) -> Floats:
     rarest = np.argsort(spectrum.n_detected[genes], kind="stable")
     rare = rarest[np.cumsum(spectrum.n_detected[genes[rarest]]) * size / spectrum.n_leaves < _RARE_IN_POOL]
     by_gene = select(data.columns, genes[rare], is_pool, data.threads)
-    by_pool = Columns.of(by_gene.to_scipy(np.count_nonzero(is_pool)).tocsr())
+    by_pool = Columns.of(by_gene.to_scipy(int(is_pool.sum())).tocsr())
     chance = _LIFT * (by_pool.sizes * (by_pool.sizes - 1.0)).sum() / max(by_pool.sizes.sum(), 1) ** 2
     partners = np.zeros((len(rare), _N_PARTNERS), np.int64)
     deviances = np.zeros(partners.shape)

@@ -24,6 +24,7 @@ class Core:
     """Some genes, with their network."""
 
     genes: Ints  # places in the spectrum
+    n_all: int  # the genes that they were chosen from
     views: list[Coefficients]  # of these genes, on each tree
     band_weights: Floats  # (bands,) in the first view
     network: Network  # the mean over the views
@@ -39,10 +40,10 @@ class Core:
         band_weights = weights_by_view[0]
         mean = reduce(np.add, correlations) / np.float32(len(views))
         n_effective = float(1 / (band_weights**2 @ first.sizes))
-        peaks = np.mean([_peaks(view, band_weights) for view in narrowed], axis=0, dtype=np.float32)
+        peaks = np.mean([_peaks(view, band_weights) for view in narrowed], axis=0).astype(np.float32)
         overlaps = None if first.measured is None else first.overlaps(band_weights).astype(np.float32)
         network = Network(mean, n_effective, peaks, overlaps, threads)
-        return cls(genes, narrowed, band_weights, network, list(differences))
+        return cls(genes, len(views[0].genes), narrowed, band_weights, network, list(differences))
 
     def halves(self, genes: Ints) -> list[Network]:
         """Return the networks of some genes on each half of the cuts of each view."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from .core import Core
 from .factors import fit_factors, log_posterior
-from .families import RELATED, between_groups
+from .families import RELATED, between_groups, likeness_of
 from .search import search
 from .stability import stability
 
@@ -50,10 +50,10 @@ def review(view: Spectrum, genes: Ints, programs: Programs, families: Ints) -> t
     markers = np.flatnonzero(programs.weights > 0)
     network = Core.of([view], genes[markers]).network
     factors = fit_factors(network, programs.among(markers))
-    sizes = np.bincount(programs.labels + 1)[1:]
+    similarities, sizes = likeness_of(network, programs.among(markers), factors)
     families = families.copy()
     for k in np.flatnonzero(families < 0):
         names, groups = np.unique(np.where(np.arange(len(sizes)) == k, -2, families), return_inverse=True)
-        likeness = between_groups(factors.similarities, sizes, groups)[0] * (names >= 0)
+        likeness = between_groups(similarities, sizes, groups)[0] * (names >= 0)
         families[k] = names[likeness.argmax()] if likeness.max() > RELATED else families.max() + 1
     return log_posterior(network, factors), families

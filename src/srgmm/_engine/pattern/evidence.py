@@ -60,7 +60,7 @@ def evidence(core: Core, programs: Programs, shares: Floats, signal: Floats) -> 
         z = np.maximum(matches.z[is_marker, k], 0)
         excess = np.maximum(matches.dispersions[is_marker, k] - 1, 0)
         jumps = excess / np.maximum(z, 1)
-        of_map = log_odds(poisson_z(z, jumps), core.views[0].n_all)
+        of_map = log_odds(poisson_z(z, jumps), core.n_all)
         # The partial z, given the rivals. Their share of the excess variance is part of its error.
         errors = np.sqrt(1 + (1 - share) * excess)
         partial_z = share * z / errors * np.sqrt((1 + signal[k]) / (1 + share * signal[k]))

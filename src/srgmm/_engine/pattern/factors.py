@@ -32,8 +32,8 @@ class Factors(NamedTuple):
 
 def fit_factors(network: Network, programs: Programs) -> Factors:
     """Match every gene to every program."""
-    weights = programs.matrix.astype(np.float64)
-    markers = sparse.csr_array(programs.matrix.T)
+    weights = np.asfortranarray(programs.matrix)
+    markers = sparse.csr_array(weights.T)
     squares = np.square(weights)
     noise = squares.sum(axis=0)
     covered = np.ones_like(weights)
@@ -51,12 +51,12 @@ def fit_factors(network: Network, programs: Programs) -> Factors:
 
     variances = np.maximum(shared + noise - 2 * weights * covariances - squares, 1e-6)
     z = (markers @ network.z).T / np.sqrt(variances * covered)
-    own = np.maximum((weights * loadings).sum(axis=1, keepdims=True), 0)
+    own = np.maximum((loadings * (weights > 0)).sum(axis=1, keepdims=True), 0)
     between = markers @ (covered * loadings)
-    at_most = weights.T @ (covered * own / np.maximum(programs.weights, 1e-9)[:, None])
+    at_most = markers @ (covered * own)
     similarities = np.clip((between + between.T) / (at_most + at_most.T + 1e-9), -1, 1)
     np.fill_diagonal(similarities, 1)
-    return Factors(loadings, z, similarities, amplitudes**2 / noise)
+    return Factors(loadings, z, similarities.astype(np.float64), (amplitudes**2 / noise).astype(np.float64))
 
 
 def sure_loadings(loadings: Floats, z: Floats) -> Floats:
@@ -71,8 +71,9 @@ def choices(factors: Factors) -> tuple[Ints, Floats]:
     """
     bounds = sure_loadings(factors.loadings, factors.z)
     bounds = np.column_stack([np.zeros(len(bounds)), bounds])  # the first column is for no program
-    second, first = np.sort(bounds, axis=1)[:, -2:].T
-    return bounds.argmax(axis=1) - 1, first - second
+    best, first = bounds.argmax(axis=1), bounds.max(axis=1)
+    bounds[np.arange(len(best)), best] = 0
+    return best - 1, first - bounds.max(axis=1)
 
 
 def independent(loadings: Floats, similarities: Floats) -> Floats:

@@ -8,8 +8,11 @@ import numpy as np
 
 if TYPE_CHECKING:
     from ..compute.arrays import Floats, Ints
+    from .factors import Factors
+    from .network import Network
+    from .programs import Programs
 
-RELATED = 0.3  # the least mean correlation between the maps of two branches of a family
+RELATED = 0.35  # the least likeness of two branches of a family
 
 
 class Tree(NamedTuple):
@@ -19,7 +22,7 @@ class Tree(NamedTuple):
     n_families: int
 
     @classmethod
-    def of(cls, similarities: Floats, sizes: Ints) -> Tree:
+    def of(cls, similarities: Floats, sizes: Floats) -> Tree:
         """Join by average linkage over the genes, so that a small program moves no large one."""
         cuts = [np.arange(len(sizes))]
         n_families = len(sizes)
@@ -42,7 +45,21 @@ class Tree(NamedTuple):
         return self.cut(self.n_families)
 
 
-def between_groups(similarities: Floats, sizes: Ints, groups: Ints) -> Floats:
+def likeness_of(network: Network, programs: Programs, factors: Factors) -> tuple[Floats, Floats]:
+    """Return the mean correlations between the programs' genes, freed of noise, and the programs' sizes.
+
+    All members count, by their communality. So the result hardly depends on where related programs part.
+    """
+    loadings = (programs.labels[:, None] == np.arange(programs.number)) * np.maximum(factors.loadings, 1e-3)
+    communalities = np.square(loadings)
+    sizes = communalities.sum(axis=0)
+    at_most = np.outer(sizes, sizes)
+    if network.overlaps is not None:
+        at_most = communalities.T @ network.overlaps @ communalities + 1e-12
+    return np.clip(loadings.T @ network.correlations @ loadings / at_most, -1, 1), sizes
+
+
+def between_groups(similarities: Floats, sizes: Floats, groups: Ints) -> Floats:
     """Return the mean similarities ``(groups, groups)``, with each program counted by its size."""
     members = (groups[:, None] == np.arange(groups.max() + 1)) * sizes[:, None]
     shares = members / members.sum(axis=0)

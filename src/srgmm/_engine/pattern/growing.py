@@ -28,7 +28,7 @@ def grow(network: Network, programs: Programs, min_size: int) -> Programs:
             strength, new = variances[-1], genes[np.argsort(side, kind="stable")[:size]]
     new = _best_clique(network, programs, min_size) if new is None else new
     is_new = np.isin(np.arange(len(network)), new)
-    return programs.beside(Programs(is_new - 1, is_new * 1.0))
+    return programs.beside(Programs.evenly(np.where(is_new, 0, -1)))
 
 
 def _best_clique(network: Network, programs: Programs, size: int) -> Ints:

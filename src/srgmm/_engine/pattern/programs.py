@@ -26,6 +26,11 @@ class Programs(NamedTuple):
         return cls(np.full(n_genes, -1), np.zeros(n_genes))
 
     @classmethod
+    def evenly(cls, labels: Ints) -> Programs:
+        """Make markers of all members, and close the gaps between the labels."""
+        return cls(labels, np.ones(len(labels))).renamed(np.arange(labels.max(initial=-1) + 1))
+
+    @classmethod
     def marked(cls, labels: Ints, scores: Floats) -> Programs:
         """Make markers of each program's best members. No fewer than three can outweigh the others."""
         weights = np.zeros(len(labels))

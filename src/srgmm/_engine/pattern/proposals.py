@@ -74,7 +74,7 @@ def propose_gradients(core: Core, programs: Programs) -> Programs:
             np.arange(both.number), maps[0].broad_maps[maps[0].broad_maps >= programs.number]
         )
         joins = (match_in_views(maps).robust_z > JOINING_Z) & is_free[:, None] & is_gradient
-        new = Programs.marked(np.where(joins.any(axis=1), joins.argmax(axis=1), -1), joins.any(axis=1) * 1.0)
+        new = Programs.evenly(np.where(joins.any(axis=1), joins.argmax(axis=1), -1))
     return new
 
 
@@ -89,10 +89,10 @@ def _triangles(pair_z: np.ndarray) -> Programs:
         for trio in trios[np.argsort(-weakest, kind="stable")[: np.count_nonzero(weakest > _SEED_Z)]]:
             if labels[trio].max() < 0:
                 labels[trio] = labels.max() + 1
-    return Programs(labels, 1.0 * (labels >= 0))
+    return Programs.evenly(labels)
 
 
-def _components(network: Network) -> Floats:
+def _components(network: Network) -> np.ndarray:
     """Find the leading eigenvectors by subspace iteration, shifted so that negative eigenvalues fade."""
     basis = np.random.default_rng(0).standard_normal((len(network), _N_COMPONENTS), np.float32)
     for _ in range(8):

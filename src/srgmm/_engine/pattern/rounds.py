@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from .core import Core
     from .network import Network
 
-_N_PASSES = 4
+_MOST_PASSES = 12
 _PATIENCE = 2  # rounds without a gain
 
 
@@ -70,13 +70,15 @@ def held_rounds(core: Core, programs: Programs, min_size: int) -> Iterator[Progr
 def settle(network: Network, programs: Programs, least_share: float) -> Programs:
     """In turns, drop the programs that have too little of their own, and let the genes choose again."""
     programs = programs.keep(programs.n_markers >= FEWEST_MARKERS)
-    for _ in range(_N_PASSES):
-        factors = fit_factors(network, programs)
+    for _ in range(_MOST_PASSES):
+        factors, before = fit_factors(network, programs), programs
         is_kept = own_shares(factors, least_share) > 0
         if not is_kept.any():
             return Programs.none(len(network))
         programs = Programs.marked(*choices(factors._replace(loadings=factors.loadings * is_kept)))
         programs = programs.keep(programs.n_markers >= FEWEST_MARKERS)
+        if programs.number == before.number and np.allclose(programs.weights, before.weights, atol=0.05):
+            break
     return programs
 
 

@@ -13,7 +13,7 @@ from .companions import companionship
 from .core import Core
 from .evidence import LEAST_SHARE
 from .factors import Factors, fit_factors
-from .families import Tree
+from .families import Tree, likeness_of
 from .membership import Membership, place_genes
 from .programs import FEWEST_MARKERS, Programs
 from .rounds import climb, free_rounds, held_rounds, with_gradients
@@ -52,7 +52,7 @@ class Search:
     @cached
     def tree(self) -> Tree:
         """How the programs are related."""
-        return Tree.of(self.factors.similarities, self.membership.sizes)
+        return Tree.of(*likeness_of(self.core.network, self.programs, self.factors))
 
 
 def search(
@@ -78,7 +78,7 @@ def search(
     if given is not None:
         is_chosen = Programs(given, np.nan_to_num(excesses)).leading(n_held)
         is_chosen |= _best(excesses, is_usable, CORE_SIZE)
-        return on_core(views, is_chosen, Programs(given, np.ones(len(tested))))
+        return on_core(views, is_chosen, Programs.evenly(given))
     if is_usable.sum() <= CORE_SIZE:
         return on_core(views, is_usable, Programs.none(len(tested)))
 
@@ -91,7 +91,9 @@ def search(
         is_chosen |= _best(companions, (companions > 0) & ~is_chosen, CORE_SIZE // 4)
         if n_cores and len(np.setdiff1d(tested[is_chosen], found.core.genes)) < CORE_SIZE // 4:
             return found
-        found = on_core(views, is_chosen, known)
+        # Members that stay outside the core must not pass for its background.
+        members = tested[found.membership.is_member & (found.membership.response_z > 0) & ~is_chosen]
+        found = on_core([view.without_votes(members) for view in views], is_chosen, known)
     return replace(found, converged=False)
 
 

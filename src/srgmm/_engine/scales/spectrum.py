@@ -57,7 +57,11 @@ class Spectrum:
     def testing(self, tested: Ints) -> Spectrum:
         """Keep the variable genes that are not tested out of the background. They may be members."""
         others = np.setdiff1d(np.flatnonzero(self.excesses > _VARIABLE), tested)
-        return replace(self, coefficients=self.coefficients.without_votes(others)) if len(others) else self
+        return self.without_votes(others)
+
+    def without_votes(self, genes: Ints) -> Spectrum:
+        """Keep some genes out of the background."""
+        return replace(self, coefficients=self.coefficients.without_votes(genes)) if len(genes) else self
 
 
 def read_spectrum(residuals: Residuals, nesting: Nesting, genes: Ints | None = None) -> Spectrum:
