@@ -49,12 +49,14 @@ def programs(
 
     Returns
     -------
-    A table indexed by label. What has not been worked out is NaN, or empty text.
+    A table indexed by label. By default it is in the order of the labels, as the arrays of the fit are.
+    What has not been worked out is NaN, or empty text.
 
     `name`, `kind`, `evidence`
         From :func:`srgmm.tl.annotate` and :func:`srgmm.tl.rename`. Until then, the name is the label.
     `family`
         Related programs share it. It is the label of the largest among them.
+        ``.groupby("family", sort=False)`` goes through the families, each with its members.
     `n_genes`, `leading_genes`, `stability`, `range`
         From the fit. The range is in the units of the coordinates.
     `top_set`, `top_set_pval_adj`

@@ -13,6 +13,7 @@ from srgmm._adata.container import get_table
 from srgmm._adata.stored.clusters import is_background
 from srgmm._adata.stored.collections import read_collections, top_sets
 from srgmm._adata.stored.display import Unit, ranked_genes, shown_names
+from srgmm._adata.stored.families import shown_families
 from srgmm._adata.stored.inputs import fitted_layout
 from srgmm._adata.stored.local import LocalMaps, read_local_maps
 from srgmm._adata.stored.names import shown_clusters
@@ -26,6 +27,7 @@ from srgmm.pl._maps.sheet import bulk_limits
 from srgmm.pl._terms import readable
 
 from ._files import check_target, write_text
+from ._findings import list_findings
 from ._pictures import Mapper, gradient, picture_of
 from ._search import search_index
 
@@ -52,9 +54,12 @@ def write_report(
 ) -> None:
     """Write one HTML file to send to a collaborator. It works offline, in any current browser.
 
-    It has an overview and a composite; each program's maps, genes, range, stability and gene sets; a search
-    for any gene, name or set; the results of :func:`srgmm.tl.colocalization`, :func:`srgmm.tl.preservation`
-    and :func:`srgmm.tl.compare`, if there are any; and the settings, versions and warnings of the fit. Run
+    It opens with a summary of what was found, a table that leads from each :term:`family` to its members,
+    and their maps, family by family.
+
+    It also has a composite; each program's maps, genes, range, stability and gene sets; a search for any
+    gene, name or set; the results of :func:`srgmm.tl.colocalization`, :func:`srgmm.tl.preservation` and
+    :func:`srgmm.tl.compare`, if there are any; and the settings, versions and warnings of the fit. Run
     :func:`srgmm.tl.annotate` first for the names, and :func:`srgmm.tl.hallmark_enrichment` for the sets.
 
     Parameters
@@ -101,6 +106,8 @@ def write_report(
         n_spots=summary["n_spots"],
         n_sections=len(layout.section_names),
         programs=_programs(table, slots, gene_symbols, mapper, maps, local),
+        families=shown_families(table, slots, slots.clusters(table), gene_symbols),
+        findings=list_findings(table, slots, gene_symbols),
         shared=shared,
         gradients={"score": gradient(LEVEL_COLORS), "local": gradient(CORRELATION_COLORS)},
         index=search_index(table, slots, gene_symbols),
@@ -196,7 +203,9 @@ def _study(adata: AnnData, slots: Slots, options: dict[str, Any]) -> dict[str, A
     if slots.preservation in adata.uns:
         study["preservation"] = picture_of(pl.preservation, adata, slots.key, **options)
     if slots.comparison in adata.uns:
+        places = {label: place for place, label in enumerate(shown_clusters(adata, slots))}
         tests = get.comparison(adata, key=slots.key)
+        tests = tests.sort_values("cluster", key=lambda x: x.astype(object).map(places), kind="stable")
         # Each measure has a picture of its own, so that a narrow screen can put one under the other.
         plots = {
             name: picture_of(pl.comparison, adata, slots.key, measure=name, **options)

@@ -12,11 +12,12 @@ from srgmm._text import clipped
 from ._terms import readable
 
 if TYPE_CHECKING:
+    import pandas as pd
     from anndata import AnnData
 
     from srgmm._adata.stored.slots import Slots
 
-_UNSTABLE, _SIGNIFICANT = 0.5, 0.05
+_UNSTABLE, SIGNIFICANT = 0.5, 0.05
 _WIDTH = 32  # letters
 
 
@@ -47,20 +48,23 @@ def describe_programs(
         for hit in hits.itertuples()
     }
     for label, row in slots.summary(adata)["clusters"].rename(index=str).iterrows():
-        doubts = {
-            "technical": row.get("kind") == "technical",
-            f"left over from {row.get('leftover_of')}": bool(row.get("leftover_of")),
-            "unstable": row.get("stability", 1) < _UNSTABLE,
-            "not spatial": row.get("spatial_pval_adj", 0) > _SIGNIFICANT,
-            "too few found": not row.get("scored", True),
-        }
-        notes = (
-            ["no shared pattern"] if row.get("background") else [doubt for doubt in doubts if doubts[doubt]]
-        )
+        notes = ["no shared pattern"] if row.get("background") else doubts_about(row)
         size = f"{int(row['n_genes']):,} gene{'' if row['n_genes'] == 1 else 's'}"
         genes = "" if row.get("background") or titles[label].startswith(leading[label]) else leading[label]
         captions[label] = Caption(titles[label], genes, ", ".join([size, *notes]), enriched.get(label, ""))
     return captions
+
+
+def doubts_about(row: pd.Series) -> list[str]:
+    """Return the reasons to be careful with a program, from its row in the table of clusters."""
+    doubts = {
+        "technical": row.get("kind") == "technical",
+        f"left over from {row.get('leftover_of')}": bool(row.get("leftover_of")),
+        "unstable": row.get("stability", 1) < _UNSTABLE,
+        "not spatial": row.get("spatial_pval_adj", 0) > SIGNIFICANT,
+        "too few found": not row.get("scored", True),
+    }
+    return [doubt for doubt, applies in doubts.items() if applies]
 
 
 def _pvalue(value: float) -> str:

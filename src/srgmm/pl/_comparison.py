@@ -51,7 +51,7 @@ def comparison(
     key
         The `key_added` of the fit.
     clusters
-        One label or name, or several. By default, all.
+        One label or name, or several. By default, all, family by family.
     measure
         By default both, side by side.
     gene_symbols

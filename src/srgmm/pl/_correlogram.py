@@ -50,7 +50,7 @@ def correlogram(
     key
         The `key_added` of the fit.
     clusters
-        One label or name, or several. By default, all.
+        One label or name, or several. By default, all, family by family.
     gene_symbols
         A column of `var` with the names to show. By default, symbols take the place of identifiers.
     table_key

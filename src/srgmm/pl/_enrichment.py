@@ -9,7 +9,7 @@ import numpy as np
 from srgmm import get
 from srgmm._adata.container import get_table
 from srgmm._adata.stored.display import cluster_word
-from srgmm._adata.stored.names import technical_last
+from srgmm._adata.stored.names import by_family, technical_last
 from srgmm._adata.stored.slots import Slots
 from srgmm._text import clipped
 
@@ -58,7 +58,7 @@ def enrichment(
     key
         The column of ``var`` that was tested.
     clusters
-        The labels or names to show. By default, all.
+        The labels or names to show. By default, all, family by family.
     n_top
         The most sets that each cluster adds to the rows. ``None`` is all.
     max_pval_adj
@@ -94,7 +94,8 @@ def enrichment(
     read = partial(get.enrichment, adata, clusters, key=key, collection=collection, table_key=table_key)
     tests, top = read(max_pval_adj=None), read(max_pval_adj=max_pval_adj, n_top=n_top)
     table, slots = get_table(adata, table_key), Slots(key)
-    labels = technical_last(list(tests["cluster"].unique()), table, slots)
+    arrange = by_family if clusters is None else technical_last
+    labels = arrange(list(tests["cluster"].unique()), table, slots)
     terms = list(
         top.sort_values("cluster", key=lambda x: x.map(labels.index), kind="stable")["term"].unique()
     )

@@ -6,13 +6,14 @@ import textwrap
 from typing import TYPE_CHECKING, Literal
 
 from srgmm._adata.container import get_table
+from srgmm._adata.stored.families import shown_families
 from srgmm._adata.stored.inputs import fitted_layout
 from srgmm._adata.stored.names import shown_clusters
 from srgmm._adata.stored.slots import Slots
 from srgmm._options import check_integer
 
 from ._captions import describe_programs
-from ._figure import LEVEL_COLORS
+from ._figure import LEVEL_COLORS, grid_shape
 from ._fit import TITLE_WIDTH, program_maps
 from ._maps.sheet import Style, draw_maps
 
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from srgmm._adata.container import Data
+
+_MOST_COLUMNS = 6  # with more, the text is too small once the figure is as wide as a page
 
 
 def overview(
@@ -45,9 +48,12 @@ def overview(
 ) -> Figure | Axes | list[Axes] | None:
     """Draw a tile for each program: its denoised map, name, leading genes, size and top gene set.
 
+    The members of a :term:`family` stand together, in a frame that is headed by their names. A program
+    with no relative among the tiles has no frame.
+
     Each program has a colour scale of its own. Names are shown after :func:`srgmm.tl.annotate`, with
-    technical programs last, and gene sets after :func:`srgmm.tl.hallmark_enrichment`, with their adjusted
-    p-values. A program whose stability is under 0.5 is marked as unstable.
+    technical programs last and outside the frames, and gene sets after :func:`srgmm.tl.hallmark_enrichment`,
+    with their adjusted p-values. A program whose stability is under 0.5 is marked as unstable.
 
     Parameters
     ----------
@@ -56,7 +62,7 @@ def overview(
     key
         The `key_added` of the fit.
     clusters
-        One label or name, or several. By default, all.
+        One label or name, or several, which are drawn in that order. By default, all, family by family.
     n_top
         The most genes to name.
     scale
@@ -68,11 +74,11 @@ def overview(
     table_key
         The table of a SpatialData that has several.
     img, size, cmap, ncols
-        As in :func:`srgmm.pl.spatial_mean`.
+        As in :func:`srgmm.pl.spatial_mean`. By default, there are at most six columns.
     show
         Whether to show the figure. By default, if ``scanpy.settings.autoshow`` is set and `ax` is not.
     ax
-        One axes for each tile.
+        One axes for each tile. There are then no frames, and a tile's family is named under it.
     return_fig
         Whether to return the figure instead of showing it.
 
@@ -90,6 +96,15 @@ def overview(
     maps = program_maps(adata, table, slots, layout, scale)
     described = describe_programs(table, slots, gene_symbols, check_integer("n_top", n_top))
     tiles = {textwrap.fill(f"{k}: {described[k].title}", TITLE_WIDTH): maps[k].values for k in labels}
-    captions = ["\n".join(described[k].lines(maps[k].caption)) for k in labels]
+    families = shown_families(table, slots, labels, gene_symbols)
+    family_of = {k: family for family in families for k in family.members}
+    headings = [family_of[k].heading if k in family_of else "" for k in labels]
+    lines = {k: described[k].lines(maps[k].caption) for k in labels}
+    if ax is not None:
+        for k, family in family_of.items():
+            lines[k].append(f"Family {family.label}")
+    captions = ["\n".join(lines[k]) for k in labels]
+    if ncols is None and grid_shape(len(labels), None)[1] > _MOST_COLUMNS:
+        ncols = _MOST_COLUMNS
     style = Style(img, size, cmap, ncols, show, ax, return_fig)
-    return draw_maps(adata, table, layout, tiles, style, captions=captions, as_tiles=True)
+    return draw_maps(adata, table, layout, tiles, style, captions=captions, as_tiles=True, headings=headings)

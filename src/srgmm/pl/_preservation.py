@@ -50,7 +50,7 @@ def preservation(
     key
         The `key_added` of the fit.
     clusters
-        One label or name, or several. By default, all.
+        One label or name, or several. By default, all, family by family.
     cmap
         The colour map.
     gene_symbols

@@ -61,7 +61,7 @@ def spatial_correlation(
     key
         The `key_added` of the fit.
     clusters
-        The clusters to draw. By default, all.
+        The clusters to draw. By default, all, family by family.
     spot
         A name or a position in ``obs``. Ring that spot, and map its signed correlation with every other
         spot of its section instead of ρ.

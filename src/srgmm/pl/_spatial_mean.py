@@ -56,7 +56,7 @@ def spatial_mean(
     key
         The `key_added` of the fit.
     clusters
-        The clusters to draw. By default, all.
+        The clusters to draw. By default, all, family by family.
     scale
         `"standard"` draws the mean of the standardised genes, which is centred in each section. `"level"`
         draws the level of :func:`srgmm.get.scores` relative to its mean over all sections. `"auto"` is

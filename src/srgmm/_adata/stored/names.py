@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from .clusters import read_families
+
 if TYPE_CHECKING:
     from collections.abc import Mapping
 
@@ -80,9 +82,20 @@ def technical_labels(adata: AnnData, slots: Slots) -> set[str]:
 
 
 def shown_clusters(adata: AnnData, slots: Slots, chosen: Chosen = None) -> list[str]:
-    """Return the `chosen` labels as they were asked for, or else all with the technical programs last."""
+    """Return the `chosen` labels as they were asked for, or else all in the order of `by_family`."""
     labels = slots.clusters(adata, chosen)
-    return technical_last(labels, adata, slots) if chosen is None else labels
+    return by_family(labels, adata, slots) if chosen is None else labels
+
+
+def by_family(labels: list[str], adata: AnnData, slots: Slots) -> list[str]:
+    """Order the families by their labels and their members by theirs, with the technical programs last."""
+    if not slots.has_fit(adata):
+        return labels
+    families = read_families(adata, slots)
+    places = {label: place for place, label in enumerate(families)}
+    ranks = {label: (places[family], places[label]) for label, family in families.items()}
+    ordered = sorted(labels, key=lambda label: ranks.get(label, (len(ranks), 0)))
+    return technical_last(ordered, adata, slots)
 
 
 def technical_last(labels: list[str], adata: AnnData, slots: Slots) -> list[str]:

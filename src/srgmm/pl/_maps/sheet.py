@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from .._figure import finish, grid_shape, new_figure, own_axes, plain, text_inches
+from .frames import draw_frames, heading_inches
 from .mosaic import lay_out
 from .panel import Panel, color_scale
 from .section import read_section
@@ -65,12 +66,14 @@ def draw_maps(
     captions: Sequence[str] | None = None,
     own_limits: Sequence[tuple[float, float]] | None = None,
     as_tiles: bool = False,
+    headings: Sequence[str] = (),
 ) -> Figure | Axes | list[Axes] | None:
     """Draw a panel for each section and each of `maps`, which go from a title to values over ``obs``.
 
     `limits` are the defaults of `vmin` and `vmax`, and without a `label` they are called low and high. So are
     `own_limits`, which give each map its own. With a `marked` spot, only its section is drawn. `as_tiles`, or
-    where the panels would be too many, each map gets one panel, with the sections side by side in it.
+    where the panels would be too many, each map gets one panel, with the sections side by side in it. Tiles
+    with the same of `headings` are framed together, unless they are drawn into the user's axes.
     """
     img, size, cmap, ncols, show, ax, return_fig, vmin, vmax = style
     low, high = (limits[0] if vmin is None else vmin), (limits[1] if vmax is None else vmax)
@@ -96,7 +99,10 @@ def draw_maps(
     if ax is None:
         over, under = text_inches(titles, font), text_inches(captions or [], "small")
         aspect = float(np.mean([panel.aspect for panel in panels]))
-        fig, axes, bar_axes = _make_room(len(titles), ncols, inches, aspect, over, under, label or "")
+        headed = over[0], over[1] + heading_inches(headings)
+        fig, axes, bar_axes = _make_room(len(titles), ncols, inches, aspect, headed, under, label or "")
+        if any(headings):
+            draw_frames(fig, axes, headings, over[1] + _GAP, under[1] + _GAP / 3)
     else:
         (fig, axes), bar_axes = own_axes(ax, len(titles)), None
 
