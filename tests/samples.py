@@ -42,6 +42,18 @@ def fit(adata, n_clusters=3, **options):
     return sg.tl.srgmm(adata, n_clusters, copy=True, **{"n_init": 2, "max_neighbors": 6} | options)
 
 
+def with_families():
+    """A fit of seven programs, whose families are set by hand: 0, 3 and 5; 1 and 4; 2; and 6."""
+    rng, points = np.random.default_rng(0), hexagonal(20)
+    centers = points.mean(axis=0) + 7 * np.column_stack([f(np.arange(7) * 0.9) for f in (np.cos, np.sin)])
+    maps = np.exp(-np.square(points[:, None] - centers).sum(axis=2) / 8)
+    adata = AnnData(rng.poisson(3 + 15 * np.repeat(maps, 8, axis=1)).astype(np.float32))
+    adata.var_names, adata.obsm["spatial"] = [f"gene{i}" for i in range(adata.n_vars)], points
+    adata = fit(adata, 7)
+    adata.uns["srgmm"]["clusters"]["family"] = list("0120106")
+    return adata
+
+
 def assert_same_fit(actual, expected, atol=1e-6):
     """Compare the spots and genes of `expected` by name."""
     assert list(actual.var.loc[expected.var_names, "srgmm"]) == list(expected.var["srgmm"])

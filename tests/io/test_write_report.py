@@ -7,7 +7,7 @@ from pathlib import Path
 import anndata as ad
 import pytest
 from playwright.sync_api import sync_playwright
-from samples import fit
+from samples import fit, with_families
 
 import srgmm as sg
 from srgmm._genesets._identifiers import nomenclature
@@ -35,6 +35,30 @@ def report(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
+def by_family(tmp_path_factory):
+    adata = with_families()
+    clusters = adata.uns["srgmm"]["clusters"]
+    clusters["name"] = ["T cell (A)", "Hypoxia", "Mitochondrial", "T cell (B)", "C, D", "B cell", "E, F"]
+    clusters["kind"] = ["cell type", "state", "technical", "cell type", "unknown", "cell type", "unknown"]
+    clusters["stability"] = [1, 1, 1, 1, 0.2, 1, 1]
+    sg.tl.rename(adata, {"4": "<s>" + "Long" * 15})
+    sg.io.write_report(adata, file := tmp_path_factory.mktemp("report") / "report.html")
+    return file
+
+
+def part(file, name):
+    return re.search(f'<section id="{name}">(.*?)</section>', file.read_text("utf-8"), re.DOTALL)[1]
+
+
+def words(markup):
+    return " ".join(html.unescape(re.sub("<[^>]*>", "", markup)).split())
+
+
+def linked(markup):
+    return "".join(re.findall(r'href="#cluster-(\d+)"', markup))
+
+
+@pytest.fixture(scope="module")
 def browser():
     path = next(filter(None, map(shutil.which, ["chromium", "google-chrome", "chromium-browser"])), None)
     if path is None and not os.environ.get("SRGMM_NEEDS_BROWSER"):
@@ -52,6 +76,47 @@ def test_names_stay_text(report):
     assert all(
         text in page for text in ("lack finite coordinates", "numba", "library_key", "not measurements")
     )
+
+
+def test_the_summary_says_what_was_found(by_family):
+    summary = words(part(by_family, "summary"))
+    assert "7 programs of 56 genes, on 400 spots. 5 of them fall into 2 families" in summary
+    assert "Largest: 0: T cell (A); 1: Hypoxia; 3: T cell (B) " in summary
+    assert "Suggested cell types: T cell; B cell Suggested states: Hypoxia " in summary
+    assert "Read with care: 4 (unstable); 2 (technical)" in summary
+
+
+def test_the_summary_lists_the_programs_that_differ(tmp_path):
+    adata = fit(sg.datasets.simulated_study(n_spots=150, n_genes=200), "auto", library_key="sample")
+    sg.tl.compare(adata, "condition")
+    sg.io.write_report(adata, tmp_path / "a.html")
+    [line] = re.findall("Level differs by condition.*?</li>", part(tmp_path / "a.html", "summary"), re.DOTALL)
+    hits = sg.get.comparison(adata).query("measure == 'level' and pval_adj <= 0.05")
+    assert set(linked(line)) == set(hits["cluster"]) != set()
+
+
+def test_the_table_the_tiles_and_the_sections_go_by_family(by_family):
+    page = by_family.read_text("utf-8")
+    rows = part(by_family, "families").split("<tr>")[1:]
+    assert [linked(row) for row in rows] == ["035", "14", "6", "2"]
+    assert words(rows[0]).startswith("Family 0: T cell · B cell")
+    assert linked(part(by_family, "overview")) == "0351462"
+    assert "".join(re.findall(r'<section id="cluster-(\d+)"', page)) == "0351462"
+    assert set(re.findall(r'href="#([^"]*)"', page)) <= set(re.findall(r'id="([^"]*)"', page))
+    assert "<s>" not in page
+
+
+@pytest.mark.parametrize("width", [360, 1300])
+def test_from_a_family_to_a_member_and_back(by_family, browser, width):
+    page = browser.new_page(offline=True, viewport={"width": width, "height": 700})
+    page.goto(by_family.as_uri())
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    page.click("#families >> text=Family 0")
+    page.click("#family-0 >> text=B cell >> nth=1")
+    assert page.url.endswith("#cluster-5")
+    assert page.locator("#cluster-5 .relatives li").all_inner_texts() == ["0: T cell (A)", "3: T cell (B)"]
+    page.click("#cluster-5 >> text=Family 0")
+    assert page.url.endswith("#family-0")
 
 
 def test_in_a_browser(report, browser):
@@ -108,6 +173,8 @@ def test_results_of_format_1(key, tmp_path):
     assert (tmp_path / "a.html").read_text("utf-8").count("Local correlation of") == len(
         saved.uns[key]["clusters"]
     )
+    assert "famil" not in words(part(tmp_path / "a.html", "overview")).lower()
+    assert 'id="families"' not in (tmp_path / "a.html").read_text("utf-8")
     for plot in (sg.pl.overview, sg.pl.gene_correlation):
         assert plot(saved, key, return_fig=True).axes
 

@@ -19,14 +19,14 @@ if TYPE_CHECKING:
 _N_LARGEST = 3
 
 
-class Finding(NamedTuple):
+class Headline(NamedTuple):
     """A line of the summary."""
 
     topic: str
     programs: dict[str, str]  # what each label is called in it
 
 
-def list_findings(adata: AnnData, slots: Slots, gene_symbols: str | None) -> list[Finding]:
+def list_findings(adata: AnnData, slots: Slots, gene_symbols: str | None) -> list[Headline]:
     """Say what the programs are, which differ between groups, and which are in doubt."""
     facts = slots.summary(adata)["clusters"].rename(index=str)[~is_background(adata, slots)]
     labels = [label for label in shown_clusters(adata, slots) if label in facts.index]
@@ -36,11 +36,11 @@ def list_findings(adata: AnnData, slots: Slots, gene_symbols: str | None) -> lis
     doubts = {label: doubts_about(facts.loc[label]) for label in labels}
     largest = [label for label in facts.index if "technical" not in doubts[label]][:_N_LARGEST]
     findings = [
-        Finding("Largest", {label: titles[label] for label in largest}),
-        Finding("Suggested cell types", _of_kind(adata, slots, labels, "cell type")),
-        Finding("Suggested states", _of_kind(adata, slots, labels, "state")),
+        Headline("Largest", {label: titles[label] for label in largest}),
+        Headline("Suggested cell types", _of_kind(adata, slots, labels, "cell type")),
+        Headline("Suggested states", _of_kind(adata, slots, labels, "state")),
         *_differences(adata, slots, {label: titles[label] for label in labels}),
-        Finding("Read with care", {k: f"{k} ({', '.join(own)})" for k, own in doubts.items() if own}),
+        Headline("Read with care", {k: f"{k} ({', '.join(own)})" for k, own in doubts.items() if own}),
     ]
     return [finding for finding in findings if finding.programs]
 
@@ -55,14 +55,14 @@ def _of_kind(adata: AnnData, slots: Slots, labels: list[str], kind: str) -> dict
     return {label: name for name, label in first.items()}
 
 
-def _differences(adata: AnnData, slots: Slots, titles: dict[str, str]) -> list[Finding]:
+def _differences(adata: AnnData, slots: Slots, titles: dict[str, str]) -> list[Headline]:
     """List the programs with a significant test, for each measure that was compared."""
     if slots.comparison not in adata.uns:
         return []
     tests = get.comparison(adata, key=slots.key)
     groupby = adata.uns[slots.params_of(slots.comparison)]["groupby"]
     return [
-        Finding(
+        Headline(
             f"{str(measure).capitalize()} differs by {groupby} (adjusted p ≤ {SIGNIFICANT})",
             {label: title for label, title in titles.items() if label in set(hits["cluster"])},
         )
