@@ -22,14 +22,21 @@ def check_spots(n_spots: int) -> None:
         )
 
 
+def check_rows(n_spots: int) -> None:
+    """Refuse too many spots. It takes no memory, so it can come before anything is read."""
+    if n_spots > MAX_SPOTS:
+        raise ValueError(
+            f"{n_spots:,} spots are past the limit of {MAX_SPOTS:,}. Use larger bins, or leave out those "
+            "that are empty or off the tissue."
+        )
+
+
 def check_size(n_spots: int, n_genes: int, settings: Settings) -> None:
     """Refuse a fit that is too small or too large."""
     check_spots(n_spots)
-    if n_spots > MAX_SPOTS or n_genes > MAX_GENES:
-        raise ValueError(
-            f"{n_spots:,} spots and {n_genes:,} genes are past the limits of {MAX_SPOTS:,} and "
-            f"{MAX_GENES:,}. Use larger bins, or lower `n_top_genes`."
-        )
+    check_rows(n_spots)
+    if n_genes > MAX_GENES:
+        raise ValueError(f"{n_genes:,} genes are past the limit of {MAX_GENES:,}. Lower `n_top_genes`.")
     if settings.most_clusters > n_genes:
         raise ValueError(
             f"{settings.most_clusters} clusters cannot be made of {n_genes} genes. Lower `n_clusters`, or "

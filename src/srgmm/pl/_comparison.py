@@ -11,6 +11,7 @@ from srgmm._adata.container import get_table
 from srgmm._adata.stored.display import Unit, short_names
 from srgmm._adata.stored.names import shown_clusters
 from srgmm._adata.stored.slots import Slots
+from srgmm._adata.stored.tables import stretch_since
 
 from ._figure import finish, grid, plain, text_inches
 from ._fit import is_of_counts
@@ -90,6 +91,7 @@ def comparison(
         Unit.of(table, slots),
         list(table.uns[slots.params_of(slots.comparison)].get("covariates", [])),
     )
+    stretch = stretch_since(table, slots, slots.comparison)
     is_counts = is_of_counts(table, slots)
     titles = {
         "level": "Level, log2 of the ratio to the mean" if is_counts else "Level",
@@ -103,7 +105,7 @@ def comparison(
     fig, axes = grid(len(measures), ax=ax, panel=(3.8, height), margin=text_inches(rows, 8)[0] + 0.2)
     for axis, name in zip(axes, measures, strict=True):
         own = values[(values["measure"] == name) & values["cluster"].isin(labels)]
-        own = own.assign(value=own["value"] + np.log2(unit.factor) * (name == "range"))
+        own = own.assign(value=own["value"] + np.log2(unit.factor * stretch) * (name == "range"))
         _draw_samples(axis, own, labels, groups, is_logarithm=name == "range")
         pvalues = tests[tests["measure"] == name].groupby("cluster")["pval_adj"].min()
         for row, p in enumerate(pvalues[labels]):

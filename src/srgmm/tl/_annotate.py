@@ -11,7 +11,7 @@ from srgmm._adata.container import check_writable, get_table, writable
 from srgmm._adata.stored.clusters import is_background, labels_and_weights
 from srgmm._adata.stored.display import leading_names, ranked_genes, shown_names
 from srgmm._adata.stored.inputs import fitted_layout
-from srgmm._adata.stored.names import BY_USER, OF_CELL_TYPES, make_unique, read_annotation, write_annotation
+from srgmm._adata.stored.names import BY_USER, make_unique, read_annotation, write_annotation
 from srgmm._adata.stored.slots import Slots
 from srgmm._genesets._collection import load_collection
 from srgmm._genesets._identifiers import ORGANISMS
@@ -52,7 +52,8 @@ def annotate(
 
     A program whose genes do not clearly tell is of the kind `"unknown"`, and goes by its leading genes. Names
     are suggestions to check: :doc:`/rules` says how they are found, and :doc:`/benchmarks` how often they are
-    right. Names that you gave with :func:`srgmm.tl.rename` are kept.
+    right. Names that you gave with :func:`srgmm.tl.rename` are kept. Options that you leave out are as in the
+    last call, so that a second call adds to the first.
 
     Parameters
     ----------
@@ -61,7 +62,7 @@ def annotate(
     markers
         Your own marker genes for each name, in any form that `gene_sets` takes in
         :func:`srgmm.tl.hallmark_enrichment`. They come before the bundled ones, which are for human and
-        mouse.
+        mouse. They replace those of an earlier call, and `{}` forgets those.
     groupby
         The column of `obs` with each cell's type, to learn which types carry each program. By default, the
         column that the fit took as a covariate, if it was the only one that groups the cells of a section.
@@ -84,6 +85,8 @@ def annotate(
         The columns `name`, which is unique; `kind`, which is `"cell type"`, `"state"`, `"technical"` or
         `"unknown"`; `evidence`; and `named_by`. With cell types, also `cell_types`, `explained_by_types` and
         `leftover_of`.
+    ``uns["srgmm"]["annotation"]``
+        The options and the `markers`, for the next call.
     ``uns["srgmm_cell_types"]``, with cell types
         A row for each `cluster` and `cell_type`: the `share` of the program's counts that the type has, and
         the `fold` by which that exceeds its share of all counts.
@@ -99,22 +102,32 @@ def annotate(
     check_writable(table, copy=copy)
     before, layout = read_annotation(table, slots), fitted_layout(adata, table, slots)
     covariates = list(slots.summary(table)["params"].get("covariates", []))
+    earlier = slots.summary(table).get("annotation", {})
+    organism = earlier.get("organism", "auto") if organism == "auto" else organism
+    if gene_symbols is None and earlier.get("gene_symbols") in table.var:
+        gene_symbols = earlier["gene_symbols"]
+    if groupby is None and earlier.get("groupby") in table.obs:
+        groupby = earlier["groupby"]
     groupby = types_among(table, covariates, layout) if groupby is None else groupby
     types = None if groupby is None else read_types(table, groupby)
 
-    findings = _from_genes(table, slots, markers, organism, gene_symbols)
+    names = shown_names(table, gene_symbols).astype(str).astype(object)
+    naming = read_naming(list(names), organism)
+    own = earlier.get("markers")
+    if markers is not None:
+        own = _read_markers(markers, list(names), naming, slots.clusters(table))
+    findings = _from_genes(table, slots, own, names, naming)
     findings |= from_maps(table, slots, layout, [label for label in before.index if label not in findings])
-    annotation, by_type = (
-        _tabulate(findings, before, leading_names(table, slots, gene_symbols, width=60)),
-        None,
-    )
+    annotation = _tabulate(findings, before, leading_names(table, slots, gene_symbols, width=60))
+    by_type = None
     if types is not None:
         by_type, summary = attribute(table, slots, layout, types, were_removed=groupby in covariates)
         annotation = annotation.join(summary)
 
     table = writable(table, copy=copy)
-    write_annotation(table, slots, annotation, drop=OF_CELL_TYPES)
-    table.uns.pop(slots.cell_types, None)
+    write_annotation(table, slots, annotation)
+    options = {"markers": own, "groupby": groupby, "organism": organism, "gene_symbols": gene_symbols}
+    table.uns[slots.key]["annotation"] = {name: value for name, value in options.items() if value is not None}
     if by_type is not None:
         table.uns[slots.cell_types] = by_type
     kinds = annotation["kind"][~is_background(table, slots)].value_counts()
@@ -123,15 +136,13 @@ def annotate(
 
 
 def _from_genes(
-    adata: AnnData, slots: Slots, markers: GeneSets | None, organism: str, gene_symbols: str | None
+    adata: AnnData, slots: Slots, markers: pd.DataFrame | None, names: np.ndarray, naming: Naming
 ) -> dict[str, Finding]:
     """Return what the genes say of each cluster, where they tell."""
-    names = shown_names(adata, gene_symbols).astype(str).astype(object)
-    naming = read_naming(list(names), organism)
     keys = np.array([naming.key(name) for name in names], dtype=object)
     measured, weights = set(keys), labels_and_weights(adata, slots)[1]
     bundled = bundled_identities(naming, measured)
-    own = [] if markers is None else _read_markers(markers, list(names), naming, slots.clusters(adata))
+    own = [] if markers is None else _as_identities(markers, measured)
     found = dict.fromkeys(
         np.compress(is_background(adata, slots), slots.clusters(adata)).tolist(), _BACKGROUND
     )
@@ -145,13 +156,25 @@ def _from_genes(
     return found
 
 
-def _read_markers(markers: GeneSets, names: list[str], naming: Naming, labels: list[str]) -> list[Identity]:
+def _read_markers(
+    markers: GeneSets, names: list[str], naming: Naming, labels: list[str]
+) -> pd.DataFrame | None:
+    """Return a row for each `name` and `gene` that was measured, or None if there is none."""
+    if isinstance(markers, dict) and not markers:
+        return None
     sets = match_sets(load_collection(markers, names, "markers").sets, names, naming, "markers")
     check_names(sets, labels)
     measured = set(map(naming.key, names))
-    if not any(genes & measured for genes in sets.values()):
+    rows = [(name, gene) for name, genes in sets.items() for gene in sorted(genes & measured)]
+    if not rows:
         warn("None of the `markers` is among the genes of the data, so only the bundled ones are used.")
-    return [Identity(name, "cell type", dict.fromkeys(genes & measured, 1.0)) for name, genes in sets.items()]
+        return None
+    return pd.DataFrame(rows, columns=["name", "gene"], dtype=object)
+
+
+def _as_identities(markers: pd.DataFrame, measured: set[str]) -> list[Identity]:
+    sets = markers[markers["gene"].isin(measured)].groupby("name", sort=False, observed=True)["gene"]
+    return [Identity(str(name), "cell type", dict.fromkeys(genes, 1.0)) for name, genes in sets]
 
 
 def _tabulate(findings: dict[str, Finding], before: pd.DataFrame, leading: pd.Series) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from srgmm._adata.container import check_writable, get_table, writable
 from srgmm._adata.design.covariates import Sections
 from srgmm._adata.stored.inputs import fitted_expression, fitted_layout, read_programs
 from srgmm._adata.stored.slots import Slots
-from srgmm._adata.stored.tables import write_tests
+from srgmm._adata.stored.tables import basis_of, write_tests
 from srgmm._engine.compute.jobs import start_jobs
 from srgmm._options import resolve_jobs
 
@@ -60,7 +60,7 @@ def colocalization(
     ``uns["srgmm_colocalization_curves"]``
         Each pair's `correlation` at each `distance`, and the `error` that it would have by chance.
     ``uns["srgmm_colocalization_params"]``
-        A digest of the labels.
+        Digests of the labels and the spots.
 
     Examples
     --------
@@ -98,6 +98,6 @@ def colocalization(
         error=found.errors[:, first, second].T.ravel(),
     )
     table = writable(table, copy=copy)
-    write_tests(table, slots, slots.colocalization, tests, {})
+    write_tests(table, slots, slots.colocalization, tests, basis_of(table, slots))
     table.uns[slots.colocalization_curves] = curves.reset_index(drop=True)
     return table if copy else None

@@ -13,9 +13,15 @@ from srgmm._adata.design.covariates import as_list, is_constant_within
 from srgmm._adata.design.samples import read_samples
 from srgmm._adata.expression.gene_choice import UNSET
 from srgmm._adata.positions.spacing import doubt_units, in_spacings
-from srgmm._adata.stored.inputs import fitted_expression, fitted_layout, fitted_spots, read_programs
+from srgmm._adata.stored.inputs import (
+    fitted_expression,
+    fitted_layout,
+    fitted_spots,
+    read_programs,
+    require_other_genes,
+)
 from srgmm._adata.stored.slots import Slots
-from srgmm._adata.stored.tables import write_tests
+from srgmm._adata.stored.tables import basis_of, write_tests
 from srgmm._engine.compute.testing import adjust
 from srgmm._engine.compute.threads import use_threads
 from srgmm._logging import examples, records_warnings, warn, warnings_so_far
@@ -97,7 +103,7 @@ def compare(
     ``uns["srgmm_comparison_samples"]``
         The `value` of each `sample`, `cluster` and `measure`, on that scale, and its `weight` in the model.
     ``uns["srgmm_comparison_params"]``
-        The options, and the warnings of the call.
+        The options, the warnings of the call, and digests of the labels, spots and columns that it read.
 
     Examples
     --------
@@ -113,6 +119,7 @@ def compare(
     table, slots = get_table(adata, table_key), Slots(key)
     check_writable(table, copy=copy)
     layout = fitted_layout(adata, table, slots)
+    require_other_genes(table, slots)
     samples = read_samples(table, layout, groupby, sample_key, pair_key, fitted_spots(table, slots, layout))
     check_choice("reference", str(reference), list(dict.fromkeys(["rest", *samples.groups])))
     baseline = str(reference) if reference is not _REST and str(reference) in samples.groups else None
@@ -152,6 +159,7 @@ def compare(
         "groups": samples.groups,
         "covariates": names or None,
         "warnings": warnings_so_far() or None,
+        **basis_of(table, slots, [groupby, samples.key, pair_key, *names]),
     }
     columns = ["cluster", "group", "measure", "effect", "pval", "pval_adj", "n_samples", "error"]
     write_tests(table, slots, slots.comparison, tests[columns], params)

@@ -12,7 +12,7 @@ from srgmm._adata.design.covariates import Sections
 from srgmm._adata.stored.abundance import read_tested
 from srgmm._adata.stored.clusters import is_background, labels_and_weights
 from srgmm._adata.stored.inputs import fitted_expression, fitted_layout
-from srgmm._adata.stored.names import ANNOTATION, has_names, read_annotation, write_annotation
+from srgmm._adata.stored.names import ANNOTATION, OF_CELL_TYPES, has_names, read_annotation, write_annotation
 from srgmm._adata.stored.writing import write_result
 from srgmm._logging import notice
 
@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     from srgmm._engine.fit import Result
     from srgmm._engine.mixture.interface import Settings
     from srgmm._engine.scales.reading import Reading
+
+_BLANK = {**ANNOTATION, "cell_types": "", "explained_by_types": np.nan, "leftover_of": ""}
 
 
 def check_editable(adata: AnnData, slots: Slots) -> None:
@@ -114,11 +116,11 @@ class Reopened:
         return describe(weighed, self.reading, self.settings, jobs, tested=tested), origins
 
     def write(self, adata: AnnData, slots: Slots, result: Result, origins: Ints, edit: str) -> None:
-        """Replace the fit. The clusters that were not touched keep their names."""
-        summary, annotation = (
-            slots.summary(adata),
-            read_annotation(adata, slots) if has_names(adata, slots) else None,
-        )
+        """Replace the fit. The clusters that were not touched keep their annotation."""
+        summary = slots.summary(adata)
+        is_annotated = has_names(adata, slots) or "kind" in summary["clusters"]
+        annotation = read_annotation(adata, slots).join(summary["clusters"].filter(OF_CELL_TYPES))
+        by_type = adata.uns.get(slots.cell_types)
         params = dict(summary["params"]) | {
             "n_clusters": len(origins),
             "edits": [*summary["params"].get("edits", []), edit],
@@ -126,8 +128,14 @@ class Reopened:
         dropped = slots.tests_in(adata)
         write_result(adata, slots, result, self.layout, self.expression.with_panels(result.panels), params)
         adata.uns[slots.key]["warnings"] = summary.get("warnings", np.array([], dtype=object))
-        if annotation is not None:
+        if "annotation" in summary:
+            adata.uns[slots.key]["annotation"] = summary["annotation"]
+        if "input" in summary:  # genes that were dropped since the fit are still missed
+            adata.uns[slots.key]["input"] |= {name: summary["input"][name] for name in ("n_genes", "sum")}
+        if is_annotated:
             write_annotation(adata, slots, _carried(annotation, origins))
+        if by_type is not None:
+            adata.uns[slots.cell_types] = _relabelled(by_type, origins)
         new = ", ".join(map(str, np.flatnonzero(origins < 0)))
         rest = f" The results of {', '.join(dropped)} no longer hold, and were removed." * bool(dropped)
         notice(f"srgmm {edit}. The programs are numbered by size again, and what is new is now {new}.{rest}")
@@ -141,10 +149,22 @@ def _settings(summary: Any) -> Settings:
     )
 
 
+def _relabelled(rows: pd.DataFrame, origins: Ints) -> pd.DataFrame:
+    """Keep the rows of the clusters that were not touched, under their new labels."""
+    labels = {str(was): str(now) for now, was in enumerate(origins) if was >= 0}
+    kept = rows.assign(cluster=rows["cluster"].astype(str).map(labels)).dropna(subset="cluster")
+    return kept.sort_values(
+        "cluster", key=lambda column: column.astype(int), kind="stable", ignore_index=True
+    )
+
+
 def _carried(annotation: pd.DataFrame, origins: Ints) -> pd.DataFrame:
     """Follow the clusters to their new labels. One without a name is called by its label."""
     labels = [str(k) for k in range(len(origins))]
     found = annotation.iloc[origins].set_axis(labels).assign(was=annotation.index[origins])
-    found.loc[origins < 0, list(ANNOTATION)] = list(ANNOTATION.values())
+    for column, blank in _BLANK.items():
+        if column in found:
+            values = found[column].astype(object if isinstance(blank, str) else np.float64)
+            found[column] = values.where(origins >= 0, blank)
     is_named = (origins >= 0) & (found["name"] != found["was"]) & ~found["name"].isin(labels)
     return found.drop(columns="was").assign(name=found["name"].where(is_named, labels))

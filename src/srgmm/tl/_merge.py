@@ -34,8 +34,8 @@ def merge(
     """Join two or more programs into one.
 
     The maps, range and covariance of the new program are worked out from the expression, and it is in the
-    family of its largest part. All others keep their genes, maps, names and relatives, but labels go by size,
-    so theirs can change. Enrichment, colocalization and the results of a study no longer hold, and are
+    family of its largest part. All others keep their genes, maps, annotation and relatives, but labels go by
+    size, so theirs can change. Enrichment, colocalization and the results of a study no longer hold, and are
     removed.
 
     Parameters

@@ -11,9 +11,15 @@ from srgmm._adata.columns import obs_groups
 from srgmm._adata.container import check_writable, get_table, writable
 from srgmm._adata.design.covariates import Sections
 from srgmm._adata.stored.clusters import read_map
-from srgmm._adata.stored.inputs import fitted_expression, fitted_layout, fitted_spots, read_programs
+from srgmm._adata.stored.inputs import (
+    fitted_expression,
+    fitted_layout,
+    fitted_spots,
+    read_programs,
+    require_other_genes,
+)
 from srgmm._adata.stored.slots import Slots
-from srgmm._adata.stored.tables import write_tests
+from srgmm._adata.stored.tables import basis_of, write_tests
 from srgmm._engine.compute.testing import adjust
 from srgmm._engine.compute.threads import use_threads
 from srgmm._options import resolve_jobs
@@ -68,7 +74,7 @@ def preservation(
         p of 0.01) and `seen`, which says whether the fit was made on the group. `z` is NaN where too few
         of the genes are present.
     ``uns["srgmm_preservation_params"]``
-        The options.
+        The options, and digests of the labels, spots and groups.
 
     Examples
     --------
@@ -85,6 +91,7 @@ def preservation(
     table, slots = get_table(adata, table_key), Slots(key)
     check_writable(table, copy=copy)
     layout = fitted_layout(adata, table, slots)
+    require_other_genes(table, slots)
     groups = pd.Categorical.from_codes(layout.sections, [name or "all" for name in layout.section_names])
     groups = groups if groupby is None else obs_groups(table, groupby, "groupby")
     pieces = Sections.of(layout).divided(groups.codes.astype(np.int64), list(groups.categories))
@@ -111,6 +118,8 @@ def preservation(
             "seen": np.tile(np.bincount(groups.codes, was_fitted[spots]) > 0, len(programs)),
         }
     )
+    column = groupby or layout.library_key
+    params = {"groupby": column, **basis_of(table, slots, [column])}
     table = writable(table, copy=copy)
-    write_tests(table, slots, slots.preservation, tests, {"groupby": groupby or layout.library_key})
+    write_tests(table, slots, slots.preservation, tests, params)
     return table if copy else None

@@ -15,8 +15,9 @@ from srgmm._adata.expression.values import read_expression
 from srgmm._adata.positions.coordinates import SPATIAL, read_layout, warn_about_layout
 from srgmm._adata.stored.abundance import read_tested
 from srgmm._adata.stored.clusters import is_background, labels_and_weights, members_among
-from srgmm._adata.stored.inputs import section_digests
+from srgmm._adata.stored.inputs import asked_for_deviance
 from srgmm._adata.stored.names import has_names, read_annotation
+from srgmm._adata.stored.record import Record, fit_stamp, section_digests
 from srgmm._adata.stored.slots import Slots
 from srgmm._adata.stored.writing import map_entries, provenance, replace_slots, spread
 from srgmm._engine.compute.threads import use_threads
@@ -96,6 +97,8 @@ def project(
         Those of the matching gene in the fit.
     ``obs["srgmm_mean_0"]``, …, ``obsm["srgmm_scores"]``, ``obsm["srgmm_levels"]``, ``varm["srgmm_loadings"]``
         As in a fit, on these data.
+    ``obsm["srgmm_input"]``, ``var["srgmm_total"]``
+        Likewise.
     ``obs["srgmm_seen"]``
         Whether the spot's section is one that the fit was made on.
     ``uns["srgmm"]``
@@ -111,13 +114,14 @@ def project(
     >>> other.uns["srgmm"]["clusters"]["share_found"].between(0.3, 0.7).all()
     np.True_
     """
-    from srgmm._engine.limits import check_spots
+    from srgmm._engine.limits import check_rows, check_spots
     from srgmm._engine.scales.reading import read_scales
     from srgmm._engine.study.projection import project as project_members
 
     table, fitted = get_table(adata, table_key), get_table(reference, reference_table_key)
     source, slots = Slots(key), Slots(key if key_added is None else key_added)
     summary, names = source.summary(fitted), source.clusters(fitted)
+    check_rows(table.n_obs)
     slots.check_free(table, in_spatialdata=table is not adata)
     check_writable(table, copy=copy)
     check_integer("min_genes", min_genes)
@@ -181,12 +185,19 @@ def project(
         "min_genes": min_genes,
         "n_top_genes": None if tested is None else "auto",
     }
+    # With the stamp of the fit, projections of one fit can be joined.
+    stamp = summary.get("input", {}).get("stamp")
+    stamp = stamp or fit_stamp(source.labels(fitted), summary.get("section_digests", []))
+    record = Record.of(table, layout, expression, stamp)
     own_summary = {
         **provenance(params),
         "clusters": clusters,
         "n_spots": len(spots),
         "section_digests": list(summary.get("section_digests", [""])),
+        "input": record.facts,
     }
+    if "markers" in summary.get("annotation", {}):
+        own_summary["annotation"] = {"markers": summary["annotation"]["markers"].copy()}
     table = writable(table, copy=copy)
     entries = [
         (table.var, slots.key, pd.Categorical.from_codes(carried(labels, -1), names)),
@@ -200,6 +211,7 @@ def project(
         (table.obs, slots.seen, np.append(was_fitted, False)[layout.sections]),
         *map_entries(table, slots, maps._asdict(), expression, unscored),
         (table.varm, slots.loadings, spread(loadings, expression.readable, table.n_vars, 0)),
+        *record.entries(table, slots),
         (table.uns, slots.key, own_summary),
     ]
     if tested is not None:
@@ -244,7 +256,7 @@ def _inherit(adata: AnnData, params: Any, **options: Any) -> dict[str, Any]:
         "library_key": library_key if library_key in adata.obs else None,
         "covariates": [name for name in covariates if name in adata.obs],
     }
-    if params["flavor"] == "adaptive" and params["transform"] == "deviance" and "values" in params:
+    if asked_for_deviance(params):
         defaults["transform"] = "deviance"
     return {name: defaults[name] if value is UNSET else value for name, value in options.items()}
 

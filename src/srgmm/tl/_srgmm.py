@@ -14,6 +14,7 @@ from srgmm._adata.positions.coordinates import SPATIAL, read_layout, warn_about_
 from srgmm._adata.stored.slots import Slots
 from srgmm._adata.stored.writing import write_result
 from srgmm._engine.compute.jobs import start_jobs
+from srgmm._engine.limits import check_rows
 from srgmm._engine.mixture.interface import Hyperpriors
 from srgmm._logging import records_warnings
 from srgmm._options import resolve_jobs
@@ -189,10 +190,12 @@ def srgmm(
         The sections that did not measure the gene, joined by ``;``.
     ``obsp["srgmm_factor_0"]``, …, ``obsm["srgmm_order"]`` and, by pattern, ``obsm["srgmm_regions"]``
         What :func:`srgmm.get.precision` and :func:`srgmm.get.correlation` read.
+    ``obsm["srgmm_input"]``, ``var["srgmm_total"]``
+        What was read of each spot and gene. Later calls verify the data against it; see :doc:`/inputs`.
     ``uns["srgmm"]``
         The tables `clusters`, `trace`, by pattern `correlogram` and, where the number of clusters was chosen,
         `selection`; and `params`, `log_posterior`, `converged`, `best_start`, `n_spots`, `n_pools`,
-        `correlation_estimated`, `section_digests`, `warnings`, `versions` and `format_version`.
+        `correlation_estimated`, `section_digests`, `input`, `warnings`, `versions` and `format_version`.
 
     Examples
     --------
@@ -204,6 +207,7 @@ def srgmm(
     from srgmm._engine.fit import fit  # which loads Numba
 
     started, table, slots = time.perf_counter(), get_table(adata, table_key), Slots(key_added)
+    check_rows(table.n_obs)
     slots.check_free(table, in_spatialdata=table is not adata)
     check_writable(table, copy=copy)
     hyperpriors = Hyperpriors(mean_prior_variance, theta_prior_variance, weight_concentration)

@@ -6,6 +6,7 @@ import math
 import re
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,13 +20,14 @@ from . import doubts
 from .features import other_features
 from .forms import Forms
 from .matrix import get_matrix, read_chunks, read_spots, sample_spots
+from .survey import without_broken
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
 
     from anndata import AnnData
 
-    from srgmm._engine.compute.arrays import Bools, Ints
+    from srgmm._engine.compute.arrays import Bools, Floats, Ints
     from srgmm._engine.compute.chunks import Chunks
     from srgmm._engine.compute.threads import Threads
 
@@ -35,6 +37,7 @@ if TYPE_CHECKING:
 _COUNTS = re.compile(r"^(?:raw|umis?|x?(?:raw|umi|rna|spatial|original)?counts?(?:raw|rna)?|rawx|xraw)$")
 _PART_OF_COUNTS = re.compile(r"spliced|ambiguous|nascent|mature|intron|exon|nucle|cyto|mask|imput|denois")
 _MOST_EMPTY = 0.1  # of the spots that another matrix has values for
+_MOST_TOTALS = 256  # are enough to tell one matrix from another
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,9 @@ class Source:
     sample: sparse.csr_array
     sampled: Ints  # the section of each row of `sample`
     forms: Forms
+    spots: Ints  # of `sample`
+    stored: sparse.csr_array  # those rows, as the matrix has them
+    totals: Floats | None = None  # that the spots had before genes were lost, which the last column makes up
 
     @property
     def form(self) -> Form:
@@ -64,7 +70,21 @@ class Source:
         """Cut it into chunks."""
         chunks = read_chunks(self.matrix, self.sample.nnz / math.prod(self.sample.shape), threads, client)
         prepare = partial(_prepare, selection=self.selection, forms=self.forms if as_counts else None)
-        return replace(chunks.apply(prepare, self.sections.codes), n_columns=self.sample.shape[1])
+        chunks = replace(chunks.apply(prepare, self.sections.codes), n_columns=self.sample.shape[1])
+        return chunks if self.totals is None else chunks.apply(_fill_up, self.totals)
+
+    def sampled_totals(self, *, as_counts: bool) -> tuple[Ints, Floats]:
+        """Return a few spots that are in a section, and their totals."""
+        rows = np.flatnonzero(self.sampled >= 0)[:: 1 + len(self.spots) // _MOST_TOTALS]
+        forms = self.forms if as_counts and len(rows) else None
+        values = _prepare(self.stored[rows], self.sampled[rows], selection=self.selection, forms=forms)
+        return self.spots[rows], without_broken(values).sum(axis=1)
+
+    @property
+    def typical_norm(self) -> float:
+        """The root mean square length of a spot's values."""
+        values = self.sample.data[np.isfinite(self.sample.data)]
+        return math.sqrt(values @ values / self.sample.shape[0])
 
 
 @dataclass(frozen=True)
@@ -122,12 +142,9 @@ def choose_matrix(
 
     The features that `mask` names are kept, whatever they are.
     """
-    left_out = other_features(adata.var) & (True if mask is None else ~mask)
+    left_out, read = _reader(adata, sections, mask)
     is_free = layer is None and transform is not None
     layer = None if layer == "X" and "X" not in adata.layers else layer
-    read = partial(
-        _source, left_out=left_out, sections=sections, spots=sample_spots(sections.codes, adata.n_vars or 1)
-    )
     source = given = None if is_free and adata.X is None else read(get_matrix(adata, layer), layer=layer)
     if is_free and not _is_beyond_doubt(given):
         source = _best(given, list(_others(adata, left_out, read)), undo=undo)
@@ -138,6 +155,28 @@ def choose_matrix(
     if transform == "auto":
         _warn_of_guess(source, as_counts=as_counts)
     return MatrixChoice(source, as_counts, left_out, source is not given)
+
+
+def all_matrices(
+    adata: AnnData, sections: Sections, *, layer: str | None, use_raw: bool, mask: Bools, as_counts: bool
+) -> Iterator[MatrixChoice]:
+    """Open one matrix after the other, the named one first. With `as_counts`, only those that have some."""
+    left_out, read = _reader(adata, sections, mask)
+    names = [None] * (adata.X is not None) + sorted(name for name in adata.layers if name is not None)
+    names.sort(key=lambda name: name != layer)
+    matrices = ((name, adata.X if name is None else adata.layers[name]) for name in names)
+    in_layers = (read(get_matrix(adata, name), layer=name) for name, x in matrices if x.dtype.kind in "buif")
+    in_raw = _raw(adata, left_out, read)
+    for source in chain(in_raw, in_layers) if use_raw else chain(in_layers, in_raw):
+        if source.form.has_counts or not as_counts:
+            yield MatrixChoice(source, as_counts, left_out, (source.layer, source.is_raw) != (layer, use_raw))
+
+
+def _reader(adata: AnnData, sections: Sections, mask: Bools | None) -> tuple[Bools, Callable[..., Source]]:
+    """Return the features that are left out, and a function that opens a matrix without them."""
+    left_out = other_features(adata.var) & (True if mask is None else ~mask)
+    spots = sample_spots(sections.codes, adata.n_vars or 1)
+    return left_out, partial(_source, left_out=left_out, sections=sections, spots=spots)
 
 
 def _is_beyond_doubt(source: Source | None) -> bool:
@@ -223,6 +262,10 @@ def _others(adata: AnnData, left_out: Bools, read: Callable[..., Source]) -> Ite
     for name in sorted(name for name in adata.layers if name is not None):
         if adata.layers[name].dtype.kind in "uif" and not _PART_OF_COUNTS.search(name.lower()):
             yield read(adata.layers[name], layer=name)
+    yield from _raw(adata, left_out, read)
+
+
+def _raw(adata: AnnData, left_out: Bools, read: Callable[..., Source]) -> Iterator[Source]:
     if (raw := adata.raw) is None or raw.X is None:
         return
     # Converters from Seurat leave the names of `.raw` in a column, under row numbers.
@@ -252,7 +295,7 @@ def _source(
     rows, sampled = read_spots(matrix, spots), sections.codes[spots]
     forms = Forms.of(rows if selection is None else rows[:, np.diff(selection.indptr) > 0], sampled)
     sample = _prepare(rows, sampled, selection=selection, forms=None)
-    return Source(matrix, layer, is_raw, selection, sections, sample, sampled, forms)
+    return Source(matrix, layer, is_raw, selection, sections, sample, sampled, forms, spots, rows)
 
 
 def _prepare(
@@ -264,6 +307,14 @@ def _prepare(
     kept = np.diff(selection.indptr) > 0
     rows = rows[:, kept]
     return ((rows if forms is None else forms.to_counts(rows, sections)) @ selection[kept]).sorted_indices()
+
+
+def _fill_up(rows: sparse.csr_array, totals: Floats) -> sparse.csr_array:
+    """Add to the last column what the rows lack of their `totals`."""
+    lacking = totals - without_broken(rows.copy()).sum(axis=1)
+    spots = np.flatnonzero(lacking > 0)
+    places = np.stack([spots, np.full(len(spots), rows.shape[1] - 1)]).astype(rows.indices.dtype)
+    return rows + sparse.csr_array((lacking[spots], tuple(places)), rows.shape)
 
 
 def _warn_of_guess(source: Source, *, as_counts: bool) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import methodcaller
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -44,6 +44,14 @@ if TYPE_CHECKING:
 
     from ..design.covariates import Design
     from ..positions.layout import Layout
+
+
+class Surveyed(NamedTuple):
+    """A matrix after the first pass."""
+
+    matrix: MatrixChoice
+    chunks: Chunks
+    facts: Survey
 
 
 @dataclass(frozen=True)
@@ -143,13 +151,44 @@ def read_expression(
     See `choose_matrix` for `undo`. `residuals` are those of all genes that counts get by default.
     """
     check_choice("transform", transform, ("auto", "deviance", None))
-    sections, (mask, column) = design.strata, read_mask(adata, mask_var)
+    mask, column = read_mask(adata, mask_var)
     matrix = choose_matrix(
         adata, design.sections, layer=layer, transform=transform, mask=mask, undo=undo and transform == "auto"
     )
-    chunks = matrix.source.read(threads or Threads(), client, as_counts=matrix.as_counts)
-    facts = survey(chunks, sections, as_counts=matrix.as_counts)
-    chunks = chunks.apply(without_broken) if facts.is_missing.any() else chunks
+    surveyed = survey_matrix(matrix, design, threads or Threads(), client)
+    return transform_values(
+        adata,
+        design,
+        surveyed,
+        transform=transform,
+        mask=mask,
+        column=column,
+        n_top_genes=n_top_genes,
+        residuals=residuals,
+    )
+
+
+def survey_matrix(matrix: MatrixChoice, design: Design, threads: Threads, client: Any = None) -> Surveyed:
+    """Make the first pass over a matrix."""
+    chunks = matrix.source.read(threads, client, as_counts=matrix.as_counts)
+    facts = survey(chunks, design.strata, as_counts=matrix.as_counts)
+    return Surveyed(matrix, chunks.apply(without_broken) if facts.is_missing.any() else chunks, facts)
+
+
+def transform_values(
+    adata: AnnData,
+    design: Design,
+    surveyed: Surveyed,
+    *,
+    transform: str | None,
+    mask: Bools | None,
+    column: str | None = None,
+    n_top_genes: int | str | None = None,
+    residuals: Literal["pearson", "linear", "deviance"] = "pearson",
+) -> Expression:
+    """Choose the genes of a matrix, and its residuals. `column` is where the `mask` is from."""
+    matrix, chunks, facts = surveyed
+    sections = design.strata
     if matrix.as_counts and not facts.is_counts and transform == "auto":
         raise ValueError(
             f"The values in {matrix.source.name} look like {matrix.source.form.kind}, but a few are "

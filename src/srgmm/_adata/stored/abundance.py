@@ -6,9 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from srgmm._engine.compute.threads import Threads
+
 from ..columns import gene_labels
 from ..design.covariates import Sections, read_design
 from ..expression.values import read_expression
+from .inputs import fitted_expression
+from .record import read_record
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -31,12 +35,15 @@ def read_abundance(adata: AnnData, slots: Slots) -> Floats:
     """Return each gene's abundance as the fit found it, or else read it from the expression."""
     if slots.has_fit(adata) and slots.abundance in adata.var:
         return adata.var[slots.abundance].to_numpy(dtype=np.float64, na_value=np.nan)
-    layer = slots.summary(adata)["params"].get("layer") if slots.has_fit(adata) else None
-    design = read_design(adata, Sections(np.zeros(adata.n_obs, dtype=np.int64), [""]))
+    record = read_record(adata, slots) if slots.has_fit(adata) else None
+    is_placed = np.ones(adata.n_obs, dtype=bool) if record is None else np.isfinite(record.totals)
+    whole = Sections(np.where(is_placed, 0, -1), [""])
+    if record is not None and slots.summary(adata)["params"]["transform"] != "none":
+        return fitted_expression(adata, slots, whole, Threads()).abundance
     return read_expression(
         adata,
-        design,
-        layer=layer,
+        read_design(adata, whole),
+        layer=slots.summary(adata)["params"].get("layer") if slots.has_fit(adata) else None,
         transform="auto",
         mask_var=gene_labels(adata, slots.key).notna().to_numpy(),
         n_top_genes=None,

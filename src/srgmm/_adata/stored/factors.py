@@ -10,6 +10,7 @@ from scipy import sparse
 
 from ..container import loaded
 from .clusters import read_map
+from .record import read_record
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -66,6 +67,7 @@ class StoredFactors:
 
 def read_factors(adata: AnnData, slots: Slots, cluster: str | int) -> StoredFactors:
     """Check that the fit's spots are all there, and find the holders from one cluster's factor."""
+    read_record(adata, slots)
     summary, factor = slots.require_own_fit(adata, "covariances"), _factor(adata, slots, cluster)
     sections, ranks = np.asarray(adata.obsm[slots.order]).astype(np.int64).T
     fitted, n_spots, holders = np.flatnonzero(sections >= 0), summary["n_spots"], np.arange(adata.n_obs)

@@ -10,6 +10,7 @@ from srgmm._engine.compute.threads import available_cores, use_threads
 
 from ..design.covariates import Sections
 from .inputs import fitted_expression, fitted_layout, read_members
+from .record import read_record
 from .writing import spread
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 def read_maps(data: Data, adata: AnnData, slots: Slots, scale: str) -> np.ndarray:
     """Return ``(spots, K)``, on the `scale` of `get.scores`. If they are not stored, read the expression."""
-    slots.summary(adata)
+    read_record(adata, slots)
     if (slot := slots.levels if scale == "level" else slots.scores) in adata.obsm:
         return np.asarray(adata.obsm[slot])
     from srgmm._engine.scales.reading import read_scales

@@ -12,6 +12,7 @@ from srgmm._logging import examples
 
 from ..columns import var_column
 from .labels import choose, trace_categories
+from .lengths import in_present_unit
 
 if TYPE_CHECKING:
     from collections.abc import Mapping
@@ -24,7 +25,7 @@ FORMAT_VERSION = 4
 _SUMMARY = {
     *("format_version", "params", "clusters", "n_spots", "n_pools", "log_posterior", "converged"),
     *("correlation_estimated", "best_start", "trace", "selection", "section_digests", "warnings", "versions"),
-    "correlogram",
+    *("correlogram", "input", "annotation"),
 }
 _TESTS = ("enrichment", "preservation", "comparison", "colocalization")
 
@@ -55,6 +56,8 @@ class Slots:
     scores = _Slot()  # obsm, since format 2
     levels = _Slot()  # obsm, since format 3
     abundance = _Slot()  # var, since format 3, if all genes were tested: their shares of the counts
+    input = _Slot()  # obsm, since format 4: what was read of each spot
+    total = _Slot()  # var, since format 4: each gene's sum, as it was read
     missing_in = _Slot()  # var, if the sections have different panels
     regions = _Slot()  # obsm, by pattern since format 3: the map of each covariance
     order = _Slot()  # obsm: each spot's section, and its or its pool's rank in the order of the factors
@@ -90,6 +93,10 @@ class Slots:
         return _is_fit(adata.uns.get(self.key))
 
     def summary(self, adata: AnnData) -> Mapping[str, Any]:
+        """Return ``uns[key]``, with its lengths in the unit that the coordinates have now."""
+        return in_present_unit(self._stored(adata), adata, self.input)
+
+    def _stored(self, adata: AnnData) -> Mapping[str, Any]:
         """Return ``uns[key]``, or explain why there is no fit to read."""
         if not _is_fit(summary := adata.uns.get(self.key)):
             fits = [key for key, value in adata.uns.items() if _is_fit(value)]
@@ -113,7 +120,7 @@ class Slots:
 
     def clusters(self, adata: AnnData, chosen: Chosen = None) -> list[str]:
         """Return the labels of the fit: all of them, or those of the `chosen` labels and names."""
-        labels = [str(label) for label in self.summary(adata)["clusters"].index]
+        labels = [str(label) for label in self._stored(adata)["clusters"].index]
         return labels if chosen is None else choose(self.names(adata), chosen, self.key)
 
     def names(self, adata: AnnData) -> dict[str, str]:
@@ -121,7 +128,7 @@ class Slots:
         if not self.has_fit(adata):
             return {}
         labels = self.clusters(adata)
-        names = dict(zip(labels, map(str, self.summary(adata)["clusters"].get("name", labels)), strict=True))
+        names = dict(zip(labels, map(str, self._stored(adata)["clusters"].get("name", labels)), strict=True))
         traced = (self._trace(adata) if self.key in adata.var else None) or {}
         return names | {label: category for category, label in traced.items() if category != label}
 
@@ -139,7 +146,7 @@ class Slots:
         return pd.Series(pd.Categorical.from_codes(codes[values.codes], labels), adata.var_names)
 
     def _trace(self, adata: AnnData) -> dict[str, str] | None:
-        sizes = self.summary(adata)["clusters"]["n_genes"]
+        sizes = self._stored(adata)["clusters"]["n_genes"]
         return trace_categories(adata.var[self.key], sizes, adata.varm.get(self.probabilities))
 
     def check_free(self, adata: AnnData, *, in_spatialdata: bool) -> None:

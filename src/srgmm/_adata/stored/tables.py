@@ -1,4 +1,4 @@
-"""Tables of tests, which hold only for the labels that they were made for."""
+"""Tables of tests, which hold only for the labels and the spots that they were made for."""
 
 from __future__ import annotations
 
@@ -6,12 +6,18 @@ import hashlib
 import json
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from srgmm._logging import examples
+
 from ..columns import gene_labels
 from .labels import choose
+from .lengths import SAME_UNIT
 from .names import with_names
+from .record import as_numbers, digest, spot_identities
 
 if TYPE_CHECKING:
-    from collections.abc import Mapping
+    from collections.abc import Mapping, Sequence
 
     import pandas as pd
     from anndata import AnnData
@@ -27,6 +33,31 @@ def write_tests(adata: AnnData, slots: Slots, name: str, tests: pd.DataFrame, pa
     adata.uns[slots.params_of(name)] = params | {"labels_digest": _digest(gene_labels(adata, slots.key), {})}
 
 
+def basis_of(adata: AnnData, slots: Slots, columns: Sequence[str | None] = ()) -> dict[str, Any]:
+    """Describe the spots that a test is made on, and the `columns` of ``obs`` that it reads."""
+    identities = spot_identities(adata, slots)
+    is_fitted = np.isfinite(identities)
+    names = [name for name in dict.fromkeys(columns) if name in adata.obs]
+    values = (np.nan_to_num(as_numbers(adata.obs[name]), nan=-1) for name in names)
+    digests = [digest((identities + own)[is_fitted]) for own in values]
+    return {
+        "spots_digest": digest(identities[is_fitted]),
+        "columns": names or None,
+        "column_digests": digests or None,
+        "stretch": _stretch(adata, slots),
+    }
+
+
+def stretch_since(adata: AnnData, slots: Slots, name: str) -> float:
+    """Return the factor by which the coordinates have been converted since a table was made."""
+    return _stretch(adata, slots) / float(adata.uns[slots.params_of(name)].get("stretch", 1))
+
+
+def _stretch(adata: AnnData, slots: Slots) -> float:
+    """Return the factor by which the coordinates have been converted since the fit."""
+    return float(slots.summary(adata).get("input", {}).get("stretch", 1))
+
+
 def read_tests(adata: AnnData, slots: Slots, name: str, function: str, cluster: Chosen) -> pd.DataFrame:
     """Return the rows of some clusters, unless the table is missing or outdated. `function` writes it."""
     what, run = name.removeprefix(f"{slots.key}_"), f"`srgmm.tl.{function}(adata, key={slots.key!r})`"
@@ -36,7 +67,39 @@ def read_tests(adata: AnnData, slots: Slots, name: str, function: str, cluster: 
         raise ValueError(
             f"Genes were removed, renamed or relabelled since the {what} of {slots.key!r}. Rerun {run}."
         )
+    if name != slots.enrichment and (change := _change_of_basis(adata, slots, name)):
+        raise ValueError(f"{change} since the {what} of {slots.key!r}. Rerun {run}.")
     return rows_of(adata.uns[name], adata, slots, cluster)
+
+
+def _change_of_basis(adata: AnnData, slots: Slots, name: str) -> str | None:
+    """Say what has become of the spots that a table is about."""
+    params = adata.uns[slots.params_of(name)]
+    now = basis_of(adata, slots, list(params.get("columns", [])))
+    if "spots_digest" not in params:
+        return _lost_groups(adata, slots, name)
+    if now["spots_digest"] != params["spots_digest"]:
+        return "Samples or spots were removed or added"
+    then = dict(zip(params.get("columns", []), params.get("column_digests", []), strict=True))
+    for column, found in zip(now["columns"] or [], now["column_digests"] or [], strict=True):
+        if found != then[column]:
+            return f"The values of obs[{column!r}] have changed"
+    if name == slots.colocalization and abs(stretch_since(adata, slots, name) - 1) > SAME_UNIT:
+        return "The coordinates were converted to another unit"
+    return None
+
+
+def _lost_groups(adata: AnnData, slots: Slots, name: str) -> str | None:
+    """Look for the samples or groups of a table of formats 2 and 3, which knows no more of its spots."""
+    params = adata.uns[slots.params_of(name)]
+    if name == slots.comparison:
+        column, tested = params.get("sample_key"), adata.uns.get(slots.comparison_samples, {}).get("sample")
+    else:
+        column, tested = params.get("groupby"), adata.uns[name].get("group")
+    if column not in adata.obs or tested is None:
+        return None
+    lost = sorted(set(tested) - set(map(str, adata.obs[column].unique())))
+    return f"The samples {examples(lost)} were removed or renamed" if lost else None
 
 
 def rows_of(tests: pd.DataFrame, adata: AnnData, slots: Slots, cluster: Chosen) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from scipy import sparse
 
 from srgmm._logging import warnings_so_far
 
-from .inputs import section_digests
+from .record import Record, fit_stamp, section_digests
 from .slots import FORMAT_VERSION
 
 if TYPE_CHECKING:
@@ -32,11 +32,13 @@ def write_result(
 ) -> None:
     """Replace the fit under `slots`."""
     spots, genes, on_spots = read.spots, read.readable, result.on_spots
-    extras = {"section_digests": section_digests(layout, read)}
     names, clustering = [str(k) for k in range(len(result.factors))], result.clustering
     labelled, (geometry, of_spots, holders) = genes[result.genes], result.pools
     order = np.column_stack([geometry.sections, geometry.ranks])[of_spots]
     labels = pd.Categorical.from_codes(spread(clustering.labels, labelled, adata.n_vars, -1), names)
+    digests = section_digests(layout, read)
+    record = Record.of(adata, layout, read, fit_stamp(pd.Series(labels, adata.var_names), digests))
+    extras = {"section_digests": digests, "input": record.facts}
     entries = [
         (adata.var, slots.key, labels),
         (adata.var, slots.confidence, spread(clustering.confidence, labelled, adata.n_vars)),
@@ -45,6 +47,7 @@ def write_result(
         (adata.varm, slots.loadings, spread(result.loadings, genes, adata.n_vars, 0)),
         *map_entries(adata, slots, on_spots, read),
         (adata.obsm, slots.order, spread(order, spots, adata.n_obs, -1)),
+        *record.entries(adata, slots),
         (adata.uns, slots.key, provenance(params) | _summary(result, names) | extras),
     ]
     if result.tested_all:
