@@ -106,7 +106,7 @@ def test_technical_programs_come_last(tissue, tmp_path):
     assert sg.pl.gene_correlation(adata, show=False).get_yticklabels()[-1].get_text() == "0: Mitochondrial"
     assert "Mito" not in str(sg.pl.composite(adata, show=False).get_legend().get_texts())
     sg.io.write_report(adata, tmp_path / "a.html")
-    page = (tmp_path / "a.html").read_text("utf-8")
+    page = (tmp_path / "a.html").read_text("utf-8").partition('<section id="overview">')[2]
     assert (
         page.index('href="#cluster-2"') < page.index("Technical programs") < page.index('href="#cluster-0"')
     )
