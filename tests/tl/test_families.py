@@ -77,6 +77,11 @@ def test_a_split_of_a_coarse_program_follows_the_programs(found):
     assert is_nested(codes(found)[is_planted], codes(coarse)[is_planted])
 
 
+def test_a_projection_has_the_families_of_its_reference(found):
+    projected = sg.tl.project(found, found, min_genes=3, copy=True)
+    assert sg.get.programs(projected)["family"].equals(sg.get.programs(found)["family"])
+
+
 def test_older_results_have_no_families_until_they_are_edited():
     adata = ad.read_h5ad(Path(__file__).parents[1] / "data" / "format_3.h5ad")
     programs = sg.get.programs(adata)

@@ -145,7 +145,7 @@ def _settings(summary: Any) -> Settings:
     params = summary["params"]
     sizes = params["min_cluster_size"], params["max_neighbors"], params.get("pool_size", 1)
     return check_settings(
-        "auto", "adaptive", "pattern", *sizes, WEAK_PRIORS, 1, params["max_iter"], params["tol"]
+        "auto", "adaptive", "pattern", *sizes, WEAK_PRIORS, n_init=1, max_iter=100, tol=1e-5
     )
 
 

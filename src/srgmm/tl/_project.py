@@ -14,7 +14,7 @@ from srgmm._adata.expression.gene_choice import UNSET
 from srgmm._adata.expression.values import read_expression
 from srgmm._adata.positions.coordinates import SPATIAL, read_layout, warn_about_layout
 from srgmm._adata.stored.abundance import read_tested
-from srgmm._adata.stored.clusters import is_background, labels_and_weights, members_among
+from srgmm._adata.stored.clusters import is_background, labels_and_weights, members_among, read_families
 from srgmm._adata.stored.inputs import asked_for_deviance
 from srgmm._adata.stored.names import has_names, read_annotation
 from srgmm._adata.stored.record import Record, fit_stamp, section_digests
@@ -102,7 +102,8 @@ def project(
     ``obs["srgmm_seen"]``
         Whether the spot's section is one that the fit was made on.
     ``uns["srgmm"]``
-        `params`, and the table `clusters` with `n_genes`, `n_genes_reference`, `share_found`, `scored` and
+        `params`, and the table `clusters` with `family`, `n_genes`, `n_genes_reference`, `share_found`,
+        `scored` and
         `background`, and with the fit's names and kinds.
     ``var["srgmm_abundance"]``, if the fit tested all genes
         That of the matching gene, for :func:`srgmm.tl.hallmark_enrichment`.
@@ -171,6 +172,7 @@ def project(
 
     clusters = _found(labels, weights, np.unique(partners[expression.choice.genes]), names, min_genes)
     clusters["background"], unscored = background, ~clusters["scored"].to_numpy()
+    clusters["family"] = pd.Series(read_families(fitted, source), dtype=object)
     if has_names(fitted, source):
         clusters = clusters.join(read_annotation(fitted, source))
     means[:, unscored] = np.nan

@@ -16,8 +16,8 @@ from srgmm._engine.compute.threads import Threads
 from srgmm._engine.pattern.companions import companionship
 from srgmm._engine.pattern.core import Core
 from srgmm._engine.pattern.evidence import LEAST_SHARE, log_odds, own_shares
-from srgmm._engine.pattern.factors import Factors, choices, fit_factors, log_posterior
-from srgmm._engine.pattern.families import RELATED, Tree
+from srgmm._engine.pattern.factors import FactorModel, choices, fit_factors, log_posterior
+from srgmm._engine.pattern.families import RELATED, Dendrogram
 from srgmm._engine.pattern.membership import member_log_odds
 from srgmm._engine.pattern.network import Network, poisson_z
 from srgmm._engine.pattern.programs import Programs
@@ -90,7 +90,7 @@ def test_own_shares_are_what_a_positive_blend_of_stronger_maps_leaves():
     first, second, third = np.eye(3)
     maps = np.array([first, second, first + second + 0.3 * third, -first - second, first + third])
     maps /= np.linalg.norm(maps, axis=1, keepdims=True)
-    factors = Factors(None, None, maps @ maps.T, np.array([5.0, 4, 3, 2, 1]))
+    factors = FactorModel(None, None, maps @ maps.T, np.array([5.0, 4, 3, 2, 1]))
     np.testing.assert_allclose(own_shares(factors, LEAST_SHARE), [1, 1, 0, 1, 0.5], atol=0.02)
 
 
@@ -137,7 +137,7 @@ def test_the_tree_is_average_linkage_over_the_genes():
     similarities, sizes = np.corrcoef(rng.normal(size=(9, 5))), rng.integers(1, 6, 9)
     of_genes = np.repeat(np.arange(9), sizes)
     distances = squareform(1 - similarities[np.ix_(of_genes, of_genes)], checks=False)
-    linkage, tree = hierarchy.linkage(distances.clip(0), "average"), Tree.of(similarities, sizes)
+    linkage, tree = hierarchy.linkage(distances.clip(0), "average"), Dendrogram.of(similarities, sizes)
     for n_groups in range(1, 10):
         formula = hierarchy.fcluster(linkage, n_groups, "maxclust")
         assert adjusted_rand_score(tree.cut(n_groups)[of_genes], formula) == 1

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ..scales.spectrum import Spectrum
 
 _GENES_IN_POOL = 500  # spots are pooled until about so many genes are seen in each
-_RARE_IN_POOL = 125  # the rarest genes are paired, as many as make so many; the cost goes by its square
+_RARE_IN_POOL = 150  # the rarest genes are paired, as many as make so many; the cost goes by its square
 _LIFT = 2.0  # over chance, which the large programs alone bring about
 _N_PARTNERS = 8
 
@@ -23,8 +23,8 @@ _N_PARTNERS = 8
 def companionship(spectrum: Spectrum, genes: Ints) -> Floats:
     """Score each gene by the deviances of its two best pairs in which the other gene ranks it highly too."""
     data, scores = spectrum.coefficients, np.zeros(len(genes))
-    # A gene has a coefficient at a cut if it is seen there, so the cuts of one size serve as pools.
-    size = max(_GENES_IN_POOL * spectrum.n_leaves / spectrum.n_detected.sum(), 2)
+    # A gene has a coefficient at a cut if it is seen there, so the cuts of one level serve as pools.
+    size = max(_GENES_IN_POOL * spectrum.n_leaves / spectrum.n_detected.sum(), np.sqrt(8))
     is_pool = np.abs(np.log2(spectrum.cut_sizes / size)) < 0.5
     rarest = np.argsort(spectrum.n_detected[genes], kind="stable")
     rare = rarest[np.cumsum(spectrum.n_detected[genes[rarest]]) * size / spectrum.n_leaves < _RARE_IN_POOL]

@@ -19,14 +19,14 @@ from .programs import FEWEST_MARKERS
 if TYPE_CHECKING:
     from ..compute.arrays import Floats
     from .core import Core
-    from .factors import Factors
+    from .factors import FactorModel
     from .programs import Programs
 
 LEAST_SHARE = 0.2  # genes of one map can differ by less, since they do not all respond to it in proportion
 _N_RIVALS = 10  # in a blend; more would mostly fit the errors of the similarities
 
 
-def own_shares(factors: Factors, least_share: float) -> Floats:
+def own_shares(factors: FactorModel, least_share: float) -> Floats:
     """Go through the programs from the strongest. One whose share is too small gets 0, and is no rival."""
     shares = np.zeros(len(factors.signal))
     for k in np.argsort(-factors.signal, kind="stable"):

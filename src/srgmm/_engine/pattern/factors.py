@@ -21,7 +21,7 @@ _LEAST_OVERLAP = 0.02  # of the tissue; a correlation on less would be mostly ch
 _RIDGE = 0.1  # without it, maps that are nearly dependent would blow up the errors of the loadings
 
 
-class Factors(NamedTuple):
+class FactorModel(NamedTuple):
     """What the correlations say of the true maps. A marker is left out of its own program's sum."""
 
     loadings: Floats  # (genes, programs) each gene's correlation with each map
@@ -30,7 +30,7 @@ class Factors(NamedTuple):
     signal: Floats  # (programs,) the variance of the map in the markers' sum, over that of one gene
 
 
-def fit_factors(network: Network, programs: Programs) -> Factors:
+def fit_factors(network: Network, programs: Programs) -> FactorModel:
     """Match every gene to every program."""
     weights = np.asfortranarray(programs.matrix)
     markers = sparse.csr_array(weights.T)
@@ -56,7 +56,9 @@ def fit_factors(network: Network, programs: Programs) -> Factors:
     at_most = markers @ (covered * own)
     similarities = np.clip((between + between.T) / (at_most + at_most.T + 1e-9), -1, 1)
     np.fill_diagonal(similarities, 1)
-    return Factors(loadings, z, similarities.astype(np.float64), (amplitudes**2 / noise).astype(np.float64))
+    return FactorModel(
+        loadings, z, similarities.astype(np.float64), (amplitudes**2 / noise).astype(np.float64)
+    )
 
 
 def sure_loadings(loadings: Floats, z: Floats) -> Floats:
@@ -64,7 +66,7 @@ def sure_loadings(loadings: Floats, z: Floats) -> Floats:
     return np.maximum(loadings, 0) * (1 - JOINING_Z / np.maximum(z, JOINING_Z))
 
 
-def choices(factors: Factors) -> tuple[Ints, Floats]:
+def choices(factors: FactorModel) -> tuple[Ints, Floats]:
     """Return the program on which each gene's loading is surely highest, or -1, and its lead over the next.
 
     The genes that lead most make the best markers: they keep a subtype from drifting toward its parent.
@@ -82,7 +84,7 @@ def independent(loadings: Floats, similarities: Floats) -> Floats:
     return loadings @ (axes / np.sqrt(np.maximum(variances, 0) + _RIDGE))
 
 
-def log_posterior(network: Network, factors: Factors, groups: Ints | None = None) -> float:
+def log_posterior(network: Network, factors: FactorModel, groups: Ints | None = None) -> float:
     """Return the log pseudo-likelihood of the genes given the maps, against no programs at all.
 
     Each map pays what chance would gain it, which is a half for every gene. `groups` join some of the maps.

@@ -8,21 +8,21 @@ import numpy as np
 
 if TYPE_CHECKING:
     from ..compute.arrays import Floats, Ints
-    from .factors import Factors
+    from .factors import FactorModel
     from .network import Network
     from .programs import Programs
 
 RELATED = 0.35  # the least likeness of two branches of a family
 
 
-class Tree(NamedTuple):
+class Dendrogram(NamedTuple):
     """Programs joined two groups at a time."""
 
     cuts: list[Ints]  # each program's group after each step, from all apart to all in one
     n_families: int
 
     @classmethod
-    def of(cls, similarities: Floats, sizes: Floats) -> Tree:
+    def of(cls, similarities: Floats, sizes: Floats) -> Dendrogram:
         """Join by average linkage over the genes, so that a small program moves no large one."""
         cuts = [np.arange(len(sizes))]
         n_families = len(sizes)
@@ -45,7 +45,7 @@ class Tree(NamedTuple):
         return self.cut(self.n_families)
 
 
-def likeness_of(network: Network, programs: Programs, factors: Factors) -> tuple[Floats, Floats]:
+def likeness_of(network: Network, programs: Programs, factors: FactorModel) -> tuple[Floats, Floats]:
     """Return the mean correlations between the programs' genes, freed of noise, and the programs' sizes.
 
     All members count, by their communality. So the result hardly depends on where related programs part.

@@ -12,8 +12,8 @@ from .closure import without_flat_genes
 from .companions import companionship
 from .core import Core
 from .evidence import LEAST_SHARE
-from .factors import Factors, fit_factors
-from .families import Tree, likeness_of
+from .factors import FactorModel, fit_factors
+from .families import Dendrogram, likeness_of
 from .membership import Membership, place_genes
 from .programs import FEWEST_MARKERS, Programs
 from .rounds import climb, free_rounds, held_rounds, with_gradients
@@ -45,14 +45,14 @@ class Search:
         return place_genes(self.views, self.tested, self.core, self.programs, self.n_held)
 
     @cached
-    def factors(self) -> Factors:
+    def factors(self) -> FactorModel:
         """The programs' fit to the core."""
         return fit_factors(self.core.network, self.programs)
 
     @cached
-    def tree(self) -> Tree:
+    def tree(self) -> Dendrogram:
         """How the programs are related."""
-        return Tree.of(*likeness_of(self.core.network, self.programs, self.factors))
+        return Dendrogram.of(*likeness_of(self.core.network, self.programs, self.factors))
 
 
 def search(

@@ -37,7 +37,7 @@ class Spectrum:
     genes: Ints  # (genes,) columns of the residuals
     coefficients: Coefficients
     cut_spots: Ints  # (cuts,) a spot that each holds
-    cut_sizes: Ints  # (cuts,) how many spots each holds
+    cut_sizes: Floats  # (cuts,) the mean number of spots in the cuts of each one's level
     n_leaves: int
     sides: Bools  # (cuts,) see `Nesting`
     noise: Floats  # (genes,) the variance that is taken for noise
@@ -115,7 +115,7 @@ def read_spectrum(residuals: Residuals, nesting: Nesting, genes: Ints | None = N
         genes=genes,
         coefficients=coefficients,
         cut_spots=cut_spots,
-        cut_sizes=(nesting.stops - nesting.starts)[nesting.read],
+        cut_sizes=np.bincount(residuals.strata)[raw.strata] / nesting.n_parts[nesting.read],
         n_leaves=len(leaf_strata),
         sides=nesting.sides[nesting.read],
         noise=noise[:, 0],
