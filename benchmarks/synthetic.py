@@ -262,12 +262,15 @@ def panel(seed: int, n_cells: int = 30_000, depth: float = 120) -> ad.AnnData:
 
 
 def one_map(depth: float, n_sections: int, seed: int, side: int = 40) -> ad.AnnData:
-    """Simulate 80 genes that follow one smooth map, each to a power of its own, beside 600 flat genes."""
+    """Simulate 80 genes that follow one smooth map, each to a power of its own, beside 600 flat genes.
+
+    The genes have other levels in each section.
+    """
     rng, truth = np.random.default_rng(seed), np.repeat([0, -1], [80, 600])
     powers = rng.uniform(0.3, 1, len(truth)) * (truth == 0)
     fields = [_field(rng, side, 0.04) for _ in range(n_sections)]
     rises = [np.expm1(np.outer(field, powers)) for field in fields]
-    sections = [_counts(own, truth, depth, np.random.default_rng([seed, 1])) for own in rises]
+    sections = [_counts(own, truth, depth, rng) for own in rises]
     adata = ad.concat(sections, label="section", index_unique="-")
     adata.var["truth"] = truth
     return adata

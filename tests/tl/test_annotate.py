@@ -211,5 +211,5 @@ def test_a_tumour_with_many_pseudogenes(real_data):
     adata = fit(ad.read_h5ad(real_data / "st_pdac_a.h5ad"), "auto")
     sg.tl.annotate(adata)
     assert sg.get.programs(adata)["name"].is_unique
-    assert {of(adata, gene)["kind"] for gene in ("MT-CO1", "RPL31", "RPS3A", "RN7SL2")} == {"technical"}
+    assert {of(adata, gene)["kind"] for gene in ("MT-CO1", "RPL34", "RPS3A", "RN7SL2")} == {"technical"}
     assert {of(adata, gene)["kind"] for gene in ("KRT19", "COL1A1", "PRSS1", "IGKC")} == {"cell type"}

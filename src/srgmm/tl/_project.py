@@ -103,8 +103,7 @@ def project(
         Whether the spot's section is one that the fit was made on.
     ``uns["srgmm"]``
         `params`, and the table `clusters` with `family`, `n_genes`, `n_genes_reference`, `share_found`,
-        `scored` and
-        `background`, and with the fit's names and kinds.
+        `scored` and `background`, and with the fit's names and kinds.
     ``var["srgmm_abundance"]``, if the fit tested all genes
         That of the matching gene, for :func:`srgmm.tl.hallmark_enrichment`.
 

@@ -47,7 +47,7 @@ def test_a_common_subtype_is_in_the_family_of_its_type(cells):
     assert of_planted[[0, 1, 2, 3, 4, 5, 17, 18, 19]].is_unique
 
 
-@pytest.mark.parametrize(("depth", "n_sections"), [(300, 1), (100_000, 1), (30_000, 8)])
+@pytest.mark.parametrize(("depth", "n_sections"), [(300, 1), (100_000, 1), (1000, 3), (30_000, 8)])
 def test_one_map_stays_one_program(depth, n_sections):
     adata = fit(one_map(depth, n_sections, 0, side=24), "auto", library_key="section", max_neighbors=2)
     assert adata.var["srgmm"].nunique() == n_found(adata.var["truth"].to_numpy(), codes(adata)) == 1

@@ -46,6 +46,17 @@ def _explained(among: Floats, with_map: Floats) -> float:
     return float(nnls((axes * deviations).T, with_map @ axes / deviations)[0] @ with_map)
 
 
+def within_sections(core: Core, programs: Programs, factors: FactorModel) -> FactorModel:
+    """Raise the similarities of maps that differ only in how strong they are in each section.
+
+    Programs that hardly share a section are told apart by that, so a similarity is at most doubled.
+    """
+    amplitudes = Maps(core.views[0], *programs, programs.number).amplitudes(core.band_weights) + 1e-9
+    profiles = amplitudes / np.linalg.norm(amplitudes, axis=1, keepdims=True)
+    similarities = factors.similarities / np.maximum(profiles @ profiles.T, 0.5)
+    return factors._replace(similarities=similarities.clip(-1, 1))
+
+
 def evidence(core: Core, programs: Programs, shares: Floats, signal: Floats) -> Floats:
     """Return the log odds of each program against chance, on the counts.
 

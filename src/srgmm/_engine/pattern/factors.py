@@ -56,9 +56,8 @@ def fit_factors(network: Network, programs: Programs) -> FactorModel:
     at_most = markers @ (covered * own)
     similarities = np.clip((between + between.T) / (at_most + at_most.T + 1e-9), -1, 1)
     np.fill_diagonal(similarities, 1)
-    return FactorModel(
-        loadings, z, similarities.astype(np.float64), (amplitudes**2 / noise).astype(np.float64)
-    )
+    signal = np.square(amplitudes, dtype=np.float64) / noise
+    return FactorModel(loadings, z, similarities.astype(np.float64), signal)
 
 
 def sure_loadings(loadings: Floats, z: Floats) -> Floats:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..mixture.chain import History
-from .evidence import evidence, own_shares
+from .evidence import evidence, own_shares, within_sections
 from .factors import choices, fit_factors, log_posterior
 from .programs import FEWEST_MARKERS, Programs
 from .proposals import propose, propose_gradients
@@ -87,7 +87,7 @@ def sift(core: Core, programs: Programs, least_share: float) -> Programs:
     if not programs.number:
         return programs
     factors = fit_factors(core.network, programs)
-    shares = own_shares(factors, least_share)
+    shares = own_shares(within_sections(core, programs, factors), least_share)
     return programs.keep((shares > 0) & (evidence(core, programs, shares, factors.signal) > 0))
 
 

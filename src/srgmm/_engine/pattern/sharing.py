@@ -40,7 +40,8 @@ def second_memberships(residuals: Residuals, coordinates: Floats, sections: Ints
     places, labels = reading.places(np.arange(len(inside))), np.searchsorted(programs, members.labels[inside])
     hubs = [np.searchsorted(inside, members.leading(k, N_HUBS)) for k in programs]
     maps = reading.maps(places, labels, np.square(members.weights[inside]), len(programs))
-    z, robust_z, _ = (part[places] for part in maps.match())
+    matches = maps.match()
+    z, robust_z = matches.z[places], matches.robust_z[places]
     profiles = np.array(
         [np.median(z[own] / np.maximum(z[own, k, None], 1), axis=0) for k, own in enumerate(hubs)]
     )

@@ -116,6 +116,14 @@ class Maps:
         lengths = np.sqrt(products.diagonal()) + 1e-30
         return products / lengths / lengths[:, None]
 
+    def amplitudes(self, band_weights: Floats) -> Floats:
+        """Return the root ``(K, strata)`` of each sum's energy, less what its genes have at the finest scale."""
+        data = self.coefficients
+        squares = (self.labels == np.arange(self.n_maps)[:, None]) * self.weights**2
+        noise = squares @ np.square(data.scales[:, :1] / data.scales)
+        excess = self._by_cell(self.sums) - noise[:, :, None] * data.n_cuts
+        return np.sqrt(np.maximum(band_weights @ excess, 0))
+
     def products(self, band_weights: Floats) -> Floats:
         """Return the products ``(K, K)`` of the sums. `band_weights` are for all maps, or a row for each."""
         data, sums, roots = self.coefficients, self.sums, np.sqrt(band_weights)
