@@ -53,6 +53,11 @@ def test_one_map_stays_one_program(depth, n_sections):
     assert adata.var["srgmm"].nunique() == n_found(adata.var["truth"].to_numpy(), codes(adata)) == 1
 
 
+def test_many_faint_genes_of_one_map_are_not_divided_by_chance():
+    adata = fit(waves([300, 30], [0.15, 0.7], 1500), "auto", max_neighbors=2)
+    assert adata.var["srgmm"].nunique() == n_found(adata.var["truth"].to_numpy(), codes(adata)) == 2
+
+
 def test_weak_programs_are_found_behind_more_strong_genes_than_a_core_holds(monkeypatch):
     monkeypatch.setattr(search, "CORE_SIZE", 400)
     adata = fit(waves([100] * 12 + [25] * 4, [0.7] * 12 + [0.3] * 4, 300), "auto", max_neighbors=2)

@@ -36,7 +36,8 @@ def test_matches_equal_the_formulas(maps):
                 excess / np.sqrt((length + max(u @ u, length)) / 2),
                 u.sum() / np.sqrt(length) / np.linalg.norm(y[:, gene]),
             ]
-            np.testing.assert_allclose([part[gene, k] for part in matches], formulas, rtol=1e-3, atol=1e-3)
+            found = [part[gene, k] for part in (matches.z, matches.robust_z, matches.correlations)]
+            np.testing.assert_allclose(found, formulas, rtol=1e-3, atol=1e-3)
     assert max(corrections) > 1
 
 

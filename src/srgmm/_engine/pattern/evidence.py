@@ -57,7 +57,7 @@ def within_sections(core: Core, programs: Programs, factors: FactorModel) -> Fac
     return factors._replace(similarities=similarities.clip(-1, 1))
 
 
-def evidence(core: Core, programs: Programs, shares: Floats, signal: Floats) -> Floats:
+def evidence(core: Core, programs: Programs, shares: Floats, factors: FactorModel) -> Floats:
     """Return the log odds of each program against chance, on the counts.
 
     Correlations cannot tell whether they come from a few spots, or from a rise of all genes in no program.
@@ -72,11 +72,23 @@ def evidence(core: Core, programs: Programs, shares: Floats, signal: Floats) -> 
         excess = np.maximum(matches.dispersions[is_marker, k] - 1, 0)
         jumps = excess / np.maximum(z, 1)
         of_map = log_odds(poisson_z(z, jumps), core.n_all)
-        # The partial z, given the rivals. Their share of the excess variance is part of its error.
+        # The own share's z, given the rivals. Their part of the excess variance is part of its error.
         errors = np.sqrt(1 + (1 - share) * excess)
-        partial_z = share * z / errors * np.sqrt((1 + signal[k]) / (1 + share * signal[k]))
-        odds[k] = min(of_map, log_odds(poisson_z(partial_z, jumps / errors), n_followers[k]))
+        own_z = share * z / errors / _partial_error(factors, shares, k)
+        odds[k] = min(of_map, log_odds(poisson_z(own_z, jumps / errors), n_followers[k]))
     return np.where(maps[0].is_one_spot, -np.inf, odds)
+
+
+def _partial_error(factors: FactorModel, shares: Floats, k: int) -> float:
+    """Return the error of a marker's slope on the own share, relative to that on the whole map.
+
+    The rivals' part of the map drops out. The noise of the nearest rival counts twice, as R² is a square.
+    """
+    signal = factors.signal
+    is_rival = (shares > 0) & (signal > signal[k]) & (factors.similarities[k] > 0)
+    nearest = np.where(is_rival, factors.similarities[k], 0).argmax()
+    of_rival = 4 * signal[k] / signal[nearest] * is_rival.any()
+    return float(np.sqrt((1 + shares[k] * signal[k] + of_rival) / (1 + signal[k])))
 
 
 def log_odds(z: Floats, n_genes: int) -> float:

@@ -88,14 +88,14 @@ def sift(core: Core, programs: Programs, least_share: float) -> Programs:
         return programs
     factors = fit_factors(core.network, programs)
     shares = own_shares(within_sections(core, programs, factors), least_share)
-    return programs.keep((shares > 0) & (evidence(core, programs, shares, factors.signal) > 0))
+    return programs.keep((shares > 0) & (evidence(core, programs, shares, factors) > 0))
 
 
 def with_gradients(core: Core, programs: Programs) -> Programs:
-    """Add the gradients that pass the test. They are of genes in no program, so they have no rivals."""
+    """Add the gradients that pass the test. They are of genes in no program, so all of each is its own."""
     new = propose_gradients(core, programs)
     if not new.number:
         return programs
     both = programs.beside(new)
-    odds = evidence(core, both, np.ones(both.number), np.zeros(both.number))
+    odds = evidence(core, both, np.ones(both.number), fit_factors(core.network, both))
     return programs.beside(new.keep(odds[programs.number :] > 0))
