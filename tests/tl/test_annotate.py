@@ -168,8 +168,8 @@ def test_which_types_carry_a_program(cells):
     assert of(adata, "marker0")["explained_by_types"] > 0.7 > 0.05 > of(adata, "state0")["explained_by_types"]
     assert not sg.get.programs(adata)["leftover_of"].any()
     sg.tl.annotate(adata)
-    assert "cell_types" not in sg.get.programs(adata)
-    assert "srgmm_cell_types" not in adata.uns
+    assert of(adata, "marker0")["cell_types"].startswith("a 8")
+    assert "srgmm_cell_types" in adata.uns
 
 
 def test_what_is_left_of_a_type_is_marked(cells):

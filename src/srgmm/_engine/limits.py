@@ -26,8 +26,8 @@ def check_rows(n_spots: int) -> None:
     """Refuse too many spots. It takes no memory, so it can come before anything is read."""
     if n_spots > MAX_SPOTS:
         raise ValueError(
-            f"{n_spots:,} spots are past the limit of {MAX_SPOTS:,}. Use larger bins, or leave out those "
-            "that are empty or off the tissue."
+            f"{n_spots:,} spots are past the limits: a fit takes up to {MAX_SPOTS:,}. Use larger bins, or "
+            "leave out those that are empty or off the tissue."
         )
 
 
@@ -36,7 +36,9 @@ def check_size(n_spots: int, n_genes: int, settings: Settings) -> None:
     check_spots(n_spots)
     check_rows(n_spots)
     if n_genes > MAX_GENES:
-        raise ValueError(f"{n_genes:,} genes are past the limit of {MAX_GENES:,}. Lower `n_top_genes`.")
+        raise ValueError(
+            f"{n_genes:,} genes are past the limits: a fit takes up to {MAX_GENES:,}. Lower `n_top_genes`."
+        )
     if settings.most_clusters > n_genes:
         raise ValueError(
             f"{settings.most_clusters} clusters cannot be made of {n_genes} genes. Lower `n_clusters`, or "

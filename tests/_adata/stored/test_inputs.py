@@ -194,7 +194,7 @@ def test_too_many_spots_are_refused_before_anything_is_read(fitted, monkeypatch)
     monkeypatch.setattr(limits, "MAX_SPOTS", 399)
     bare = ad.AnnData(obs=fitted.obs[[]])
     for call in (sg.tl.srgmm, lambda adata: sg.tl.project(adata, fitted)):
-        with pytest.raises(ValueError, match="past the limit of 399"):
+        with pytest.raises(ValueError, match="up to 399"):
             call(bare)
 
 
@@ -278,7 +278,7 @@ def test_after_any_steps_a_getter_is_right_or_refuses(original, seed, tmp_path):
         "scores": sg.get.scores,
         "ranges": lambda x: sg.get.programs(x)["range"],
         "stored": sg.get.colocalization,
-        "local": sg.get.local_correlation,
+        "local": lambda x: sg.get.local_correlation(x)[sg.get.programs(x).index],
         "pairs": pairs,
     }
     found = {name: or_none(getter, adata) for name, getter in getters.items()}
@@ -296,7 +296,7 @@ def test_after_any_steps_a_getter_is_right_or_refuses(original, seed, tmp_path):
     if found["stored"] is not None:
         assert (adata.n_obs, factor, was_edited) == (original.n_obs, 1, False)
     if found["local"] is not None:
-        expected = sg.get.local_correlation(truth).loc[adata.obs_names]
+        expected = getters["local"](truth).loc[adata.obs_names]
         np.testing.assert_allclose(found["local"], expected, atol=0.02)
     if found["pairs"] is not None:
         np.testing.assert_allclose(found["pairs"], pairs(truth[adata.obs_names]), atol=0.02)

@@ -91,9 +91,9 @@ def check_genes(record: Record, matrix: MatrixChoice, facts: Survey, adata: AnnD
     then = np.nan_to_num(record.genes)
     errors = np.abs(facts.sums.sum(axis=0) - then)
     spreads = np.sqrt(facts.n_seen * np.abs(facts.variance))
-    precision = _PRECISION if _is_exact(record, matrix) else _MOST_MISREAD
-    is_changed = errors > precision * (np.abs(then) + spreads)
-    if is_changed.any():
+    is_changed = errors > _PRECISION * (np.abs(then) + spreads)
+    allowed = 0 if _is_exact(record, matrix) else _MOST_MISREAD * then.sum()
+    if errors[is_changed].sum() > allowed:
         names = examples(adata.var_names[is_changed], 3)
         raise changed_values(slots, f"the genes {names} have other sums in {matrix.source.name}")
 

@@ -92,7 +92,7 @@ def read_record(adata: AnnData, slots: Slots) -> Record | None:
     if facts is not None:
         _refuse_foreign(slots, adata.n_obs - facts["n_obs"])
     elif not summary["params"].get("projected"):
-        _refuse_foreign(slots, np.count_nonzero(has_maps(adata, slots)) - summary["n_spots"])
+        _refuse_foreign(slots, int(has_maps(adata, slots).sum()) - summary.get("n_spots", adata.n_obs))
     return None
 
 
