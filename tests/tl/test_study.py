@@ -104,6 +104,7 @@ def test_a_batch_is_adjusted_for_or_named(study):
     study.obs["batch"], study.obs["kit"] = np.where(second, "b", "a"), study.obs["condition"]
     study.X = study.X.toarray()
     study.X[np.ix_(second, study.var["true_cluster"] == "2")] *= 5
+    sg.tl.project(study, study)
     with pytest.warns(UserWarning, match="goes with the groups") as said:
         sg.tl.compare(study, "condition", reference="control")
     assert any("'kit'" in str(w.message) and "No test can tell" in str(w.message) for w in said)
