@@ -46,7 +46,9 @@ def labels_and_weights(adata: AnnData, slots: Slots) -> tuple[Ints, Floats]:
     )
     if slots.reference_loading in adata.var:
         own = adata.var[slots.reference_loading].to_numpy()
-    return labels.astype(np.int64), gene_weights(own, by_pattern=by_pattern)
+    # Negative loadings all get the least weight. They keep their ranks, or the order of `var` would decide.
+    ranking = 1 + np.minimum(own, 0) / 2
+    return labels.astype(np.int64), gene_weights(own, by_pattern=by_pattern) * ranking
 
 
 def members_among(readable: Ints, labels: Ints, weights: Floats, background: Bools) -> Members:

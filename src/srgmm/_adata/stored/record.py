@@ -87,7 +87,7 @@ def read_record(adata: AnnData, slots: Slots) -> Record | None:
     if facts is not None and slots.input in adata.obsm:
         spots = np.asarray(loaded(adata.obsm[slots.input]))
         genes = adata.var[slots.total].to_numpy(np.float64) if slots.total in adata.var else None
-        _refuse_foreign(slots, np.count_nonzero(spots[:, STAMP] != facts["stamp"]))
+        _refuse_foreign(slots, int(np.sum(spots[:, STAMP] != facts["stamp"])))
         return Record(spots, genes, facts)
     if facts is not None:
         _refuse_foreign(slots, adata.n_obs - facts["n_obs"])
