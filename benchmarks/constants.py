@@ -65,7 +65,7 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "no companions": {"companionship": lambda _, genes: np.zeros(len(genes))},
     "normal errors": {"poisson_z": lambda z, _: z},
     "no flat program": {"_flat_program": lambda _: None},
-    "no gradients": {"with_gradients": lambda _, programs: programs},
+    "no gradients": {"with_gradients": lambda _, programs, __: programs},
     "3 passes": {"_MOST_PASSES": 3},
     "equal bands": {"_TYPICAL_SIZE": 1e6},
 }

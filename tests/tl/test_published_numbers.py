@@ -104,7 +104,7 @@ def test_shuffled_spots_are_not_spatial_but_stable():
     with pytest.warns(UserWarning, match="No program is spatial"):
         table = fit(shuffled_positions(counts(20), 0)).uns["srgmm"]["clusters"]
     assert (table["spatial_pval_adj"] > 0.05).all()
-    assert (table["stability"] == 1).all()
+    np.testing.assert_allclose(table["stability"], 1)
 
 
 def test_a_texture_is_as_stable_as_its_genes_are_confident():

@@ -28,7 +28,7 @@ def test_slots(adata):
     np.testing.assert_allclose(adata.obsm["my key_scores"].std(axis=0), [1, 1], rtol=1e-5)
     assert list(adata.obs) == [f"my key_{kind}_{k}" for kind in ("correlation", "mean") for k in range(2)]
     assert (summary["format_version"], summary["converged"], summary["params"]["transform"]) == (
-        3,
+        4,
         True,
         "pearson",
     )
@@ -111,7 +111,7 @@ def test_a_view_leaves_its_parent_untouched(adata, reference):
     ("options", "message"),
     [
         ({"n_clusters": 37}, "37 clusters cannot be made of 36 genes"),
-        ({"n_clusters": 0}, "`n_clusters` must be an integer from 1"),
+        ({"n_clusters": 0}, "`n_clusters` must be an integer of at least 1"),
         ({"n_clusters": 2.5}, "`n_clusters` must be an integer"),
         ({"n_clusters": []}, "no candidates"),
         ({"n_clusters": "best"}, "must be 'auto'"),

@@ -175,6 +175,13 @@ def test_a_gradient_is_a_program(options):
     assert adata.uns["srgmm"]["clusters"].loc["0", "stability"] > 0.7
 
 
+@pytest.mark.parametrize(("n_spots", "n_genes", "seed"), [(600, 400, 1), (2000, 400, 4), (1000, 300, 6)])
+def test_a_gradient_that_the_rounds_found_in_part_is_not_found_again(n_spots, n_genes, seed):
+    var = fit(sg.datasets.simulated_tissue(n_spots=n_spots, n_genes=n_genes, rng=seed), "auto").var
+    assert var["srgmm"].nunique() == 4
+    assert var["srgmm"][var["true_cluster"] == "3"].nunique() == 1
+
+
 def test_a_faint_gradient_is_found_beside_programs_of_patches():
     adata = fit(gradient_among_patches(1), "auto", max_neighbors=2)
     assert n_recovered(adata) == adata.var["srgmm"].nunique() == 13

@@ -46,17 +46,16 @@ def _flat_program(maps: Maps) -> int | None:
     rises = np.array([data.shift_of(genes) / (data.votes[genes].sum() + 1e-300) for genes in members])
 
     # The genes in no program clear it, if they are more than its own, and do not rise with it.
-    follows = rises @ data.background_shift(maps.members) > _FOLLOWING * np.square(rises).sum(axis=1)
-    is_flat = (follows | (sizes >= data.n_all - sizes.sum())) & (
-        sizes >= min(BACKGROUND_GENES, data.n_all / 3)
-    )
+    following = rises @ data.background_shift(maps.members) / (np.square(rises).sum(axis=1) + 1e-300)
+    is_flat = (following > _FOLLOWING) | (sizes >= data.n_all - sizes.sum())
+    is_flat &= sizes >= min(BACKGROUND_GENES, data.n_all / 3)
     if not is_flat.any():
         return None
     z = maps.match().z
     spreads = [_spread(z[genes, k], maps.responses(rises[k])[genes, k]) for k, genes in enumerate(members)]
     low, high = np.transpose(spreads)
     own = _own_variances(rises)
-    for k in np.flatnonzero(is_flat & (low <= _ALIKE) & (high <= _UNLIKE)):
+    for k in np.flatnonzero(is_flat & (low <= _ALIKE) & ((high <= _UNLIKE) | (following > 0.5))):
         is_odd = np.median(np.delete(low, k)) > _UNLIKE or abs(own[k]) < _LITTLE * np.delete(own, k).min()
         if is_odd or sizes[k] > _MOST * data.n_all:
             return int(k)

@@ -69,12 +69,12 @@ def propose_gradients(core: Core, programs: Programs) -> Programs:
             break
         both = programs.beside(new)
         maps = [Maps(view, *both, both.number) for view in core.views]
-        # Seeds of one gradient are much alike, so a gene joins the first that it can.
-        is_gradient = np.isin(
-            np.arange(both.number), maps[0].broad_maps[maps[0].broad_maps >= programs.number]
-        )
-        joins = (match_in_views(maps).robust_z > JOINING_Z) & is_free[:, None] & is_gradient
-        new = Programs.evenly(np.where(joins.any(axis=1), joins.argmax(axis=1), -1))
+        z = match_in_views(maps).robust_z
+        # Maps of one gradient are much alike, so a gene joins the first that it can, which may be known.
+        joins = (z > JOINING_Z) & np.isin(np.arange(both.number), maps[0].broad_maps)
+        first = joins.argmax(axis=1)
+        is_new = is_free & joins.any(axis=1) & (np.minimum(first, z.argmax(axis=1)) >= programs.number)
+        new = Programs.evenly(np.where(is_new, first, -1))
     return new
 
 

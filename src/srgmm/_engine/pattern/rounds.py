@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..mixture.chain import History
+from ..scales.maps import Maps
 from .evidence import evidence, own_shares, within_sections
 from .factors import choices, fit_factors, log_posterior
 from .programs import FEWEST_MARKERS, Programs
@@ -91,11 +92,14 @@ def sift(core: Core, programs: Programs, least_share: float) -> Programs:
     return programs.keep((shares > 0) & (evidence(core, programs, shares, factors) > 0))
 
 
-def with_gradients(core: Core, programs: Programs) -> Programs:
-    """Add the gradients that pass the test. They are of genes in no program, so all of each is its own."""
+def with_gradients(core: Core, programs: Programs, least_share: float) -> Programs:
+    """Add the gradients that pass the test. Their own share is that in the coarsest band."""
     new = propose_gradients(core, programs)
     if not new.number:
         return programs
     both = programs.beside(new)
+    maps = Maps(core.views[0], *both, both.number)
+    coarse = np.corrcoef(maps.sums[:, maps.coefficients.is_coarsest]).reshape(both.number, -1)
+    shares = 1 - np.tril(coarse, -1).max(axis=1) ** 2 / maps.gains[:, -1]
     odds = evidence(core, both, np.ones(both.number), fit_factors(core.network, both))
-    return programs.beside(new.keep(odds[programs.number :] > 0))
+    return programs.beside(new.keep(((shares > least_share) & (odds > 0))[programs.number :]))

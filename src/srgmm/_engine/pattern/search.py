@@ -72,7 +72,7 @@ def search(
         rounds = free_rounds(core, start, least_share) if given is None else held_rounds(core, start, n_held)
         programs, history, converged = climb(core.network, rounds, settings.stopping, n_spots)
         if given is None:
-            programs = with_gradients(core, without_flat_genes(core, programs, least_share))
+            programs = with_gradients(core, without_flat_genes(core, programs, least_share), least_share)
         return Search(views, tested, core, programs, history, converged, n_held)
 
     if given is not None:

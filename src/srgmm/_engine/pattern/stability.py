@@ -25,13 +25,13 @@ def stability(core: Core, programs: Programs, least_share: float = LEAST_SHARE) 
         return np.zeros(0)
     markers = np.flatnonzero(programs.weights > 0)
     start = programs.among(markers)
-    weights = start.matrix
+    weights = start.matrix.astype(np.float64)
 
     def overlaps(half: Network) -> Floats:
         again = settle(half, start, least_share)
         is_member = again.labels[:, None] == np.arange(again.number)
         shared = weights.T @ is_member
-        either = weights.sum(axis=0)[:, None] + start.weights @ is_member - shared
+        either = weights.sum(axis=0)[:, None] + weights.sum(axis=1) @ is_member - shared
         return (shared / either).max(axis=1, initial=0)
 
     found = np.mean(core.network.threads.map(overlaps, core.halves(markers)), axis=0).clip(0, 1)
