@@ -117,7 +117,7 @@ class Maps:
         return products / lengths / lengths[:, None]
 
     def amplitudes(self, band_weights: Floats) -> Floats:
-        """Return the root ``(K, strata)`` of each sum's energy, less what its genes have at the finest scale."""
+        """Return the root ``(K, strata)`` of the sums' energy beyond their genes' finest variance."""
         data = self.coefficients
         squares = (self.labels == np.arange(self.n_maps)[:, None]) * self.weights**2
         noise = squares @ np.square(data.scales[:, :1] / data.scales)
