@@ -40,9 +40,9 @@ def test_subtypes_and_rare_types_of_a_few_genes_are_found(cells):
     assert cells.var["srgmm"].value_counts().min() == 3
 
 
-def test_a_common_subtype_is_in_the_family_of_its_type(cells):
-    families = cells.var["srgmm"].astype(object).map(sg.get.programs(cells)["family"])
-    of_planted = families.groupby(cells.var["truth"]).first()
+def test_subtypes_join_their_type_before_any_types_are_joined(cells):
+    var = fit(cells, cells.var["srgmm"].nunique() - 4, max_neighbors=2).var
+    of_planted = var.groupby("truth")["srgmm"].first()
     assert of_planted[[6, 8, 10, 12]].tolist() == of_planted[[0, 1, 2, 3]].tolist()
     assert of_planted[[0, 1, 2, 3, 4, 5, 17, 18, 19]].is_unique
 

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from .network import Network
     from .programs import Programs
 
-RELATED = 0.45  # the least likeness of two branches of a family
+RELATED = 0.4  # the least likeness of two branches of a family
 
 
 class Dendrogram(NamedTuple):
