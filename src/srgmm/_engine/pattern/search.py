@@ -58,7 +58,7 @@ class Search:
 def search(
     views: list[Spectrum], tested: Ints, settings: Settings, n_spots: int, least_share: float = LEAST_SHARE
 ) -> Search:
-    """Choose a core, run the rounds on it and place all genes, until the choice stays much the same."""
+    """Choose a core, run the rounds on it and place all genes, until the choice brings few new genes."""
     excesses = np.mean([view.excesses[tested] for view in views], axis=0)
     by_excess = np.argsort(-excesses, kind="stable")
     is_usable = np.isfinite(excesses)
@@ -84,13 +84,15 @@ def search(
 
     companions = companionship(views[0], tested)
     found = on_core(views[:1], _best(excesses, is_usable, CORE_SIZE // 4), Programs.none(len(tested)))
-    for n_cores in range(settings.stopping.max_iter):
+    was_chosen = np.zeros(len(tested), dtype=bool)
+    for _ in range(settings.stopping.max_iter):
         known = found.programs.spread(np.searchsorted(tested, found.core.genes), len(tested))
         is_chosen = known.weights > 0
         is_chosen |= _best(excesses * _unexplained(found), is_usable & ~is_chosen, CORE_SIZE // 2)
         is_chosen |= _best(companions, (companions > 0) & ~is_chosen, CORE_SIZE // 4)
-        if n_cores and len(np.setdiff1d(tested[is_chosen], found.core.genes)) < CORE_SIZE // 4:
+        if np.count_nonzero(is_chosen & ~was_chosen) < CORE_SIZE // 4:
             return found
+        was_chosen |= is_chosen
         # Members that stay outside the core must not pass for its background.
         members = tested[found.membership.is_member & (found.membership.response_z > 0) & ~is_chosen]
         found = on_core([view.without_votes(members) for view in views], is_chosen, known)
