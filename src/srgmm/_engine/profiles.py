@@ -11,7 +11,7 @@ from .mixture.interface import gene_weights
 from .mixture.members import Members
 from .scales.autocorrelation import spatial_log_pvalues
 from .study.coverage import with_absent_programs
-from .study.spot_maps import SpotMaps, fill_gaps, map_clusters, standardized, sum_members
+from .study.spot_maps import SpotMaps, fill_gaps, spot_levels, standardized, sum_members
 
 if TYPE_CHECKING:
     from .compute.arrays import Floats
@@ -36,11 +36,11 @@ class Weighed(NamedTuple):
     def of(cls, clustering: Clustering, loadings: Floats, reading: Reading) -> Weighed:
         """Weigh each gene by its loading."""
         genes, labels, background = clustering.genes, clustering.labels, clustering.background
-        weights = gene_weights(loadings[genes, labels], by_pattern=clustering.cluster_by == "pattern")
+        by_pattern = clustering.cluster_by == "pattern"
+        weights = gene_weights(loadings[genes, labels], by_pattern=by_pattern)
         gains = reading.maps(genes, clustering.in_maps, weights, len(background)).gains
-        return cls(
-            clustering, loadings, Members(reading.spectrum.genes[genes], labels, weights, background), gains
-        )
+        members = Members(reading.spectrum.genes[genes], labels, weights, background, by_pattern)
+        return cls(clustering, loadings, members, gains)
 
 
 class Profiles(NamedTuple):
@@ -72,16 +72,13 @@ def profile(weighed: Weighed, reading: Reading) -> Profiles:
     [log_pvalues] = spatial_log_pvalues(tested, reading, np.zeros(reading.n_spots, np.int64))
     del tested  # here and below, since each can be a gigabyte
 
-    panels, denoiser, regions = (
-        with_absent_programs(reading.residuals.panels, members),
-        reading.denoiser(),
-        None,
-    )
+    panels = with_absent_programs(reading.residuals.panels, members)
+    denoiser, regions = reading.denoiser(), None
     fill_gaps(weighted, means, reading, members, panels)
     denoised = denoiser.clusters(weighted, gains, background)
     if by_pattern:
         cautious = gains**2 * np.where(np.arange(gains.shape[1]), 1, _FINEST_GAIN)
         regions = standardized(denoiser.clusters(weighted, cautious, background))
-    del weighted, denoiser
-    maps = map_clusters(denoised, reading, members, panels)
+    del weighted
+    maps = SpotMaps(standardized(denoised), spot_levels(reading, members, panels, denoiser, gains))
     return Profiles(means, false_discovery_control(np.exp(log_pvalues)), panels, maps, regions)

@@ -8,6 +8,7 @@ from ._correlogram import correlogram
 from ._enrichment import enrichment
 from ._gene_correlation import gene_correlation
 from ._genes import genes
+from ._levels import levels
 from ._model_selection import model_selection
 from ._overview import overview
 from ._preservation import preservation
@@ -24,6 +25,7 @@ __all__ = [
     "enrichment",
     "gene_correlation",
     "genes",
+    "levels",
     "model_selection",
     "overview",
     "preservation",

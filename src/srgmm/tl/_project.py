@@ -14,7 +14,13 @@ from srgmm._adata.expression.gene_choice import UNSET
 from srgmm._adata.expression.values import read_expression
 from srgmm._adata.positions.coordinates import SPATIAL, read_layout, warn_about_layout
 from srgmm._adata.stored.abundance import read_tested
-from srgmm._adata.stored.clusters import is_background, labels_and_weights, members_among, read_families
+from srgmm._adata.stored.clusters import (
+    has_shared_maps,
+    is_background,
+    labels_and_weights,
+    members_among,
+    read_families,
+)
 from srgmm._adata.stored.inputs import asked_for_deviance
 from srgmm._adata.stored.names import has_names, read_annotation
 from srgmm._adata.stored.record import Record, fit_stamp, section_digests
@@ -164,6 +170,7 @@ def project(
         check_spots(len(spots))
         reading = read_scales(residuals, layout.points[spots], layout.sections[spots])
         members = members_among(expression.readable, carried(labels, -1), carried(weights), background)
+        members = members._replace(share_maps=has_shared_maps(fitted, source))
         means, maps, loadings, panels = project_members(reading, members)
     expression = expression.with_panels(panels)
     expression.announce(table, layout, f"the {len(expression.choice.genes):,} genes that match the fit's")

@@ -241,7 +241,8 @@ def _residuals(
     chunks: Chunks, facts: Survey, design: Design, genes: Ints, convert: Callable[..., csr_array] | None
 ) -> Residuals:
     present, strata = np.unique(design.strata[facts.used], return_inverse=True)
-    depths, overall, values = np.ones(len(strata)), np.zeros(len(genes)), _narrow(chunks, facts.used, genes)
+    depths, overall = np.ones(len(strata)), np.zeros(len(genes))
+    values = counts = _narrow(chunks, facts.used, genes)
     levels, variances = np.zeros((len(present), len(genes))), facts.variance[genes]
     panels = read_panels(facts, design, genes)
     measured = panels.measured[panels.of_strata] if panels.have_gaps else None
@@ -259,7 +260,9 @@ def _residuals(
     covariates = orthogonalize(design.terms[facts.used], depths, strata)
     is_poisson = convert not in (None, deviance_values)
     seen, spreads = facts.n_seen[genes], np.sqrt(np.where(variances > 0, variances, 1))
-    return Residuals(values, depths, strata, covariates, overall, levels, is_poisson, seen, spreads, panels)
+    return Residuals(
+        values, depths, strata, covariates, overall, levels, is_poisson, seen, spreads, panels, counts
+    )
 
 
 def select(

@@ -35,10 +35,15 @@ def read_families(adata: AnnData, slots: Slots) -> dict[str, str]:
     return dict(zip(map(str, clusters.index), map(str, clusters.get("family", clusters.index)), strict=True))
 
 
+def has_shared_maps(adata: AnnData, slots: Slots) -> bool:
+    """Tell whether the clusters are programs, whose genes have loadings. Format 1 has none."""
+    return bool(slots.summary(adata)["params"]["cluster_by"] == "pattern" and slots.loadings in adata.varm)
+
+
 def labels_and_weights(adata: AnnData, slots: Slots) -> tuple[Ints, Floats]:
     """Return each gene's cluster, or -1, and its weight in the cluster's score."""
     labels = slots.labels(adata).cat.codes.to_numpy()
-    by_pattern = slots.summary(adata)["params"]["cluster_by"] == "pattern" and slots.loadings in adata.varm
+    by_pattern = has_shared_maps(adata, slots)
     own = (
         np.asarray(adata.varm[slots.loadings])[np.arange(adata.n_vars), labels]
         if by_pattern

@@ -26,7 +26,7 @@ from .changes import (
     check_totals,
     seems_fitted,
 )
-from .clusters import is_background, is_scored, labels_and_weights, members_among
+from .clusters import has_shared_maps, is_background, is_scored, labels_and_weights, members_among
 from .record import has_maps, read_record
 
 if TYPE_CHECKING:
@@ -206,6 +206,7 @@ def _present_members(adata: AnnData, slots: Slots, expression: Expression) -> Me
     members = members_among(
         expression.readable, *labels_and_weights(adata, slots), is_background(adata, slots)
     )
+    members = members._replace(share_maps=has_shared_maps(adata, slots))
     return members.among((is_scored(adata, slots) | members.background)[members.labels])
 
 

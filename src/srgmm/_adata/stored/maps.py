@@ -9,12 +9,14 @@ import numpy as np
 from srgmm._engine.compute.threads import available_cores, use_threads
 
 from ..design.covariates import Sections
-from .inputs import fitted_expression, fitted_layout, read_members
+from .inputs import fitted_expression, fitted_layout, fitted_totals, read_members
 from .record import read_record
 from .writing import spread
 
 if TYPE_CHECKING:
     from anndata import AnnData
+
+    from srgmm._engine.compute.arrays import Floats
 
     from ..container import Data
     from .slots import Slots
@@ -39,3 +41,14 @@ def read_maps(data: Data, adata: AnnData, slots: Slots, scale: str) -> np.ndarra
         if scale == "level"
         else spread(maps.scores, spots, adata.n_obs, 0)
     )
+
+
+def spot_weights(data: Data, adata: AnnData, slots: Slots) -> Floats:
+    """Return each spot's weight in the level of a group: its counts, or 1 if other values were read."""
+    if slots.summary(adata)["params"].get("transform") == "none":
+        return np.ones(adata.n_obs)
+    if (record := read_record(adata, slots)) is not None:
+        return np.nan_to_num(record.totals)
+    sections = Sections.of(fitted_layout(data, adata, slots))
+    with use_threads(available_cores()) as threads:
+        return fitted_totals(adata, slots, sections, threads)

@@ -96,3 +96,23 @@ def add_clusters(spots: Columns, labels: Ints, weights: Floats, out: Floats) -> 
             label = np.uint64(labels[g])
             for way in range(weights.shape[1]):
                 sums[label, way] += weights[g, way] * value
+
+
+@compiled
+def add_products(
+    spots: Columns, depths: Floats, labels: Ints, weights: Floats, sums: Floats, out: Floats
+) -> None:
+    """Add each count times the weighted sum of the others of its label, over the spot's other molecules.
+
+    `sums` is room for each label.
+    """
+    for i in range(len(depths)):
+        for label in range(len(sums)):
+            sums[label] = 0
+        for entry in entries(spots, i):
+            g = spots.rows[entry]
+            sums[np.uint64(labels[g])] += weights[g] * spots.values[entry]
+        scale = 1 / max(depths[i] - 1, 1.0)
+        for entry in entries(spots, i):
+            g, value = spots.rows[entry], spots.values[entry]
+            out[g] += scale * value * (sums[np.uint64(labels[g])] - weights[g] * value)

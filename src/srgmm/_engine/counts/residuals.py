@@ -38,6 +38,7 @@ class Residuals:
     n_seen: Floats  # (genes,) the spots at which `values` is not zero
     spreads: Floats  # (genes,) about the standard deviation of the residuals
     panels: Panels
+    counts: Chunks  # CSR, (spots, genes): the values before they were turned into v
 
     @property
     def sections(self) -> Ints:
@@ -51,16 +52,24 @@ class Residuals:
 
     def take(self, genes: Ints) -> Residuals:
         """Keep some of the genes."""
-        values = replace(self.values.apply(partial(take_genes, genes=genes)), n_columns=len(genes))
+        values, counts = (
+            replace(chunks.apply(partial(take_genes, genes=genes)), n_columns=len(genes))
+            for chunks in (self.values, self.counts)
+        )
         return replace(
             self,
             values=values,
+            counts=counts,
             shares=self.shares[genes],
             levels=self.levels[:, genes],
             n_seen=self.n_seen[genes],
             spreads=self.spreads[genes],
             panels=self.panels.take(genes),
         )
+
+    def plain(self) -> Residuals:
+        """Return the residuals of the counts as they are, about the means of the sections."""
+        return replace(self, values=self.counts, strata=self.sections, covariates=self.covariates[:, :0])
 
     def dense(self, genes: Ints, means: Floats, slopes: Floats, scales: Floats) -> Chunks:
         """Return a few genes' residuals over `scales`, given their means in the strata and their slopes."""

@@ -20,6 +20,7 @@ class Members(NamedTuple):
     labels: Ints
     weights: Floats
     background: Bools  # (K,)
+    share_maps: bool = True  # whether the genes of a cluster do, and the weights are their loadings
 
     @property
     def programs(self) -> Ints:
@@ -46,7 +47,7 @@ class Members(NamedTuple):
 
     def among(self, kept: Bools) -> Members:
         """Keep some of the genes. A cluster can be left with none."""
-        return Members(self.genes[kept], self.labels[kept], self.weights[kept], self.background)
+        return self._replace(genes=self.genes[kept], labels=self.labels[kept], weights=self.weights[kept])
 
     def outside_programs(self, n_genes: int) -> Bools:
         """Mark the columns that are in no program."""

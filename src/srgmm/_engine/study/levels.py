@@ -2,82 +2,103 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ..counts.residuals import sum_by
-from .coverage import comparable, is_enough
+from .coverage import is_enough
 
 if TYPE_CHECKING:
-    from scipy.sparse import csr_array
-
-    from ..compute.arrays import Floats
+    from ..compute.arrays import Floats, Ints
     from ..counts.panels import Panels
     from ..mixture.members import Members
+    from .attribution import Attribution
 
 PER = 10_000
 _N_RULERS = 50  # sums of genes; each has counts enough for a ratio even in a small sample
+_LEAST_RULER = 0.002  # of all counts, for genes in no program; what is rarer on a panel is mostly background
+_MEDIAN_ERROR = np.sqrt(np.pi / 2)  # relative to that of a mean
 
 
-def section_levels(panels: Panels, members: Members) -> Floats:
+class SampleLevels(NamedTuple):
+    """Levels in log2, relative to the whole study. Other values than counts stay on their own scale."""
+
+    values: Floats  # (samples, K)
+    noise: Floats  # (samples, K) their variances from counting
+    size_errors: Floats  # (samples, rulers) each moves all of a sample's values, by a factor of variance 1
+
+
+def section_levels(panels: Panels, members: Members, attribution: Attribution) -> Floats:
     """Return ``(sections, K)``: counts per 10,000, or the mean of other values. NaN is not measured."""
-    shares, sizes = panels.shares, panels.sizes
-    seen, expected = _weighted(panels, members)[1:]
+    seen, expected = _sums(panels, members, attribution.indicators)
+    seen = seen / panels.sizes[:, None]
+    if panels.is_counts:
+        return seen / expected * attribution.amounts * PER
+    weights = (attribution.indicators.matrix(len(panels.shares)) @ panels.measured.T).T
+    return attribution.amounts + (seen - expected) / np.maximum(weights, 1e-300)
+
+
+def sample_levels(panels: Panels, members: Members, attribution: Attribution) -> SampleLevels:
+    """Measure each program against the samples' size factors."""
     if not panels.is_counts:
-        weights = members.matrix(len(shares))
-        mean = weights @ shares / np.maximum(weights.sum(axis=1), 1e-300)
-        found = (comparable(members, panels.measured).matrix(len(shares)) @ panels.measured.T).T
-        return mean + (seen / sizes[:, None] - expected) / np.maximum(found, 1e-300)
-    return seen / expected / sizes[:, None] * (members.matrix(len(shares)).sign() @ shares) * PER
-
-
-def sample_levels(panels: Panels, members: Members) -> tuple[Floats, Floats]:
-    """Return log2 levels ``(samples, K)`` relative to the whole study, and their variances from counting.
-
-    Other values than counts stay on their own scale, and have no such variance.
-    """
-    if not panels.is_counts:
-        return section_levels(panels, members), np.zeros((len(panels.sums), len(members.background)))
-    weights, seen, expected = _weighted(panels, members)
-    sizes = _sizes(panels, members)
+        values = section_levels(panels, members, attribution)
+        return SampleLevels(values, np.zeros(values.shape), np.zeros((len(values), 0)))
+    seen, expected = _sums(panels, members, attribution.indicators)
+    sizes, size_errors = _size_factors(panels, members)
+    squares = attribution.indicators.matrix(len(panels.shares)).power(2)
     # A count of the program is worth so much of its mean level, in a sample of size 1.
-    unit = (weights.power(2) * panels.shares @ panels.measured.T).T / expected**2
+    unit = (squares * panels.shares @ panels.measured.T).T / expected**2
     # The same floor for all, or a program that is absent would be lowest in the deepest samples.
     floor = np.nanmax(unit, axis=0, initial=0) / np.quantile(sizes, 0.25) / 2
-    levels = np.log2(seen / expected / sizes[:, None] + floor)
-    return levels, np.log1p(unit / sizes[:, None]) / np.log(2) ** 2
+    values = np.log2(seen / expected / sizes[:, None] + floor)
+    return SampleLevels(values, np.log1p(unit / sizes[:, None]) / np.log(2) ** 2, size_errors)
 
 
-def _weighted(panels: Panels, members: Members) -> tuple[csr_array, Floats, Floats]:
-    """Return the genes' weights, and each section's sum by them: as seen, and as expected at a size of 1."""
-    shares = panels.shares
-    weights = comparable(members, panels.measured).matrix(len(shares))
-    if panels.is_counts:
-        # Between summing counts, where one gene can be all, and summing ratios, where rare ones are noise.
-        weights = weights * (1 / np.sqrt(np.where(shares > 0, shares, np.inf)))
-    seen, expected = ((weights @ (x * panels.measured).T).T for x in (panels.sums, shares))
-    return weights, seen, np.where(is_enough(members, panels.measured), expected, np.nan)
+def _sums(panels: Panels, members: Members, indicators: Members) -> tuple[Floats, Floats]:
+    """Return each section's weighted sum of the indicators: as seen, and as expected at a size of 1."""
+    weights = indicators.matrix(len(panels.shares))
+    seen, expected = ((weights @ (x * panels.measured).T).T for x in (panels.sums, panels.shares))
+    is_known = is_enough(members, panels.measured) & ((weights @ panels.measured.T).T > 0)
+    return seen, np.where(is_known, expected, np.nan)
 
 
-def _sizes(panels: Panels, members: Members) -> Floats:
-    """Return each sample's median ratio to the study (Anders and Huber 2010), over sums of genes.
+def _size_factors(panels: Panels, members: Members) -> tuple[Floats, Floats]:
+    """Return each sample's median ratio to the study (Anders and Huber 2010), and the errors of its log2.
 
-    Unlike its total, that does not move when one program does. It is from the genes that all samples
-    measured and that are in no program, as far as there are enough.
+    Unlike a total, the median does not move far when a few programs do. The rulers' departures from it, over
+    their number, add up to the standard error of a median.
     """
-    shares = panels.shares
-    ruler = shares > 0
-    for preferred in (panels.measured.all(axis=0), members.outside_programs(len(shares))):
-        if np.count_nonzero(ruler & preferred) >= _N_RULERS:
-            ruler &= preferred
-    genes = np.flatnonzero(ruler)
-    genes = genes[np.argsort(shares[genes], kind="stable")]
-    capped = np.minimum(shares[genes], shares[genes].sum() / _N_RULERS)
-    bins = np.unique((np.cumsum(capped) - capped / 2) // (capped.sum() / _N_RULERS), return_inverse=True)[1]
-    seen, expected = (sum_by(bins, (x * panels.measured)[:, genes].T) for x in (panels.sums, shares))
+    genes, rulers = _rulers(panels, members)
+    seen, expected = (sum_by(rulers, (x * panels.measured)[:, genes].T) for x in (panels.sums, panels.shares))
     sizes = np.ma.median(np.ma.divide(seen, expected), axis=0).filled(0)
     # Where most sums are of a few counts, their median is too coarse.
     plain = np.ma.divide(seen.sum(axis=0), expected.sum(axis=0)).filled(0)
     sizes = np.where(np.median(seen, axis=0) >= 10, sizes, plain)
-    return np.where(sizes > 0, sizes, panels.sizes)
+    sizes = np.where(sizes > 0, sizes, panels.sizes)
+    departures = np.log2((seen + 0.5) / (expected * sizes + 0.5)).T
+    bound = 3 * np.median(np.abs(departures), axis=1, keepdims=True)
+    return sizes, departures.clip(-bound, bound) * _MEDIAN_ERROR / len(seen)
+
+
+def _rulers(panels: Panels, members: Members) -> tuple[Ints, Ints]:
+    """Return some genes, and the ruler of each.
+
+    Rulers are sums of the genes in no program. Where those are too few, as on a panel, so are the programs.
+    """
+    shares = panels.shares
+    is_usable = shares > 0
+    if np.count_nonzero(is_common := is_usable & panels.measured.all(axis=0)) >= _N_RULERS:
+        is_usable = is_common
+    is_free = members.outside_programs(len(shares)) | (not members.share_maps)
+    free = np.flatnonzero(is_usable & is_free)
+    free = free[np.argsort(shares[free], kind="stable")]
+    n_sums = min(_N_RULERS, len(free), int(shares[free].sum() / shares[is_usable].sum() / _LEAST_RULER))
+    capped = np.minimum(shares[free], shares[free].sum() / max(n_sums, 1))
+    rulers = np.full(len(shares), -1)
+    if n_sums:
+        rulers[free] = (np.cumsum(capped) - capped / 2) // (capped.sum() / n_sums)
+    if n_sums < _N_RULERS:
+        rulers = np.where(is_usable & ~is_free, n_sums + members.label_columns(len(shares)), rulers)
+    genes = np.flatnonzero(rulers >= 0)
+    return genes, np.unique(rulers[genes], return_inverse=True)[1]

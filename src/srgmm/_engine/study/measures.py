@@ -9,6 +9,7 @@ import numpy as np
 from ..counts.panels import Panels
 from ..counts.residuals import sum_by
 from ..space.folds import read_folds
+from .attribution import attribute
 from .coverage import comparable, is_enough
 from .levels import sample_levels
 from .windows import Piece, sample_ranges
@@ -70,7 +71,8 @@ def measure_samples(
     n_spots, measured = sum_by(samples, panels.n_spots), sum_by(samples, ~panels.measured) == 0
     totals, sums = sum_by(samples, panels.totals), sum_by(samples, panels.sums) * measured
     pooled = Panels(np.arange(len(groups)), n_spots, totals, sums, measured, ~measured, panels.is_counts)
-    levels, counting = (x[:, programs] for x in sample_levels(pooled, members))
+    found = sample_levels(pooled, members, attribute(residuals, members, panels))
+    levels, counting = found.values[:, programs], found.noise[:, programs]
     conditions = _conditions(pieces, samples, totals / n_spots)
     spots_in_patch = _PATCH * np.exp2(2 * (_median(ranges.values, 0) - _median(conditions[:, 1:2], 0)))
     sampling = _spread(folds, is_counts=panels.is_counts) * np.minimum(
@@ -82,7 +84,7 @@ def measure_samples(
         Measure(
             levels,
             noise,
-            _filled(conditions) * _LEVEL_BIASES * panels.is_counts,
+            np.hstack([_filled(conditions) * _LEVEL_BIASES * panels.is_counts, found.size_errors]),
             _LEAST_SPREAD**2 * panels.is_counts,
         ),
         Measure(

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..compute.memory import maps_at_once
 from ..counts.residuals import sum_by
+from .attribution import attribute
 from .coverage import coverage, is_enough
 from .levels import PER, section_levels
 
@@ -15,7 +16,10 @@ if TYPE_CHECKING:
     from ..compute.arrays import Floats
     from ..counts.panels import Panels
     from ..mixture.members import Members
+    from ..scales.denoised import Denoiser
     from ..scales.reading import Reading
+
+_ALMOST = 1 - 1e-5  # leaves room for the rounding of a sum in float32
 
 
 class SpotMaps(NamedTuple):
@@ -44,19 +48,36 @@ def fill_gaps(sums: Floats, means: Floats, reading: Reading, members: Members, p
         means /= np.where(is_known, coverage(alike, panels.measured), np.nan)[sections]
 
 
-def map_clusters(denoised: np.ndarray, reading: Reading, members: Members, panels: Panels) -> SpotMaps:
-    """Take the `denoised` sums of standardised genes, by their weights. They are overwritten."""
-    spectrum, places = reading.spectrum, reading.places(members.genes)
-    weights = members._replace(weights=members.weights / spectrum.deviations[places]).matrix(
-        len(spectrum.genes)
+def spot_levels(
+    reading: Reading, members: Members, panels: Panels, denoiser: Denoiser, gains: Floats
+) -> np.ndarray:
+    """Denoise the sums of each cluster's indicators, and put them on the levels of the sections."""
+    attribution = attribute(reading.residuals, members, panels)
+    indicators, n_genes = attribution.indicators, len(panels.shares)
+    weights = indicators.matrix(n_genes)
+    [sums] = reading.residuals.plain().sum_clusters(
+        indicators.label_columns(n_genes), weights.sum(axis=0)[:, None], len(members.background)
     )
-    found = np.where(is_enough(members, panels.measured), coverage(members, panels.measured), np.nan)
+    maps = denoiser.clusters(sums[:, :-1], gains, members.background)
+    del sums
+    per_gene = panels.sums / panels.totals[:, None] if panels.is_counts else panels.measured
+    levels = _on_levels(
+        maps, (weights @ per_gene.T).T, section_levels(panels, members, attribution), reading, panels
+    )
     if panels.is_counts:
-        units = (weights @ _section_means(reading, panels).T).T / found
-    else:
-        units = np.broadcast_to(weights.sum(axis=1), found.shape)
-    levels = _spot_levels(denoised, units, section_levels(panels, members), reading, panels)
-    return SpotMaps(standardized(denoised), levels)
+        _keep_within_spots(levels, members)
+    return levels
+
+
+def _keep_within_spots(levels: np.ndarray, members: Members) -> None:
+    """Scale down the levels of a spot that add up to more than it has. The background gives way first."""
+    room = np.full(len(levels), _ALMOST * PER)
+    for clusters in (members.programs, np.flatnonzero(members.background)):
+        total = sum(np.nan_to_num(levels[:, k]).astype(np.float64) for k in clusters)
+        factors = np.minimum(room / np.maximum(total, 1e-30), 1)
+        for k in clusters:
+            levels[:, k] *= factors
+        room = np.maximum(room - total, 0)
 
 
 def gene_levels(maps: Floats, reading: Reading) -> np.ndarray:
@@ -65,7 +86,7 @@ def gene_levels(maps: Floats, reading: Reading) -> np.ndarray:
     places, sums = np.argsort(spectrum.genes), np.where(panels.measured, panels.sums, np.nan)
     units = _section_means(reading, panels) if panels.is_counts else np.ones(sums.shape)
     of_sections = sums / panels.sizes[:, None] * (PER if panels.is_counts else 1)
-    return _spot_levels(maps, units / spectrum.deviations[places], of_sections, reading, panels)
+    return _on_levels(maps, units / spectrum.deviations[places], of_sections, reading, panels)
 
 
 def _section_means(reading: Reading, panels: Panels) -> Floats:
@@ -78,16 +99,17 @@ def _section_means(reading: Reading, panels: Panels) -> Floats:
     return sum_by(panels.of_strata, sums) / panels.totals[:, None]
 
 
-def _spot_levels(
+def _on_levels(
     maps: np.ndarray, units: Floats, of_sections: Floats, reading: Reading, panels: Panels
 ) -> np.ndarray:
-    """Put centred `maps` back on the levels ``(sections, K)``.
+    """Put centred `maps` back on the levels ``(sections, K)``. They may be overwritten.
 
     For counts, a section's `units` are its mean in the terms of the map. For other values, they are what
     the map rises by with one unit of them.
     """
     sections, depths = reading.residuals.sections, reading.residuals.depths
-    levels, slopes = np.empty(maps.shape, np.float32, order="F"), 1 / np.where(units > 0, units, np.inf)
+    levels = np.asfortranarray(maps, np.float32)
+    slopes = 1 / np.where(units > 0, units, np.inf)
 
     def fill(k: int) -> None:
         change = maps[:, k] * slopes[:, k][sections]

@@ -1,0 +1,144 @@
+"""Each program's level in each group of spots."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from srgmm._adata.columns import obs_column
+from srgmm._adata.container import get_table
+from srgmm._adata.design.covariates import is_number
+from srgmm._adata.stored.clusters import is_background
+from srgmm._adata.stored.display import short_names
+from srgmm._adata.stored.inputs import fitted_layout
+from srgmm._adata.stored.maps import read_maps, spot_weights
+from srgmm._adata.stored.names import shown_clusters
+from srgmm._adata.stored.slots import Slots
+
+from ._figure import finish, grid, plain, text_inches
+from ._fit import is_of_counts
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Sequence
+
+    from anndata import AnnData
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from srgmm._adata.container import Data
+    from srgmm._engine.compute.arrays import Floats, Ints
+
+_MOST_GROUPS = 100
+_INCHES_A_GROUP = 0.16
+
+
+def levels(
+    adata: Data,
+    groupby: str,
+    *,
+    clusters: str | int | Iterable[str | int] | None = None,
+    key: str = "srgmm",
+    gene_symbols: str | None = None,
+    ncols: int | None = None,
+    table_key: str | None = None,
+    show: bool | None = None,
+    ax: Axes | Sequence[Axes] | None = None,
+    return_fig: bool = False,
+) -> Figure | Axes | list[Axes] | None:
+    """Draw each program's level in each group of spots: time points, conditions, regions or cell types.
+
+    A bar is the program's counts per 10,000 over all spots of the group. If a group has several sections,
+    each is a dot. Nothing is tested, so one section a group is enough; :func:`srgmm.tl.compare` tests.
+
+    Parameters
+    ----------
+    adata
+        An :class:`~anndata.AnnData` or :class:`~spatialdata.SpatialData` with a fit or a projection.
+    groupby
+        A column of `obs`. The groups are in the order of its categories, or else sorted.
+    clusters
+        One label or name, or several. By default all programs, family by family.
+    key
+        The `key_added` of the fit.
+    gene_symbols
+        A column of `var` with the names to show. By default, symbols take the place of identifiers.
+    ncols
+        The number of panels in a row.
+    table_key
+        The table of a SpatialData that has several.
+    show
+        Whether to show the figure. By default, if ``scanpy.settings.autoshow`` is set and `ax` is not.
+    ax
+        One axes for each program.
+    return_fig
+        Whether to return the figure instead of showing it.
+
+    Returns
+    -------
+    The figure if `return_fig`; otherwise the axes if the figure is not shown; otherwise `None`.
+
+    Examples
+    --------
+    >>> study = sg.tl.project(sg.datasets.simulated_study(), adata, library_key="sample", copy=True)
+    >>> len(sg.pl.levels(study, "condition", show=False))
+    4
+    """
+    table, slots = get_table(adata, table_key), Slots(key)
+    groups = _read_groups(table, groupby)
+    labels = slots.clusters(table)
+    shown = shown_clusters(table, slots, clusters)
+    if clusters is None and not (background := is_background(table, slots)).all():
+        shown = [label for label in shown if not background[labels.index(label)]]
+    values = read_maps(adata, table, slots, "level")
+    weights = spot_weights(adata, table, slots) * (groups.codes >= 0)
+    sections = fitted_layout(adata, table, slots).sections
+    pairs, pieces = np.unique(sections * len(groups.categories) + groups.codes, return_inverse=True)
+    of_pieces = pairs % len(groups.categories)
+
+    ticks, names = list(map(plain, groups.categories)), short_names(table, slots, gene_symbols)
+    width, tick_width = max(1.9, 0.6 + _INCHES_A_GROUP * len(ticks)), text_inches(ticks, 8)[0]
+    is_turned = (tick_width + 0.08) * len(ticks) > width - 0.5
+    fig, axes = grid(len(shown), ax=ax, panel=(width, 1.6 + tick_width * is_turned), ncols=ncols)
+    for axis, label in zip(axes, shown, strict=True):
+        own = values[:, labels.index(label)]
+        axis.bar(range(len(ticks)), _means(own, weights, groups.codes.clip(0), len(ticks)), color="#9db8d6")
+        _draw_sections(axis, _means(own, weights, pieces, len(pairs)), of_pieces)
+        axis.set_xticks(range(len(ticks)), ticks, rotation=90 * is_turned)
+        axis.set_title(plain(textwrap.fill(f"{label}: {names[label]}", int(13 * width))), size=8)
+        axis.tick_params(labelsize=8)
+        axis.spines[["top", "right"]].set_visible(False)
+        if ax is not None or axis.get_subplotspec().is_first_col():  # type: ignore[union-attr]
+            axis.set_ylabel("Counts per 10,000" if is_of_counts(table, slots) else "Level", size=8)
+    return finish(fig, axes[0] if len(axes) == 1 else axes, show=show, return_fig=return_fig, ax=ax)
+
+
+def _read_groups(adata: AnnData, groupby: str) -> pd.Categorical:
+    column = obs_column(adata, groupby, "groupby")
+    groups = pd.Categorical(column).remove_unused_categories()
+    if not 0 < len(groups.categories) <= _MOST_GROUPS:
+        way_out = "Cut it into ranges with `pandas.cut`." if is_number(column) else "Choose another column."
+        raise ValueError(
+            f"obs[{groupby!r}] has {len(groups.categories):,} different values, and `groupby` takes 1 to "
+            f"{_MOST_GROUPS}. {way_out}"
+        )
+    return groups
+
+
+def _means(values: Floats, weights: Floats, groups: Ints, n_groups: int) -> Floats:
+    """Return each group's weighted mean of the values that are known, or NaN."""
+    totals = np.bincount(groups, weights * ~np.isnan(values), n_groups)
+    return np.bincount(groups, weights * np.nan_to_num(values), n_groups) / np.where(
+        totals > 0, totals, np.nan
+    )
+
+
+def _draw_sections(ax: Axes, means: Floats, groups: Ints) -> None:
+    """Spread the sections of each group over its bar, if any group has several."""
+    dots = pd.DataFrame({"mean": means, "group": groups}).dropna()
+    by_group = dots.groupby("group")["mean"]
+    if len(dots) > by_group.ngroups:
+        offsets = 0.6 * ((by_group.cumcount() + 0.5) / by_group.transform("size") - 0.5)
+        ax.plot(dots["group"] + offsets, dots["mean"], "o", color="0.15", markersize=2.5, markeredgewidth=0)
