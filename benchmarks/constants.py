@@ -18,7 +18,7 @@ from srgmm._adata.expression.values import read_expression
 from srgmm._engine.pattern.evidence import LEAST_SHARE
 from srgmm._engine.pattern.search import search
 from srgmm._engine.scales.reading import read_scales
-from srgmm.tl._settings import WEAK_PRIORS, check_settings
+from srgmm.tl._parts.settings import WEAK_PRIORS, check_settings
 
 FILES = [
     "visium_human_liver_metastasis",

@@ -8,7 +8,7 @@ from scipy import stats
 from synthetic import planted, shuffled_positions
 
 import srgmm as sg
-from srgmm._engine import profiles
+from srgmm._engine.findings import profiles
 from srgmm._engine.pattern.membership import _log_shares
 from srgmm._engine.study import preservation
 

@@ -1,10 +1,9 @@
 """The models, on arrays only.
 
 `fit` checks the `limits` and the `budget` of memory, and runs one of the `models`, by its own `choice` if
-none is asked for. Then it adds each cluster's `profiles`, what `programs` say about space and, where the
-model has no covariance, one from the `hubs`.
+none is asked for. Then it adds the `findings`. `edits` join or divide programs afterwards.
 
-Below it are the floors, each of which imports only from those after it: the models (`paper`, `texture` and
-`pattern`) and `study`, none of which imports another, `space`, `mixture`, then `covariance` and `scales`,
-then `tissue`, `counts` and `compute`.
+Below it are the floors, each of which imports only from those after it: `findings`, the models (`paper`,
+`texture` and `pattern`) and `study`, none of which imports another, `space`, `mixture`, then `covariance` and
+`scales`, then `tissue`, `counts` and `compute`.
 """

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .findings.profiles import match_all
 from .mixture.chain import History
 from .mixture.interface import Clustering, Course, by_falling_size, named_by_first
 from .pattern.editing import review
 from .pattern.programs import Programs
-from .profiles import match_all
 
 if TYPE_CHECKING:
     from .compute.arrays import Bools, Floats, Ints

@@ -11,10 +11,10 @@ from . import budget, limits
 from .covariance.correlation import Covariance
 from .covariance.description import n_neighbors_for
 from .covariance.rho import Medians
-from .hubs import HubFitter, Hubs, read_hubs
+from .findings.geography import survey_programs
+from .findings.hubs import HubFitter, Hubs, read_hubs
+from .findings.profiles import Weighed, match_all, profile
 from .models import Described, cluster
-from .profiles import Weighed, match_all, profile
-from .programs import survey_programs
 from .scales.nesting import run_length
 from .scales.reading import Reading, read_scales
 from .tissue.pools import Pools, pool_spots
@@ -26,9 +26,9 @@ if TYPE_CHECKING:
     from .compute.jobs import Jobs
     from .counts.panels import Panels
     from .covariance.summary import Summary
+    from .findings.geography import Geography
+    from .findings.profiles import Profiles
     from .mixture.interface import Clustering, Problem, Settings
-    from .profiles import Profiles
-    from .programs import Geography
 
 
 @dataclass(frozen=True)

@@ -22,8 +22,8 @@ from srgmm._genesets._naming import read_naming
 from srgmm._logging import info, warn
 from srgmm._options import check_choice
 
-from ._artifacts import from_maps
-from ._cell_types import attribute, read_types, types_among
+from ._parts.artifacts import from_maps
+from ._parts.cell_types import attribute, read_types, types_among
 from ._rename import check_names
 
 if TYPE_CHECKING:

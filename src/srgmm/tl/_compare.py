@@ -27,7 +27,7 @@ from srgmm._engine.compute.threads import use_threads
 from srgmm._logging import examples, records_warnings, warn, warnings_so_far
 from srgmm._options import Default, check_choice, resolve_jobs
 
-from ._caveats import explain_untested, warn_about_samples
+from ._parts.caveats import explain_untested, warn_about_samples
 
 if TYPE_CHECKING:
     from collections.abc import Sequence

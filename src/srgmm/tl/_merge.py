@@ -12,7 +12,7 @@ from srgmm._engine.compute.jobs import start_jobs
 from srgmm._logging import examples
 from srgmm._options import resolve_jobs
 
-from ._editing import Reopened, check_editable
+from ._parts.editing import Reopened, check_editable
 
 if TYPE_CHECKING:
     from collections.abc import Iterable

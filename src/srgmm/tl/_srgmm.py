@@ -19,9 +19,9 @@ from srgmm._engine.mixture.interface import Hyperpriors
 from srgmm._logging import records_warnings
 from srgmm._options import resolve_jobs
 
-from ._request import GeneOptions, read_request
-from ._settings import WEAK_PRIORS, check_settings
-from ._verdict import report
+from ._parts.request import GeneOptions, read_request
+from ._parts.settings import WEAK_PRIORS, check_settings
+from ._parts.verdict import report
 
 if TYPE_CHECKING:
     from collections.abc import Mapping, Sequence
@@ -144,8 +144,8 @@ def srgmm(
         The most iterations of one start, or rounds of the search by pattern.
     tol
         A start has converged when three iterations running raise its log posterior by less than this
-        for each value, that is, by less than `tol` × spots × genes. The search by pattern ends when
-        two rounds running raise it by less than this share of itself.
+        for each value, that is, by less than `tol` × spots × genes. The search by pattern needs none: it
+        ends when a round brings no new program.
     rng
         A seed or a generator. Programs do not depend on it, and no result depends on `n_jobs`.
     n_jobs

@@ -97,9 +97,8 @@ def test_a_gene_that_only_lies_near_a_program_is_doubtful():
     assert var["srgmm_confidence"].iloc[:10].min() > 0.99
 
 
-def test_the_log_posterior_never_falls_and_running_out_of_rounds_is_told(cells):
+def test_running_out_of_rounds_is_told(cells):
     assert cells.uns["srgmm"]["converged"]
-    assert cells.uns["srgmm"]["trace"].query("start == 0")["log_posterior"].is_monotonic_increasing
     with pytest.warns(UserWarning, match="did not converge in 1 iterations"):
         assert not fit(cells, "auto", max_iter=1, max_neighbors=2).uns["srgmm"]["converged"]
 

@@ -81,7 +81,7 @@ def cluster_by_pattern(found: Search, settings: Settings, *, labels_all: bool) -
     ]
     value = values[numbers.index(n_clusters)]
     histories = [found.history._replace(n_clusters=natural)]
-    if not np.isclose(value, found.history.log_posteriors[-1]):
+    if value != found.history.log_posteriors[-1] or value < max(found.history.log_posteriors):
         histories.append(History(n_clusters, found.history.n_spots, [value], [time.perf_counter() - started]))
     was_given = settings.candidates == (n_clusters,)
     course = Course(value, found.converged, histories, len(histories) - 1, None if was_given else table)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from itertools import repeat
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,34 +16,33 @@ from .programs import FEWEST_MARKERS, Programs
 from .proposals import propose, propose_gradients
 
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Callable, Iterator
 
     from ..mixture.chain import Stopping
     from .core import Core
     from .network import Network
 
 _MOST_PASSES = 12
-_PATIENCE = 2  # rounds without a gain
+_SAME = 0.75  # the cosine between the markers' weights, above which two rounds have the same program
 
 
-def climb(
+def run_rounds(
     network: Network, rounds: Iterator[Programs], stopping: Stopping, n_spots: int
 ) -> tuple[Programs, History, bool]:
-    """Run rounds until the log posterior stops rising. Returns the best, the course, and if it did stop."""
-    history = History(0, n_spots, [], [])
-    best, best_value, n_stalled = Programs.none(len(network)), -np.inf, 0
-    while n_stalled < _PATIENCE and len(history.seconds) < stopping.max_iter:
+    """Go on until a round has no program that an earlier one had not. Also tells whether that came about."""
+    history, seen = History(0, n_spots, [], []), np.zeros((len(network), 0), np.float32)
+    while True:
         started = time.perf_counter()
         programs = next(rounds)
-        value = log_posterior(network, fit_factors(network, programs))
-        n_stalled = 0 if value > best_value + stopping.tol * abs(value) else n_stalled + 1
-        if value > best_value:
-            best, best_value = programs, value
-        history.log_posteriors.append(best_value)
+        markers = programs.matrix / np.linalg.norm(programs.matrix, axis=0)
+        converged = bool(((markers.T @ seen).max(axis=1, initial=0) > _SAME).all())
+        seen = np.hstack([seen, markers])
+        history.log_posteriors.append(log_posterior(network, fit_factors(network, programs)))
         history.seconds.append(time.perf_counter() - started)
         if stopping.on_iteration is not None:
             stopping.on_iteration()
-    return best, history, n_stalled > 0
+        if converged or len(history.seconds) == stopping.max_iter:
+            return programs, history, converged
 
 
 def free_rounds(core: Core, programs: Programs, least_share: float) -> Iterator[Programs]:
@@ -50,34 +50,40 @@ def free_rounds(core: Core, programs: Programs, least_share: float) -> Iterator[
     while True:
         candidates = propose(core.network, programs, least_share)
         settled = settle(core.network, programs.beside(candidates), least_share)
-        programs = sift(core, settled, least_share)
-        if programs.number < settled.number:
-            programs = settle(core.network, programs, least_share)
+        kept = sift(core, settled, least_share)
+        programs = kept if kept.number == settled.number else settle(core.network, kept, least_share)
         yield programs
 
 
 def held_rounds(core: Core, programs: Programs, min_size: int) -> Iterator[Programs]:
     """Let genes move between given programs, each of which keeps its `min_size` best."""
-    while True:
+
+    def choose(programs: Programs) -> Programs:
         factors = fit_factors(core.network, programs)
         own = factors.loadings[np.arange(len(core.genes)), programs.labels]
         is_held = programs._replace(weights=own).leading(min_size)
         labels, leads = choices(factors)
         leads = np.where(is_held, np.maximum(leads * (labels == programs.labels), 1e-6), leads)
-        programs = Programs.marked(np.where(is_held, programs.labels, labels), leads)
-        yield programs
+        return Programs.marked(np.where(is_held, programs.labels, labels), leads)
+
+    return repeat(_until_still(choose, programs))
 
 
 def settle(network: Network, programs: Programs, least_share: float) -> Programs:
     """In turns, drop the programs that have too little of their own, and let the genes choose again."""
-    programs = programs.keep(programs.n_markers >= FEWEST_MARKERS)
-    for _ in range(_MOST_PASSES):
-        factors, before = fit_factors(network, programs), programs
+
+    def choose(programs: Programs) -> Programs:
+        factors = fit_factors(network, programs)
         is_kept = own_shares(factors, least_share) > 0
-        if not is_kept.any():
-            return Programs.none(len(network))
         programs = Programs.marked(*choices(factors._replace(loadings=factors.loadings * is_kept)))
-        programs = programs.keep(programs.n_markers >= FEWEST_MARKERS)
+        return programs.keep(programs.n_markers >= FEWEST_MARKERS)
+
+    return _until_still(choose, programs.keep(programs.n_markers >= FEWEST_MARKERS))
+
+
+def _until_still(step: Callable[[Programs], Programs], programs: Programs) -> Programs:
+    for _ in range(_MOST_PASSES):
+        before, programs = programs, step(programs)
         if programs.number == before.number and np.allclose(programs.weights, before.weights, atol=0.05):
             break
     return programs

@@ -16,7 +16,7 @@ from .factors import FactorModel, fit_factors
 from .families import Dendrogram, likeness_of
 from .membership import Membership, place_genes
 from .programs import FEWEST_MARKERS, Programs
-from .rounds import climb, free_rounds, held_rounds, with_gradients
+from .rounds import free_rounds, held_rounds, run_rounds, with_gradients
 
 if TYPE_CHECKING:
     from ..compute.arrays import Bools, Floats, Ints
@@ -70,7 +70,7 @@ def search(
         chosen = by_excess[(is_chosen | is_required)[by_excess]]
         core, start = Core.of(views, tested[chosen]), start.among(chosen)
         rounds = free_rounds(core, start, least_share) if given is None else held_rounds(core, start, n_held)
-        programs, history, converged = climb(core.network, rounds, settings.stopping, n_spots)
+        programs, history, converged = run_rounds(core.network, rounds, settings.stopping, n_spots)
         if given is None:
             programs = with_gradients(core, without_flat_genes(core, programs, least_share), least_share)
         return Search(views, tested, core, programs, history, converged, n_held)
@@ -82,7 +82,7 @@ def search(
     if is_usable.sum() <= CORE_SIZE:
         return on_core(views, is_usable, Programs.none(len(tested)))
 
-    companions = companionship(views[0], tested)
+    companions = np.mean([companionship(view, tested) for view in views], axis=0)
     found = on_core(views[:1], _best(excesses, is_usable, CORE_SIZE // 4), Programs.none(len(tested)))
     was_chosen = np.zeros(len(tested), dtype=bool)
     for _ in range(settings.stopping.max_iter):

@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy.stats import false_discovery_control
 
-from .mixture.interface import gene_weights
-from .mixture.members import Members
-from .scales.autocorrelation import spatial_log_pvalues
-from .study.coverage import with_absent_programs
-from .study.spot_maps import SpotMaps, fill_gaps, spot_levels, standardized, sum_members
+from ..mixture.interface import gene_weights
+from ..mixture.members import Members
+from ..scales.autocorrelation import spatial_log_pvalues
+from ..study.coverage import with_absent_programs
+from ..study.spot_maps import SpotMaps, fill_gaps, spot_levels, standardized, sum_members
 
 if TYPE_CHECKING:
-    from .compute.arrays import Floats
-    from .counts.panels import Panels
-    from .mixture.interface import Clustering
-    from .scales.reading import Reading
+    from ..compute.arrays import Floats
+    from ..counts.panels import Panels
+    from ..mixture.interface import Clustering
+    from ..scales.reading import Reading
 
 # Faint members were chosen for agreeing with a smoothed map, so they would make any map look spatial.
 _N_TESTED = 10

@@ -16,7 +16,7 @@ from srgmm._adata.stored.names import ANNOTATION, OF_CELL_TYPES, has_names, read
 from srgmm._adata.stored.writing import write_result
 from srgmm._logging import notice
 
-from ._settings import WEAK_PRIORS, check_settings
+from ._parts.settings import WEAK_PRIORS, check_settings
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -107,8 +107,8 @@ class Reopened:
 
     def describe(self, draft: Draft, jobs: Jobs) -> tuple[Result, Ints]:
         """Work out the maps and covariances of edited clusters. Also returns the cluster that each was."""
+        from srgmm._engine.findings.profiles import Weighed
         from srgmm._engine.fit import describe
-        from srgmm._engine.profiles import Weighed
 
         clustering, loadings, origins = draft.finish(self.reading, self.tested, self.settings.min_size or 1)
         tested = len(self.tested), self.tested_all

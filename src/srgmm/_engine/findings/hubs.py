@@ -8,27 +8,27 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .compute.cached import cached
-from .counts.pooled import pool
-from .counts.residuals import sum_by
-from .covariance.description import describe_departures, describe_kernels
-from .covariance.likelihood import Mixture
-from .covariance.priors import kernel_priors
-from .covariance.stationary import MEAN_PRECISION, POWER, RANGE, START, STRENGTH, to_priors
-from .covariance.summary import Sparsity, summarize, summarize_with_kernel
-from .mixture.interface import N_HUBS, weightiest
-from .tissue.shards import PILOT_SIZE, Template
+from ..compute.cached import cached
+from ..counts.pooled import pool
+from ..counts.residuals import sum_by
+from ..covariance.description import describe_departures, describe_kernels
+from ..covariance.likelihood import Mixture
+from ..covariance.priors import kernel_priors
+from ..covariance.stationary import MEAN_PRECISION, POWER, RANGE, START, STRENGTH, to_priors
+from ..covariance.summary import Sparsity, summarize, summarize_with_kernel
+from ..mixture.interface import N_HUBS, weightiest
+from ..tissue.shards import PILOT_SIZE, Template
 
 if TYPE_CHECKING:
-    from .compute.arrays import Floats, Ints
-    from .compute.threads import Threads
-    from .covariance.description import Description
-    from .covariance.summary import Summary
-    from .mixture.interface import Clustering
-    from .scales.reading import Reading
-    from .tissue.geometry import Geometry
-    from .tissue.pools import Pools
-    from .tissue.spots import Tissue
+    from ..compute.arrays import Floats, Ints
+    from ..compute.threads import Threads
+    from ..covariance.description import Description
+    from ..covariance.summary import Summary
+    from ..mixture.interface import Clustering
+    from ..scales.reading import Reading
+    from ..tissue.geometry import Geometry
+    from ..tissue.pools import Pools
+    from ..tissue.spots import Tissue
 
 _FIRST_STRENGTH, _FIRST_MEAN_PRECISION = 5.0, 1.0  # their logarithms
 _TOLERANCE = 0.1  # in the log likelihood

@@ -11,17 +11,17 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .mixture.interface import N_HUBS
-from .space.correlogram import correlogram
-from .space.folds import deal, read_folds
-from .space.pairs import Pairs
-from .space.ranges import NO_SIGNAL, fit_ranges
+from ..mixture.interface import N_HUBS
+from ..space.correlogram import correlogram
+from ..space.folds import deal, read_folds
+from ..space.pairs import Pairs
+from ..space.ranges import NO_SIGNAL, fit_ranges
 
 if TYPE_CHECKING:
-    from .compute.arrays import Floats
-    from .mixture.members import Members
-    from .scales.reading import Reading
-    from .space.folds import Folds
+    from ..compute.arrays import Floats
+    from ..mixture.members import Members
+    from ..scales.reading import Reading
+    from ..space.folds import Folds
 
 _SHARED = 0.01, 0.98  # the least and the most of a program that is in its map, so that ρ and Σ are defined
 _OF_BACKGROUND = {"range_note": NO_SIGNAL, "noise_fraction": 1.0}

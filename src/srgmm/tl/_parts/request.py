@@ -14,7 +14,7 @@ from srgmm._adata.expression.values import read_expression
 from srgmm._engine.mixture.interface import Problem
 from srgmm._logging import examples
 
-from ._settings import read_candidates
+from .settings import read_candidates
 
 if TYPE_CHECKING:
     from anndata import AnnData

@@ -1,0 +1,1 @@
+"""The parts that the tools share, or that would crowd them."""
