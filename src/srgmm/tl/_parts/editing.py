@@ -16,7 +16,7 @@ from srgmm._adata.stored.names import ANNOTATION, OF_CELL_TYPES, has_names, read
 from srgmm._adata.stored.writing import write_result
 from srgmm._logging import notice
 
-from ._parts.settings import WEAK_PRIORS, check_settings
+from .settings import WEAK_PRIORS, check_settings
 
 if TYPE_CHECKING:
     from anndata import AnnData

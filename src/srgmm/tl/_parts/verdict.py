@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from srgmm._engine.fit import Result
     from srgmm._engine.mixture.interface import Clustering
 
-    from ._parts.request import Request
+    from .request import Request
 
 _SIGNIFICANT = 0.05
 _MANY_OUTSIDE = 0.1  # for each member inside
