@@ -17,7 +17,7 @@ FILES = {
 }
 # Top floor first. The rooms of one floor do not import each other.
 ENGINE = [
-    ["findings"],
+    ["findings", "anatomy"],
     ["paper", "texture", "pattern", "study"],
     ["space"],
     ["mixture"],

@@ -9,9 +9,11 @@ from ._local_correlation import local_correlation
 from ._precision import precision
 from ._programs import programs
 from ._scores import scores
+from ._structures import by_distance, structures
 from ._study import comparison, preservation
 
 __all__ = [
+    "by_distance",
     "colocalization",
     "comparison",
     "correlation",
@@ -23,4 +25,5 @@ __all__ = [
     "preservation",
     "programs",
     "scores",
+    "structures",
 ]

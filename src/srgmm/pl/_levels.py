@@ -14,7 +14,7 @@ from srgmm._adata.design.covariates import is_number
 from srgmm._adata.stored.clusters import is_background
 from srgmm._adata.stored.display import short_names
 from srgmm._adata.stored.inputs import fitted_layout
-from srgmm._adata.stored.maps import read_maps, spot_weights
+from srgmm._adata.stored.maps import mean_levels, read_maps, spot_weights
 from srgmm._adata.stored.names import shown_clusters
 from srgmm._adata.stored.slots import Slots
 
@@ -104,8 +104,10 @@ def levels(
     fig, axes = grid(len(shown), ax=ax, panel=(width, 1.6 + tick_width * is_turned), ncols=ncols)
     for axis, label in zip(axes, shown, strict=True):
         own = values[:, labels.index(label)]
-        axis.bar(range(len(ticks)), _means(own, weights, groups.codes.clip(0), len(ticks)), color="#9db8d6")
-        _draw_sections(axis, _means(own, weights, pieces, len(pairs)), of_pieces)
+        axis.bar(
+            range(len(ticks)), mean_levels(own, weights, groups.codes.clip(0), len(ticks)), color="#9db8d6"
+        )
+        _draw_sections(axis, mean_levels(own, weights, pieces, len(pairs)), of_pieces)
         axis.set_xticks(range(len(ticks)), ticks, rotation=90 * is_turned)
         axis.set_title(plain(textwrap.fill(f"{label}: {names[label]}", int(13 * width))), size=8)
         axis.tick_params(labelsize=8)
@@ -125,14 +127,6 @@ def _read_groups(adata: AnnData, groupby: str) -> pd.Categorical:
             f"{_MOST_GROUPS}. {way_out}"
         )
     return groups
-
-
-def _means(values: Floats, weights: Floats, groups: Ints, n_groups: int) -> Floats:
-    """Return each group's weighted mean of the values that are known, or NaN."""
-    totals = np.bincount(groups, weights * ~np.isnan(values), n_groups)
-    return np.bincount(groups, weights * np.nan_to_num(values), n_groups) / np.where(
-        totals > 0, totals, np.nan
-    )
 
 
 def _draw_sections(ax: Axes, means: Floats, groups: Ints) -> None:

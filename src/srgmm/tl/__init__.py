@@ -1,6 +1,7 @@
 """Clustering and enrichment."""
 
 from ._annotate import annotate
+from ._by_distance import by_distance
 from ._colocalization import colocalization
 from ._compare import compare
 from ._hallmark_enrichment import hallmark_enrichment
@@ -10,9 +11,11 @@ from ._project import project
 from ._rename import rename
 from ._split import split
 from ._srgmm import srgmm
+from ._structures import structures
 
 __all__ = [
     "annotate",
+    "by_distance",
     "colocalization",
     "compare",
     "hallmark_enrichment",
@@ -22,4 +25,5 @@ __all__ = [
     "rename",
     "split",
     "srgmm",
+    "structures",
 ]

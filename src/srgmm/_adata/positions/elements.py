@@ -41,16 +41,20 @@ class Regions:
                 f"The table has no coordinates in obsm, and annotates {examples(absent)}, which the "
                 "SpatialData does not hold. Add the elements, or store the positions in obsm['spatial']."
             )
-        shared = self._shared_systems()
+        systems = self.systems()
         coordinates = np.full((len(self.instances), 3), [np.nan, np.nan, 0.0])
         n_axes = 2
         for name, rows in self.rows.items():
-            system = main_system(shared or self._systems(name))
-            points = _centroids(self.sdata[name], system)
+            points = _centroids(self.sdata[name], systems[name])
             axes = [axis for axis in "xyz" if axis in points]
             n_axes = max(n_axes, len(axes))
             coordinates[rows, : len(axes)] = _match(points[axes], self.instances[rows], name)
         return np.ascontiguousarray(coordinates[:, :n_axes])
+
+    def systems(self) -> dict[str, str]:
+        """Return the coordinate system of each element's `centroids`."""
+        shared = self._shared_systems()
+        return {name: main_system(shared or self._systems(name)) for name in self.rows}
 
     def anchors(
         self, name: str, rows: NDArray[np.intp], is_of_use: Callable[[Any], object] = lambda _: True

@@ -16,7 +16,7 @@ from .writing import spread
 if TYPE_CHECKING:
     from anndata import AnnData
 
-    from srgmm._engine.compute.arrays import Floats
+    from srgmm._engine.compute.arrays import Floats, Ints
 
     from ..container import Data
     from .slots import Slots
@@ -52,3 +52,10 @@ def spot_weights(data: Data, adata: AnnData, slots: Slots) -> Floats:
     sections = Sections.of(fitted_layout(data, adata, slots))
     with use_threads(available_cores()) as threads:
         return fitted_totals(adata, slots, sections, threads)
+
+
+def mean_levels(levels: Floats, weights: Floats, groups: Ints, n_groups: int) -> Floats:
+    """Return each group's weighted mean of the levels that are known, or NaN."""
+    totals = np.bincount(groups, weights * ~np.isnan(levels), n_groups)
+    sums = np.bincount(groups, weights * np.nan_to_num(levels), n_groups)
+    return sums / np.where(totals > 0, totals, np.nan)

@@ -27,7 +27,7 @@ _SUMMARY = {
     *("correlation_estimated", "best_start", "trace", "selection", "section_digests", "warnings", "versions"),
     *("correlogram", "input", "annotation"),
 }
-_TESTS = ("enrichment", "preservation", "comparison", "colocalization")
+_TESTS = ("enrichment", "preservation", "comparison", "colocalization", "by_distance")
 
 BINOMIAL_DEVIANCE = "binomial_deviance"
 DEVIANCE_RESIDUALS = "deviance_residuals"
@@ -63,13 +63,15 @@ class Slots:
     order = _Slot()  # obsm: each spot's section, and its or its pool's rank in the order of the factors
     reference_loading = _Slot()  # var, of a projection: the gene's weight in the fit that was projected
     seen = _Slot()  # obs, of a projection: whether the fit was made on the spot's section
-    enrichment = _Slot()  # uns: a table of tests, as are the next three
+    enrichment = _Slot()  # uns: a table of tests, as are the next four
     preservation = _Slot()
     comparison = _Slot()
     colocalization = _Slot()
+    by_distance = _Slot()
     enrichment_earlier = _Slot()  # uns: the tests and options of other collections of gene sets
     cell_types = _Slot()  # uns: how much of each program each of the user's cell types carries
     colocalization_curves = _Slot()  # uns: each pair's correlation by distance
+    by_distance_curves = _Slot()  # uns: the tests of the genes, and all curves
     comparison_samples = _Slot()  # uns: the values that were tested
 
     def params_of(self, table: str) -> str:
@@ -188,6 +190,7 @@ class Slots:
         details = (
             self.comparison_samples,
             self.colocalization_curves,
+            self.by_distance_curves,
             self.enrichment_earlier,
             self.cell_types,
         )

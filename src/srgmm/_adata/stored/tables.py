@@ -84,7 +84,10 @@ def _change_of_basis(adata: AnnData, slots: Slots, name: str) -> str | None:
     for column, found in zip(now["columns"] or [], now["column_digests"] or [], strict=True):
         if found != then[column]:
             return f"The values of obs[{column!r}] have changed"
-    if name == slots.colocalization and abs(stretch_since(adata, slots, name) - 1) > SAME_UNIT:
+    if (
+        name in (slots.colocalization, slots.by_distance)
+        and abs(stretch_since(adata, slots, name) - 1) > SAME_UNIT
+    ):
         return "The coordinates were converted to another unit"
     return None
 
