@@ -60,8 +60,6 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "an own share of 0.1": {"least_share": 0.1},
     "an own share of 0.35": {"least_share": 0.35},
     "one rival": {"_N_RIVALS": 1},
-    "no components": {"_N_COMPONENTS": 1},
-    "no triangles": {"_SEED_Z": np.inf},
     "no companions": {"companionship": lambda _, genes: np.zeros(len(genes))},
     "normal errors": {"poisson_z": lambda z, _: z},
     "no flat program": {"_flat_program": lambda _: None},

@@ -14,8 +14,9 @@ from ..mixture.chain import History
 from ..mixture.interface import Clustering, Course, by_falling_size, named_by_first
 from ..mixture.selection import Candidate
 from .factors import log_posterior
-from .growing import grow
 from .programs import FEWEST_MARKERS
+from .proposals import propose_anyway
+from .rounds import held_rounds
 from .stability import stability
 
 if TYPE_CHECKING:
@@ -90,20 +91,16 @@ def cluster_by_pattern(found: Search, settings: Settings, *, labels_all: bool) -
 
 
 def _resize(found: Search, n_clusters: int, min_size: int, *, labels_all: bool) -> _Partition:
-    """Divide programs until there are enough, and cut their tree where there are too many."""
+    """Add programs until there are enough, and cut their tree where there are too many."""
     if n_clusters == 1 and not found.programs.number:
         return _Partition(found, np.zeros(0, np.int64), labels_all, has_background=True)
-    has_background = labels_all and not found.membership.is_member.all()
-    while found.programs.number + has_background < n_clusters:
-        programs = found.programs
-        for _ in range(n_clusters - has_background - programs.number):
-            programs = grow(found.core.network, programs, min_size)
+    while found.programs.number + (labels_all and not found.membership.is_member.all()) < n_clusters:
+        new = propose_anyway(found.core.network, found.programs, min_size)
+        programs = next(held_rounds(found.core, found.programs.beside(new), min_size))
         found = replace(found, programs=programs, n_held=min_size)
-        has_background = labels_all and not found.membership.is_member.all()
-    if has_background and found.programs.number >= n_clusters:
-        # To keep it, two more programs have to be joined. A few stray genes are not worth that.
-        n_strays = np.count_nonzero(~found.membership.is_member)
-        has_background = n_clusters > 1 and bool(n_strays >= found.membership.sizes.min())
+    # A few stray genes are not worth a cluster, if two programs would have to be joined for it.
+    n_strays = np.count_nonzero(~found.membership.is_member) if labels_all and n_clusters > 1 else 0
+    has_background = found.programs.number < n_clusters or bool(n_strays >= found.membership.sizes.min() > 0)
     return _Partition(found, found.tree.cut(n_clusters - has_background), labels_all, has_background)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from ..mixture.interface import N_HUBS
 from ..scales.maps import Maps, match_in_views
@@ -18,12 +18,11 @@ if TYPE_CHECKING:
     from .core import Core
     from .network import Network
 
-_N_COMPONENTS = 12  # in one round; the next finds what they miss
 _SEED_Z = 2.5  # of each pair of a triangle
 
 
 def propose(network: Network, programs: Programs, least_share: float) -> Programs:
-    """Start from triangles and components of the residual correlations, and let each gather its genes."""
+    """Start from triangles of the residual correlations, and let each gather its genes."""
     factors = fit_factors(network, programs)
     residuals = network.without(independent(factors.loadings, factors.similarities))
 
@@ -33,10 +32,7 @@ def propose(network: Network, programs: Programs, least_share: float) -> Program
         return network.z[rows] * (shares - np.float32(least_share / 4))
 
     pair_z = network.by_rows(residual_z)
-    triangles, components = network.threads.together(
-        lambda: _triangles(pair_z), lambda: _components(residuals)
-    )
-    seeds = np.hstack([triangles.matrix, _markers(components), _markers(-components)])
+    seeds = _triangles(pair_z).matrix
     for _ in range(3):  # steps of the truncated power method
         markers = sparse.csr_array(seeds.T)
         z = (markers @ pair_z).T / np.sqrt(np.square(seeds).sum(axis=0) - np.square(seeds) + 1e-6)
@@ -78,6 +74,19 @@ def propose_gradients(core: Core, programs: Programs) -> Programs:
     return new
 
 
+def propose_anyway(network: Network, programs: Programs, size: int) -> Programs:
+    """Take the tightest clique in the residual correlations: of spare members, or else of any spare genes."""
+    factors = fit_factors(network, programs)
+    is_spare = ~programs.leading(size)
+    is_member = is_spare & (programs.labels >= 0)
+    spare = np.flatnonzero(is_member if is_member.sum() >= size else is_spare)
+    residuals = network.among(spare).without(independent(factors.loadings, factors.similarities)[spare])
+    closeness = residuals.correlations + 2 * np.eye(len(spare), dtype=np.float32)
+    cliques = np.argpartition(-closeness, size - 1, axis=1)[:, :size]
+    best = cliques[np.take_along_axis(closeness, cliques, axis=1).sum(axis=1).argmax()]
+    return Programs.evenly(np.zeros(size, np.int64)).spread(spare[best], len(network))
+
+
 def _triangles(pair_z: np.ndarray) -> Programs:
     """Take genes with two of their three closest partners, the tightest first."""
     labels = np.full(len(pair_z), -1)
@@ -90,14 +99,6 @@ def _triangles(pair_z: np.ndarray) -> Programs:
             if labels[trio].max() < 0:
                 labels[trio] = labels.max() + 1
     return Programs.evenly(labels)
-
-
-def _components(network: Network) -> np.ndarray:
-    """Find the leading eigenvectors by subspace iteration, shifted so that negative eigenvalues fade."""
-    basis = np.random.default_rng(0).standard_normal((len(network), _N_COMPONENTS), np.float32)
-    for _ in range(8):
-        basis = linalg.qr(network.correlations @ basis + basis / 2, mode="economic", check_finite=False)[0]
-    return basis
 
 
 def _markers(scores: Floats) -> np.ndarray:

@@ -23,9 +23,9 @@ if TYPE_CHECKING:
     from ..counts.residuals import Residuals
     from ..mixture.members import Members
 
-_N_LEADING = 10  # their sum is the instrument for the slopes
+_N_LEADING = 10  # the best of these say what a pure response is
 _SHARPNESS = 4  # a hub that is half baseline gets a sixteenth of the weight
-_CLEAR_Z = 4.0  # of the covariance of the leading genes; under it the program is off, and slopes are chance
+_CLEAR_Z = 4.0  # of the covariance of the hubs; under it the program is off, and slopes are chance
 
 
 class Attribution(NamedTuple):
@@ -51,7 +51,8 @@ def attribute(residuals: Residuals, members: Members, panels: Panels) -> Attribu
     if members.share_maps:
         is_leading = _leading(shared, panels, _N_LEADING)
         is_hub = _leading(shared, panels, N_HUBS)
-        slopes, z = _slopes(residuals, panels, labels, evenly * is_leading, n_clusters)
+        loadings = members.matrix(n_genes).sum(axis=0)
+        slopes, z = _slopes(residuals, panels, labels, loadings * evenly * is_hub, n_clusters)
         for k in members.programs:
             own = np.flatnonzero((labels == k) & (panels.shares > 0))
             if z[k] > _CLEAR_Z:
@@ -96,7 +97,10 @@ def _slopes(
     )
     covariances = products - by_chance
     errors = np.sqrt(2 * len(residuals.depths)) * of_program(instrument**2 * panels.shares)
-    slopes = covariances / (of_others(instrument * panels.shares) + 1e-300)
+    # A gene that some sections lack has covaried only in the others.
+    in_sections = np.array([of_program(instrument * sums)[labels] for sums in panels.sums])
+    covered = (in_sections * panels.measured).sum(axis=0) / (in_sections.sum(axis=0) + 1e-300)
+    slopes = covariances / (of_others(instrument * panels.shares) * covered + 1e-300)
     return slopes, of_program(instrument * covariances) / (errors + 1e-300)
 
 
@@ -111,7 +115,7 @@ def _products(counts: csr_array, depths: Floats, *, labels: Ints, weights: Float
 def _due(slopes: Floats, shares: Floats, is_leading: Bools, is_hub: Bools) -> tuple[Floats, float]:
     """Return how purely each member indicates its program, and the share of all counts that is due to it."""
     responses = np.maximum(slopes / shares, 0)
-    clear = np.quantile(responses[is_leading & (responses > 0)], 0.75)
+    clear = np.quantile(responses[is_leading], 0.75) or responses[is_hub].max()
     purities = is_hub * np.minimum(responses / clear, 1) ** _SHARPNESS
     response = np.average(responses, weights=purities * np.sqrt(shares))
     return purities, float(np.clip(slopes.sum() / response, purities @ shares, shares.sum()))
