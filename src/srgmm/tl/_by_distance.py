@@ -74,7 +74,7 @@ def by_distance(
 
     Returns
     -------
-    The copy if `copy`, else `None`. Read the slots with :func:`srgmm.get.by_distance`. They hold the last call:
+    The copy if `copy`, else `None`. :func:`srgmm.get.by_distance` reads the slots. They hold the last call:
 
     ``uns["srgmm_by_distance"]``, ``uns["srgmm_by_distance_curves"]``
         The tests of the programs; and those of the genes, with the curves of both.

@@ -192,7 +192,7 @@ def _find_activities(
 
 
 def _gather(found: list[Outlined], layout: Layout) -> tuple[Ints, np.ndarray, pd.DataFrame]:
-    """Number the structures of all sections. Returns each spot's code and distance, and their table."""
+    """Join the sections. Returns each spot's structure and distance, and the table of structures."""
     import shapely
 
     codes, distances, parts = np.full(len(layout.sections), -1), np.full(len(layout.sections), np.nan), []

@@ -1,4 +1,4 @@
-"""Where a program is on, as a region: its counts, smoothed as far as predicts them best, over one threshold."""
+"""Where a program is on: its counts, smoothed as far as predicts them best, are over one threshold."""
 
 from __future__ import annotations
 

@@ -153,8 +153,8 @@ def trend_pvalues(data: Tally, spacing: float) -> Floats:
 def shape_pvalues(data: Tally, groups: Ints, spacing: float) -> Floats:
     """Return the p-value that all `groups` of the replicates have curves of one shape.
 
-    In each band of distance, an F-test compares the levels relative to the replicate's own mean. For counts it
-    takes their roots, whose variance is even.
+    In each band of distance, an F-test compares the levels relative to the replicate's own mean. For counts
+    it takes their roots, whose variance is even.
     """
     bands = np.searchsorted(_BANDS, np.nan_to_num(data.distances) / spacing)
     sums, exposures = (np.array([sum_by(bands, own) for own in x]) for x in (data.sums, data.exposures))

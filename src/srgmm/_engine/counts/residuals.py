@@ -67,10 +67,6 @@ class Residuals:
             panels=self.panels.take(genes),
         )
 
-    def plain(self) -> Residuals:
-        """Return the residuals of the counts as they are, about the means of the sections."""
-        return replace(self, values=self.counts, strata=self.sections, covariates=self.covariates[:, :0])
-
     def dense(self, genes: Ints, means: Floats, slopes: Floats, scales: Floats) -> Chunks:
         """Return a few genes' residuals over `scales`, given their means in the strata and their slopes."""
         densify = partial(_densify, means=means, slopes=slopes, scales=scales)
@@ -81,15 +77,13 @@ class Residuals:
 
         A gene in no cluster has the label K.
         """
-        add_up = partial(_sum_clusters, labels=labels, weights=weights, n_clusters=n_clusters)
-        parts, n_spots = self.values.apply(add_up), len(self.depths)
-        # Each is an array of its own, so that it can be freed before the others.
-        sums = [np.empty((n_clusters + 1, n_spots), map_type(n_spots)) for _ in weights.T]
-        for part, (start, stop) in zip(parts.stream(), pairwise(parts.bounds), strict=True):
-            for own, way in zip(sums, part, strict=True):
-                own[:, start:stop] = way
+        sums = _add_up(self.values, labels, weights, n_clusters)
         self._center([row for own in sums for row in own])
         return [own.T for own in sums]
+
+    def sum_counts(self, labels: Ints, weights: Floats, n_clusters: int) -> Floats:
+        """Likewise for the counts as they are, with one weight for each gene."""
+        return _add_up(self.counts, labels, weights[:, None], n_clusters)[0].T
 
     def _center(self, sums: list[Floats]) -> None:
         """Turn sums of ``v`` into sums of residuals."""
@@ -175,6 +169,16 @@ def _densify(
 ) -> Floats:
     roots = np.sqrt(depths)[:, None]
     return (values.toarray() / roots - roots * (means[strata] + covariates @ slopes)) / scales
+
+
+def _add_up(values: Chunks, labels: Ints, weights: Floats, n_clusters: int) -> list[Floats]:
+    parts = values.apply(partial(_sum_clusters, labels=labels, weights=weights, n_clusters=n_clusters))
+    # Each is an array of its own, so that it can be freed before the others.
+    sums = [np.empty((n_clusters + 1, values.n_rows), map_type(values.n_rows)) for _ in weights.T]
+    for part, (start, stop) in zip(parts.stream(), pairwise(parts.bounds), strict=True):
+        for own, way in zip(sums, part, strict=True):
+            own[:, start:stop] = way
+    return sums
 
 
 def _sum_clusters(values: sparse.csr_array, *, labels: Ints, weights: Floats, n_clusters: int) -> Floats:

@@ -11,7 +11,7 @@ from ..mixture.interface import gene_weights
 from ..mixture.members import Members
 from ..scales.autocorrelation import spatial_log_pvalues
 from ..study.coverage import with_absent_programs
-from ..study.spot_maps import SpotMaps, fill_gaps, spot_levels, standardized, sum_members
+from ..study.spot_maps import SpotMaps, fill_gaps, map_clusters, standardized, sum_members
 
 if TYPE_CHECKING:
     from ..compute.arrays import Floats
@@ -79,6 +79,6 @@ def profile(weighed: Weighed, reading: Reading) -> Profiles:
     if by_pattern:
         cautious = gains**2 * np.where(np.arange(gains.shape[1]), 1, _FINEST_GAIN)
         regions = standardized(denoiser.clusters(weighted, cautious, background))
-    del weighted
-    maps = SpotMaps(standardized(denoised), spot_levels(reading, members, panels, denoiser, gains))
+    del weighted, denoiser
+    maps = map_clusters(denoised, reading, members, panels)
     return Profiles(means, false_discovery_control(np.exp(log_pvalues)), panels, maps, regions)

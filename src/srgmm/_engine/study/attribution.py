@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from ..mixture.members import Members
 
 _N_LEADING = 10  # the best of these say what a pure response is
-_SHARPNESS = 4  # a hub that is half baseline gets a sixteenth of the weight
+_SHARPNESS = 2  # a hub that is half baseline gets a quarter of the weight
 _CLEAR_Z = 4.0  # of the covariance of the hubs; under it the program is off, and slopes are chance
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from .coverage import with_absent_programs
-from .spot_maps import SpotMaps, fill_gaps, spot_levels, standardized, sum_members
+from .spot_maps import SpotMaps, fill_gaps, map_clusters, sum_members
 
 if TYPE_CHECKING:
     from ..compute.arrays import Floats
@@ -33,8 +33,6 @@ def project(reading: Reading, members: Members) -> Projection:
     fill_gaps(sums, means, reading, members, panels)
     maps = reading.maps(genes, np.where(members.background[labels], -1, labels), members.weights, n_clusters)
     loadings = maps.match().correlations[np.argsort(reading.spectrum.genes)]
-    denoiser = reading.denoiser()
-    scores = standardized(denoiser.clusters(sums, maps.gains, members.background))
+    denoised = reading.denoiser().clusters(sums, maps.gains, members.background)
     del sums
-    levels = spot_levels(reading, members, panels, denoiser, maps.gains)
-    return Projection(means, SpotMaps(scores, levels), loadings, panels)
+    return Projection(means, map_clusters(denoised, reading, members, panels), loadings, panels)

@@ -9,14 +9,15 @@ import numpy as np
 from ..compute.memory import maps_at_once
 from ..counts.residuals import sum_by
 from .attribution import attribute
+from .calibration import calibrate
 from .coverage import coverage, is_enough
 from .levels import PER, section_levels
 
 if TYPE_CHECKING:
     from ..compute.arrays import Floats
     from ..counts.panels import Panels
+    from ..counts.residuals import Residuals
     from ..mixture.members import Members
-    from ..scales.denoised import Denoiser
     from ..scales.reading import Reading
 
 _ALMOST = 1 - 1e-5  # leaves room for the rounding of a sum in float32
@@ -48,24 +49,35 @@ def fill_gaps(sums: Floats, means: Floats, reading: Reading, members: Members, p
         means /= np.where(is_known, coverage(alike, panels.measured), np.nan)[sections]
 
 
-def spot_levels(
-    reading: Reading, members: Members, panels: Panels, denoiser: Denoiser, gains: Floats
-) -> np.ndarray:
-    """Denoise the sums of each cluster's indicators, and put them on the levels of the sections."""
+def map_clusters(denoised: np.ndarray, reading: Reading, members: Members, panels: Panels) -> SpotMaps:
+    """Take the `denoised` sums of standardised genes, by their weights. They are overwritten."""
     attribution = attribute(reading.residuals, members, panels)
-    indicators, n_genes = attribution.indicators, len(panels.shares)
-    weights = indicators.matrix(n_genes)
-    [sums] = reading.residuals.plain().sum_clusters(
-        indicators.label_columns(n_genes), weights.sum(axis=0)[:, None], len(members.background)
-    )
-    maps = denoiser.clusters(sums[:, :-1], gains, members.background)
-    del sums
-    per_gene = panels.sums / panels.totals[:, None] if panels.is_counts else panels.measured
-    levels = _on_levels(
-        maps, (weights @ per_gene.T).T, section_levels(panels, members, attribution), reading, panels
-    )
+    of_sections = section_levels(panels, members, attribution)
     if panels.is_counts:
+        levels = _shares(denoised, reading.residuals, attribution.indicators, of_sections)
         _keep_within_spots(levels, members)
+    else:
+        weights = members.weights / reading.spectrum.deviations[reading.places(members.genes)]
+        units = np.bincount(members.labels, weights, len(members.background))
+        levels = _on_levels(denoised, np.broadcast_to(units, of_sections.shape), of_sections, reading, panels)
+    return SpotMaps(standardized(denoised), levels)
+
+
+def _shares(maps: np.ndarray, residuals: Residuals, indicators: Members, of_sections: Floats) -> np.ndarray:
+    """Share out each section's level among its spots, by the counts of the indicators."""
+    n_genes, n_clusters = len(residuals.shares), maps.shape[1]
+    weights = indicators.matrix(n_genes).sum(axis=0)
+    sums = residuals.sum_counts(indicators.label_columns(n_genes), weights, n_clusters)
+    sections = np.split(
+        np.argsort(residuals.sections, kind="stable"), np.cumsum(residuals.panels.n_spots)[:-1]
+    )
+    levels = np.empty(maps.shape, np.float32, order="F")
+
+    def fill(k: int) -> None:
+        for spots, level in zip(sections, of_sections[:, k], strict=True):
+            levels[spots, k] = level * calibrate(maps[spots, k], sums[spots, k], residuals.depths[spots])
+
+    residuals.values.threads.map(fill, range(n_clusters), maps_at_once(len(maps)))
     return levels
 
 
@@ -102,13 +114,13 @@ def _section_means(reading: Reading, panels: Panels) -> Floats:
 def _on_levels(
     maps: np.ndarray, units: Floats, of_sections: Floats, reading: Reading, panels: Panels
 ) -> np.ndarray:
-    """Put centred `maps` back on the levels ``(sections, K)``. They may be overwritten.
+    """Put centred `maps` back on the levels ``(sections, K)``.
 
     For counts, a section's `units` are its mean in the terms of the map. For other values, they are what
     the map rises by with one unit of them.
     """
     sections, depths = reading.residuals.sections, reading.residuals.depths
-    levels = np.asfortranarray(maps, np.float32)
+    levels = np.empty(maps.shape, np.float32, order="F")
     slopes = 1 / np.where(units > 0, units, np.inf)
 
     def fill(k: int) -> None:
