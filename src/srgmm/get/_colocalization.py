@@ -44,7 +44,8 @@ def colocalization(
 
     Returns
     -------
-    A copy of those rows of ``uns["srgmm_colocalization"]``. Each pair is in it once.
+    A copy of those rows of ``uns["srgmm_colocalization"]``. Each pair is in it once, or once
+    for each `group`.
 
     Examples
     --------

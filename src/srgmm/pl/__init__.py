@@ -1,5 +1,6 @@
 """Plots. None of them writes to the data."""
 
+from ._by_distance import by_distance
 from ._colocalization import colocalization
 from ._comparison import comparison
 from ._composite import composite
@@ -15,8 +16,10 @@ from ._preservation import preservation
 from ._spatial_correlation import spatial_correlation
 from ._spatial_mean import spatial_mean
 from ._spot_summary import spot_summary
+from ._structures import structures
 
 __all__ = [
+    "by_distance",
     "colocalization",
     "comparison",
     "composite",
@@ -32,4 +35,5 @@ __all__ = [
     "spatial_correlation",
     "spatial_mean",
     "spot_summary",
+    "structures",
 ]

@@ -6,19 +6,20 @@ import textwrap
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from srgmm import get
 from srgmm._adata.container import get_table
 from srgmm._adata.stored.display import Unit, short_names
 from srgmm._adata.stored.names import technical_last
 from srgmm._adata.stored.slots import Slots
+from srgmm._options import check_choice
 
 from ._figure import finish, framed, grid, plain, style_distances, text_inches
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
 
-    import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -35,6 +36,7 @@ def colocalization(
     *,
     clusters: str | int | Iterable[str | int] | None = None,
     pair: tuple[str | int, str | int] | None = None,
+    group: str | None = None,
     gene_symbols: str | None = None,
     table_key: str | None = None,
     show: bool | None = None,
@@ -56,6 +58,8 @@ def colocalization(
         The programs to draw. By default, all.
     pair
         Two labels. Draw their correlation by distance instead, over a band of what chance gives.
+    group
+        After `groupby`, the group to draw. By default the first.
     gene_symbols
         A column of `var` with the names to show. By default, symbols take the place of identifiers.
     table_key
@@ -80,6 +84,12 @@ def colocalization(
     """
     table, slots = get_table(adata, table_key), Slots(key)
     pairs = get.colocalization(adata, key=key, table_key=table_key)
+    curves = table.uns[slots.colocalization_curves]
+    groups = list(table.uns[slots.colocalization].get("group", pd.Series()).unique())
+    check_choice("group", group, [*groups, None])
+    if groups:
+        group = groups[0] if group is None else group
+        pairs, curves = (own[own["group"] == group] for own in (pairs, curves))
     labels = slots.clusters(table, pair or clusters)
     pairs = pairs[pairs["cluster"].isin(labels) & pairs["other"].isin(labels)]
     names = short_names(table, slots, gene_symbols)
@@ -93,15 +103,21 @@ def colocalization(
         order = technical_last(order, table, slots)
         side = max(_CELL * len(order), 1.8)
         left = text_inches([titles[label] for label in order], 8)[0] + 0.15
-        fig, axis = framed(ax, (side, side), left=left, right=1.2, top=0.25, bottom=0.25)
+        fig, axis = framed(
+            ax, (side, side), left=left, right=1.2, top=0.25 + 0.15 * bool(groups), bottom=left
+        )
         _draw_marks(axis, pairs, order, titles)
     else:
         fig, (axis,) = grid(1, ax=ax, panel=(4.4, 3.3))
-        curves, found = table.uns[slots.colocalization_curves], pairs.iloc[0]
+        found = pairs.iloc[0]
         curve = curves[(curves["cluster"] == found["cluster"]) & (curves["other"] == found["other"])]
         _draw_curve(axis, curve, Unit.of(table, slots))
         verdict = f"{found['relation'].replace('none', 'no relation')}, adjusted p = {found['pval_adj']:.2g}"
+        if found.get("core"):
+            verdict += f"\nOutside {found['core']}, the other is highest close to it (r = {found['correlation']:.2f})"
         axis.set_title("\n".join([*(textwrap.fill(titles[label], 50) for label in labels), verdict]), size=9)
+    if groups:
+        axis.set_title(f"{plain(group)}\n{axis.get_title()}".strip(), size=9)
     return finish(fig, axis, show=show, return_fig=return_fig, ax=ax)
 
 
@@ -123,7 +139,9 @@ def _draw_marks(ax: Axes, pairs: pd.DataFrame, order: list[str], titles: dict[st
         own = pairs[pairs["relation"] == relation]
         rows, columns = (own[name].map(order.index).tolist() for name in ("cluster", "other"))
         areas = _LARGEST_MARK * (1 if marker == "o" else np.pi / 4) * own["correlation"].abs()
-        ax.scatter(rows + columns, columns + rows, np.tile(areas, 2), color, marker=marker, linewidths=0)
+        ax.scatter(
+            np.minimum(rows, columns), np.maximum(rows, columns), areas, color, marker=marker, linewidths=0
+        )
         keys[relation] = Line2D([], [], linestyle="", marker=marker, color=color)
     for value in (0.1, 0.4, 0.8):
         size = np.sqrt(_LARGEST_MARK * value)
@@ -138,7 +156,7 @@ def _draw_marks(ax: Axes, pairs: pd.DataFrame, order: list[str], titles: dict[st
         labelspacing=0.8,
     )
     ax.plot([-0.5, len(order)], [-0.5, len(order)], color="0.85", linewidth=0.8, zorder=0)
-    ax.set_xticks(range(len(order)), list(map(plain, order)), size=7)
+    ax.set_xticks(range(len(order)), [titles[label] for label in order], size=8, rotation=90)
     ax.set_yticks(range(len(order)), [titles[label] for label in order], size=8)
     ax.set(xlim=(-0.6, len(order) - 0.4), ylim=(len(order) - 0.4, -0.6), aspect="equal", axisbelow=True)
     ax.grid(True, color="0.93", linewidth=0.6)

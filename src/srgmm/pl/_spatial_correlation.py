@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from srgmm import get
-from srgmm._adata.container import get_table
+from srgmm._adata.container import get_table, loaded
 from srgmm._adata.stored.inputs import fitted_layout
 from srgmm._adata.stored.slots import Slots
 from srgmm._options import check_choice
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
     from srgmm._adata.container import Data
 
+_OFF_AND_ON = "RdBu_r"
 _LEAST_TOP = 0.02  # of a panel's own scale, so that a program which is not spatial stays pale
 
 
@@ -50,8 +51,9 @@ def spatial_correlation(
     """Map how strongly each spot is correlated with the rest of the tissue, in each cluster.
 
     The colour is the paper's ρ: the median, over the other spots of the section, of the absolute
-    correlation with them. For a program it is high where that is clearly on or clearly off, and low along
-    its borders. Each cluster and section has a panel. Three-dimensional tissue is seen along its last axis.
+    correlation with them. For a program it is high both where that is clearly on and where it is clearly off.
+    So it is drawn in red where the program is above its mean, and in blue where it is below; the borders
+    are pale. Each cluster and section has a panel. Three-dimensional tissue is seen along its last axis.
 
     Parameters
     ----------
@@ -78,9 +80,10 @@ def spatial_correlation(
     size
         The width of a spot, where 1 tiles the tissue. By default 1, or 0.8 over an image.
     cmap
-        The colour map. Spots without a value are grey.
+        A colour map for ρ itself, which then looks the same on and off. Spots without a value are grey.
     vmin, vmax
-        The ends of one colour scale for all panels. By default each program's ρ has a scale of its own, since
+        The ends of one colour scale for all panels; with `vmin`, ρ is drawn as with `cmap`. By default
+        each program's ρ has a scale of its own, since
         that of a rare program is far lower. Otherwise it spans the 1st to 99th percentile or, with `spot`, is
         centred on 0 and reaches the strongest correlation with another spot.
     ncols
@@ -122,6 +125,12 @@ def spatial_correlation(
         if slots.regions in table.obsm and vmin is None and vmax is None:
             own_limits = [(0.0, max(bulk_limits(x, top=99.7)[1], _LEAST_TOP)) for x in maps.values()]
             captions, limits = [f"ρ from 0 to {high:.2f}" for _, high in own_limits], own_limits[0]
+        if slots.regions in table.obsm and vmin is None and cmap is None:
+            regions, labels = np.asarray(loaded(table.obsm[slots.regions])), slots.clusters(table)
+            maps = {title: maps[title] * np.sign(regions[:, labels.index(k)]) for k, title in titles.items()}
+            own_limits = own_limits and [(-high, high) for _, high in own_limits]
+            top = limits[1] if vmax is None else vmax
+            label, limits, cmap = "ρ, by whether the program is on or off", (-top, top), _OFF_AND_ON
     else:
         maps = {
             title: get.correlation(table, cluster, spot, key=key).to_numpy()

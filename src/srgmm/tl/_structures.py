@@ -14,6 +14,7 @@ from srgmm._adata.stored.display import short_names
 from srgmm._adata.stored.inputs import fitted_expression, fitted_layout, read_members
 from srgmm._adata.stored.slots import Slots
 from srgmm._adata.stored.structures import AXES, StructureSlots, centres_of
+from srgmm._adata.stored.writing import write_entries
 from srgmm._engine.compute.threads import use_threads
 from srgmm._logging import examples, records_warnings, warn, warnings_so_far
 from srgmm._options import resolve_jobs
@@ -130,9 +131,14 @@ def structures(
     if gets_shapes:
         replace_shapes(adata, key_added, as_shapes(adata, table, layout, outlines, key_added))
     table = writable(table, copy=copy)
-    table.obs[own.key] = pd.Categorical.from_codes(codes, outlines.index)
-    table.obs[own.distance] = distances
-    table.uns[own.key] = summary
+    categories = pd.Categorical.from_codes(codes, outlines.index)
+    write_entries(
+        [
+            (table.obs, own.key, categories),
+            (table.obs, own.distance, distances),
+            (table.uns, own.key, summary),
+        ]
+    )
     table.uns.pop(f"{own.key}_colors", None)  # scanpy's, for other categories
     return table if copy else None
 

@@ -10,6 +10,8 @@ import pandas as pd
 
 from srgmm._logging import examples
 
+from .display import ranked_genes
+
 if TYPE_CHECKING:
     from collections.abc import Mapping
 
@@ -18,8 +20,10 @@ if TYPE_CHECKING:
     from srgmm._engine.compute.arrays import Floats, Ints
 
     from ..positions.layout import Layout
+    from .slots import Slots
 
 AXES = ["x", "y", "z"]
+_N_LEADING = 10
 _MOVED = 0.02  # of a structure's diameter; rounding the coordinates moves its centre by less
 
 
@@ -91,6 +95,12 @@ class StructureSlots:
         if layout.microns is None:
             return distances
         return distances * (layout.microns / (layout.microns_per_unit or 1))[layout.sections]
+
+    def drawn_by(self, adata: AnnData, slots: Slots) -> list[str]:
+        """Return the labels that the outlined programs have now: those whose leading genes mostly drew."""
+        drew = adata.var_names.isin(self.summary(adata)["genes"])
+        leading = {label: genes[:_N_LEADING] for label, genes in ranked_genes(adata, slots).items()}
+        return [label for label, genes in leading.items() if 2 * drew[genes].sum() > len(genes)]
 
     def _outdated(self, change: str) -> ValueError:
         return ValueError(

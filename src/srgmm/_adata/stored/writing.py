@@ -87,6 +87,11 @@ def replace_slots(adata: AnnData, slots: Slots, entries: list[tuple[Any, str, An
     pandas copies each column, so the `entries` are used up as they are made.
     """
     slots.clear(adata)
+    write_entries(entries)
+
+
+def write_entries(entries: list[tuple[Any, str, Any]]) -> None:
+    """Make each entry ``(store, name, value)``."""
     # pandas warns of a table to which 100 columns were added, but `obs` has to stay the same object.
     with warnings.catch_warnings(action="ignore", category=pd.errors.PerformanceWarning):
         while entries:

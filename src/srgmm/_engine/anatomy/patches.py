@@ -26,6 +26,10 @@ def find_patches(canvas: Canvas, is_inside: Bools, fewest: float) -> Ints:
     image = canvas.paint(is_inside)
     holes = ndimage.label(~image)[0]
     is_closed = _n_spots(canvas, holes) < fewest
+    if fewest > 1:  # a lumen, which may have a few cells in it
+        is_closed |= (
+            np.bincount(holes[canvas.is_tissue], minlength=len(is_closed)) < np.bincount(holes.ravel()) / 2
+        )
     is_closed[holes.flat[0]] = False  # which is the outside
     labels = _part_touching(ndimage.label(image | is_closed[holes])[0], canvas.fineness)
     labels *= (_n_spots(canvas, labels) >= fewest)[labels]

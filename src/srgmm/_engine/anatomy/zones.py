@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 MOST_REPLICATES = 32  # beyond, nearby structures are taken together, which they resemble anyway
 _EVEN_UP_TO, _GROWTH = 8, 1.15  # a zone is one spacing wide near the edge, and then ever wider
-_FEWEST_SPOTS, _FEWEST_REPLICATES = 20, 3  # in a zone
+_FEWEST_SPOTS, _FEWEST_REPLICATES = 20, 3  # in a zone, which also needs a third of all replicates
 _AT_EDGE = 1.0  # spacings
 _SHORTEST_STRETCH = 25  # spots along an edge
 
@@ -63,7 +63,10 @@ def find_zones(distances: Floats, replicates: Ints) -> Ints:
         if side.any():
             counts = sparse.coo_array((np.ones(side.sum()), (steps[side], replicates[side]))).toarray()
             beyond = np.cumsum(counts[::-1], axis=0)[::-1]
+            n_replicates = np.count_nonzero(beyond[0])
             is_ample = beyond.sum(axis=1) >= _FEWEST_SPOTS
-            is_ample &= (beyond > 0).sum(axis=1) >= min(_FEWEST_REPLICATES, np.count_nonzero(beyond[0]))
+            is_ample &= (beyond > 0).sum(axis=1) >= np.clip(
+                n_replicates / 3, min(_FEWEST_REPLICATES, n_replicates), None
+            )
             steps[side] = np.minimum(steps[side], max(is_ample.sum() - 1, 0))
     return np.unique(np.where(distances < 0, -1 - steps, steps), return_inverse=True)[1]

@@ -95,6 +95,12 @@ class Dealt(NamedTuple):
             min(share / _AMPLE_REFERENCE, 1) ** 2,
         )
 
+    def take(self, spots: Ints) -> Dealt:
+        """Keep some of the spots."""
+        return self._replace(
+            plain=self.plain.take(spots), reference=self.reference[:, spots], strata=self.strata[spots]
+        )
+
     def relative(self) -> Folds:
         """Take the reference away, which leaves each program by itself."""
         if self.trust < _LEAST_TRUST:

@@ -64,6 +64,11 @@ class Pairs:
         self.rings = np.maximum(np.ceil(steps - 1e-6), 0).astype(np.int64)
         self.n_rings = int(self.rings.max(initial=0)) + 1
 
+    @property
+    def path(self) -> Ints:
+        """The spots in an order in which every run lies close together."""
+        return np.argsort(self._leaf_of, kind="stable")
+
     def sums(self, values: Floats) -> Floats:
         """Add up the values of the spots in each node."""
         return self.of_leaves(np.asarray(np.bincount(self._leaf_of, values), np.float64))

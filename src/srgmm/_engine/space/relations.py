@@ -12,7 +12,9 @@ from ..compute.testing import adjust
 if TYPE_CHECKING:
     from ..compute.arrays import Bools, Floats, Ints
     from .colocalization import CrossCorrelogram
+    from .rims import Rims
 
+_RIM_TESTS = 4  # either program can be the core, and the p-value is to be two-sided
 _SIGNIFICANT = 0.05
 _NEGLIGIBLE = 0.02  # a correlation that rare types of cell have merely by not being each other
 _LIKELY_Z, _CLEAR_Z = 1.28, 2.0  # of a correlation's sign, and of a rise; neither makes a pair significant
@@ -24,31 +26,44 @@ class _Shapes(NamedTuple):
     """What each pair's curve suggests. Beyond its first axis of distances, each array is ``(pairs,)``."""
 
     above: Floats  # (distances, pairs) the z of a positive correlation; -inf out of reach
-    below: Floats  # the z of a negative one, within spots or between neighbours
+    below: Floats  # the z of a negative one between neighbours
     peaks: Ints  # the distance, other than 0, of the highest correlation that is likely positive
     is_adjacent: Bools
     is_together: Bools
 
 
-def relate(found: CrossCorrelogram) -> dict[str, np.ndarray]:
-    """Return a row for each pair of programs."""
+def relate(found: CrossCorrelogram, rims: Rims) -> dict[str, np.ndarray]:
+    """Return a row for each pair of programs. `core` is the one that the other lines, or -1."""
     first, second = np.triu_indices(found.correlations.shape[1], 1)
     own = np.einsum("dkk->dk", found.correlations)
     found = type(found)._make((found.distances, *(x[:, first, second] for x in found[1:])))
     shapes = _read_shapes(found, (own[:, first] + own[:, second]) / 2)
-    pvalues = np.where(np.isnan(found.correlations[0]), np.nan, _test(found, shapes))
+    pvalues = _test(found, shapes)
+
+    one_sided = np.nan_to_num(rims.pvalues, nan=1)
+    is_turned = one_sided[second, first] < one_sided[first, second]
+    lined = np.where(is_turned, second, first), np.where(is_turned, first, second)
+    of_rim = np.minimum(_RIM_TESTS * one_sided[lined], 1)
+    # A likely rim is not apart from its core, however strongly the two exclude each other.
+    is_rim = (
+        (one_sided[lined] < _SIGNIFICANT) & ~shapes.is_together & ~(shapes.is_adjacent & (pvalues < of_rim))
+    )
+    pvalues = np.where(np.isnan(found.correlations[0]), np.nan, np.where(is_rim, of_rim, pvalues))
+
     adjusted = adjust(pvalues)
-    names = np.select([shapes.is_adjacent, shapes.is_together], ["adjacent", "together"], "apart")
+    names = np.select([is_rim | shapes.is_adjacent, shapes.is_together], ["adjacent", "together"], "apart")
     relations = np.where(adjusted < _SIGNIFICANT, names, "none").astype(object)
-    places = shapes.peaks * (relations == "adjacent")
+    places, is_rim = shapes.peaks * (relations == "adjacent"), is_rim & (relations == "adjacent")
+    correlations = found.correlations[places, np.arange(len(first))]
     return {
         "cluster": first,
         "other": second,
         "relation": relations,
-        "distance": found.distances[places],
-        "correlation": found.correlations[places, np.arange(len(first))],
+        "distance": np.where(is_rim, rims.distances[lined], found.distances[places]),
+        "correlation": np.where(is_rim, rims.correlations[lined], correlations),
         "pval": pvalues,
         "pval_adj": adjusted,
+        "core": np.where(is_rim, lined[0], -1),
     }
 
 
@@ -58,7 +73,8 @@ def _read_shapes(found: CrossCorrelogram, autocorrelations: Floats) -> _Shapes:
     # A program that fills the gaps of another is high wherever that one's correlogram is negative.
     by_chance = np.maximum(np.maximum(found.expected, np.minimum(values[0], 0) * autocorrelations), 0)
     above = np.where(found.in_reach & ~np.isnan(values), (values - by_chance - _NEGLIGIBLE) / errors, -np.inf)
-    below = np.fmax(*((np.minimum(found.expected, 0) - values - _NEGLIGIBLE) / errors)[:2])
+    # Any two kinds of cell exclude each other within spots, so it is the neighbours that count.
+    below = ((np.minimum(found.expected, 0) - values - _NEGLIGIBLE) / errors)[1]
     is_positive = above > _LIKELY_Z
     peaks = np.where(is_positive & (found.distances > 0)[:, None], values, -np.inf).argmax(axis=0)
     heights, (finest, error) = values[peaks, pairs], found.finest

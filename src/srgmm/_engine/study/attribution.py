@@ -33,6 +33,7 @@ class Attribution(NamedTuple):
 
     indicators: Members  # with the weights of their counts
     amounts: Floats  # (K,) the share of all counts that is due to each; of other values, their mean
+    purities: Floats  # (genes,) from 0 to 1, how free of a baseline each hub is
 
 
 def attribute(residuals: Residuals, members: Members, panels: Panels) -> Attribution:
@@ -41,7 +42,9 @@ def attribute(residuals: Residuals, members: Members, panels: Panels) -> Attribu
     shared = comparable(members, panels.measured)
     if not panels.is_counts:
         weights = members.matrix(n_genes)
-        return Attribution(shared, weights @ panels.shares / np.maximum(weights.sum(axis=1), 1e-300))
+        return Attribution(
+            shared, weights @ panels.shares / np.maximum(weights.sum(axis=1), 1e-300), np.ones(n_genes)
+        )
 
     # Between summing counts, where one gene can be all, and summing ratios, where rare ones are noise.
     evenly = 1 / np.sqrt(np.where(panels.shares > 0, panels.shares, np.inf))
@@ -62,7 +65,7 @@ def attribute(residuals: Residuals, members: Members, panels: Panels) -> Attribu
             else:
                 purities[own], amounts[k] = is_leading[own], panels.shares[own] @ is_leading[own]
     indicators = shared._replace(weights=(purities * evenly)[shared.genes])
-    return Attribution(indicators.among(indicators.weights > 0), amounts)
+    return Attribution(indicators.among(indicators.weights > 0), amounts, purities)
 
 
 def _leading(members: Members, panels: Panels, n: int) -> Bools:

@@ -15,7 +15,7 @@ from .panel import Panel, color_scale
 from .section import read_section
 
 if TYPE_CHECKING:
-    from collections.abc import Mapping, Sequence
+    from collections.abc import Callable, Mapping, Sequence
 
     from anndata import AnnData
     from matplotlib.axes import Axes
@@ -25,6 +25,8 @@ if TYPE_CHECKING:
 
     from srgmm._adata.container import Data
     from srgmm._adata.positions.layout import Layout
+
+    from .section import PlacedSection
 
 _PANEL_INCHES, _SMALL_PANEL_INCHES = 3.0, 2.3
 _GAP, _BAR_WIDTH = 0.12, 0.13  # inches
@@ -67,13 +69,16 @@ def draw_maps(
     own_limits: Sequence[tuple[float, float]] | None = None,
     as_tiles: bool = False,
     headings: Sequence[str] = (),
+    overlay: Callable[[Axes, PlacedSection], None] | None = None,
+    has_bar: bool = True,
 ) -> Figure | Axes | list[Axes] | None:
     """Draw a panel for each section and each of `maps`, which go from a title to values over ``obs``.
 
     `limits` are the defaults of `vmin` and `vmax`, and without a `label` they are called low and high. So are
     `own_limits`, which give each map its own. With a `marked` spot, only its section is drawn. `as_tiles`, or
     where the panels would be too many, each map gets one panel, with the sections side by side in it. Tiles
-    with the same of `headings` are framed together, unless they are drawn into the user's axes.
+    with the same of `headings` are framed together, unless they are drawn into the user's axes. `overlay`
+    draws over each section.
     """
     img, size, cmap, ncols, show, ax, return_fig, vmin, vmax = style
     low, high = (limits[0] if vmin is None else vmin), (limits[1] if vmax is None else vmax)
@@ -114,6 +119,9 @@ def draw_maps(
             axis, values, scales[index], names=len(maps) <= _MOST_IN_A_TABLE or not index, bar=not index
         )
         axis.set_title(plain(title), size=font, pad=4)
+        if overlay is not None:
+            for section in panel.sections:
+                overlay(axis, section)
         if marked is not None:
             x, y = panel.sections[0].xy[panel.sections[0].spots == marked][0]
             axis.plot(x, y, marker="o", markersize=9, fillstyle="none", color="black", markeredgewidth=1.2)
@@ -129,7 +137,8 @@ def draw_maps(
     bar.set_label(label or "", size="small")
     bar.ax.tick_params(labelsize="small")
     if label is None or own_limits is not None:
-        bar.set_ticks([low, high], labels=["low", "high"])
+        bar.set_ticks([low, high], labels=["low", "high"] if low >= 0 or label is None else ["off", "on"])
+    bar.ax.set_visible(has_bar)
     return finish(fig, axes[0] if len(axes) == 1 else axes, show=show, return_fig=return_fig, ax=ax)
 
 
