@@ -115,3 +115,41 @@ def mirrored(adata: ad.AnnData, seed: int) -> ad.AnnData:
     )
     both.var["is_mirrored"] = np.repeat([False, True], adata.n_vars)
     return both
+
+
+def discs(
+    seed: int, *, touching: bool = False, scattered: bool = False, n_axes: int = 2, depth: float = 300
+) -> ad.AnnData:
+    """Simulate round structures of radius 6, a rim 1 beyond their edge, a halo at 5, and an unrelated program.
+
+    There are 16 discs or 8 balls. If they are `touching`, each has a twin. `obs["truth"]` is the distance from
+    the nearest edge, and `uns["n_structures"]` their number.
+    """
+    rng, pitch, across = np.random.default_rng(seed), 36 if n_axes == 2 else 24, 4 if n_axes == 2 else 2
+    side = pitch * across
+    points = rng.random((side**n_axes, n_axes)) * side if scattered else lattice(side, n_axes)
+    centres = (lattice(across, n_axes) + 0.5) * pitch + rng.uniform(-2, 2, (across**n_axes, n_axes))
+    if touching:
+        steps = rng.normal(size=centres.shape)
+        steps *= 6 / np.linalg.norm(steps, axis=1, keepdims=True)
+        centres = np.vstack([centres + steps, centres - steps])
+    distances = KDTree(centres).query(points)[0] - 6
+    other = field(side, 4, rng, n_axes=n_axes).reshape((side,) * n_axes)[tuple(points.astype(int).T)]
+    around = (1 + 6 * np.exp(-np.square(distances - at)) for at in (1, 5))
+    adata = express([1 + 9.0 * (distances < 0), *around, other], points, depth, seed, n_genes=15, n_flat=140)
+    adata.obs["truth"], adata.uns["n_structures"] = distances, len(centres)
+    return adata
+
+
+def moved_mask(adata: ad.AnnData, mask: np.ndarray, seed: int) -> np.ndarray:
+    """Mirror a mask and shift it, within each section and wrapping round."""
+    rng, points, moved = np.random.default_rng(seed), np.asarray(adata.obsm["spatial"], float), mask.copy()
+    sections = pd.factorize(adata.obs["section"])[0] if "section" in adata.obs else np.zeros(adata.n_obs, int)
+    for spots in (np.flatnonzero(sections == section) for section in np.unique(sections)):
+        own = points[spots] - points[spots].min(axis=0)
+        sources = own.copy()
+        sources[:, :2] = (own[:, :2] * [-1, 1] + rng.uniform(0.2, 0.8, 2) * own.max(axis=0)[:2]) % own.max(
+            axis=0
+        )[:2]
+        moved[spots] = mask[spots][KDTree(own).query(sources)[1]]
+    return moved

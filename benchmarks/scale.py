@@ -2,7 +2,6 @@
 
 import argparse
 import tempfile
-import threading
 import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
@@ -13,8 +12,7 @@ from unittest.mock import patch
 
 import anndata as ad
 import pandas as pd
-import psutil
-from common import read, show, timed
+from common import read, show, timed, watch_memory
 from measures import n_found
 from synthetic import large
 
@@ -42,16 +40,9 @@ def fit(file: Path, *, with_pictures: bool) -> dict[str, float]:
     """Read and fit a file, while a thread watches the resident memory."""
     for pool_size in (1, 4):  # to load all kernels
         sg.tl.srgmm(sg.datasets.simulated_tissue(n_spots=400, n_genes=100), pool_size=pool_size)
-    started, process = time.perf_counter(), psutil.Process()
+    started = time.perf_counter()
     adata = ad.read_h5ad(file)
-    reading, resident = time.perf_counter() - started, [process.memory_info().rss]
-
-    def watch() -> None:
-        while True:
-            resident.append(process.memory_info().rss)
-            time.sleep(0.01)
-
-    threading.Thread(target=watch, daemon=True).start()
+    reading, resident = time.perf_counter() - started, watch_memory()
     with patch.object(budget, "require_memory", wraps=budget.require_memory) as checks:
         seconds = timed(sg.tl.srgmm, adata, library_key="section")
     added = max(resident) - resident[0]

@@ -91,6 +91,6 @@ def genes(
                 part.insert(3, "loading", np.asarray(table.varm[slots.loadings])[genes, k])
             if shared:
                 part["shared"], part["home"] = part["cluster"] != label, part["cluster"]
-                part["cluster"] = pd.Categorical([label] * len(part), dtype=found["cluster"].dtype)
+            part["cluster"] = pd.Categorical([label] * len(part), dtype=found["cluster"].dtype)
             parts.append(part)
     return with_names(pd.concat(parts), table, slots)

@@ -10,7 +10,7 @@ import numpy as np
 
 from srgmm import get, pl
 from srgmm._adata.container import get_table
-from srgmm._adata.stored.clusters import is_background
+from srgmm._adata.stored.clusters import has_shared_maps, is_background
 from srgmm._adata.stored.collections import read_collections, top_sets
 from srgmm._adata.stored.display import Unit, ranked_genes, shown_names
 from srgmm._adata.stored.families import shown_families
@@ -19,6 +19,7 @@ from srgmm._adata.stored.local import LocalMaps, read_local_maps
 from srgmm._adata.stored.names import shown_clusters
 from srgmm._adata.stored.shared import shared_genes
 from srgmm._adata.stored.slots import Slots
+from srgmm._adata.stored.structures import structure_keys
 from srgmm._logging import warn
 from srgmm.pl._captions import describe_programs
 from srgmm.pl._figure import CORRELATION_COLORS, LEVEL_COLORS
@@ -58,8 +59,9 @@ def write_report(
     and their maps, family by family.
 
     It also has a composite; each program's maps, genes, range, stability and gene sets; a search for any
-    gene, name or set; the results of :func:`srgmm.tl.colocalization`, :func:`srgmm.tl.preservation` and
-    :func:`srgmm.tl.compare`, if there are any; and the settings, versions and warnings of the fit. Run
+    gene, name or set; the results of :func:`srgmm.tl.structures`, :func:`srgmm.tl.by_distance`,
+    :func:`srgmm.tl.colocalization`, :func:`srgmm.tl.preservation` and :func:`srgmm.tl.compare`, if there are
+    any; and the settings, versions and warnings of the fit. Run
     :func:`srgmm.tl.annotate` first for the names, and :func:`srgmm.tl.hallmark_enrichment` for the sets.
 
     Parameters
@@ -114,6 +116,7 @@ def write_report(
         collections=[own.params for own in read_collections(table, slots).values()],
         study=_study(table, slots, options),
         space=_space(adata, table, slots, options, img=img, scale=scale, table_key=table_key),
+        anatomy=_anatomy(adata, table, slots, options, img=img, table_key=table_key),
         unit=Unit.of(table, slots),
         params={name: ", ".join(map(str, np.ravel(value))) for name, value in summary["params"].items()},
         versions=dict(summary.get("versions", {})) | {"srgmm, for this page": version("srgmm")},
@@ -136,7 +139,7 @@ def _shared(
     data: Data, adata: AnnData, slots: Slots, gene_symbols: str | None
 ) -> dict[str, list[tuple[str, str]]]:
     """Return the name and the label of each gene that a program shares with another."""
-    if slots.summary(adata)["params"]["cluster_by"] != "pattern" or slots.loadings not in adata.varm:
+    if not has_shared_maps(adata, slots):
         return {}
     try:
         found = shared_genes(data, adata, slots)
@@ -227,9 +230,37 @@ def _space(
         space["composite"] = picture_of(pl.composite, data, slots.key, **options, **of_maps)
     if slots.colocalization in adata.uns:
         pairs = get.colocalization(adata, key=slots.key).query("relation != 'none'")
-        space["colocalization"] = picture_of(pl.colocalization, adata, slots.key, **options)
+        groups = adata.uns[slots.colocalization].get("group")
+        space["colocalization"] = [
+            picture_of(pl.colocalization, adata, slots.key, group=group, **options)
+            for group in ([None] if groups is None else groups.unique())
+        ]
         space["pairs"] = pairs.to_dict("records")
     return space
+
+
+def _anatomy(
+    data: Data, adata: AnnData, slots: Slots, options: dict[str, Any], **of_maps: Any
+) -> list[dict[str, Any]]:
+    """Describe each kind of structure, and what lies around the one that was last followed."""
+    kinds, followed = [], adata.uns.get(slots.params_of(slots.by_distance), {})
+    for name in structure_keys(adata):
+        summary, rows = adata.uns[name], get.structures(adata, name, key=slots.key)
+        kind = {
+            "name": name,
+            "of": summary["of"],
+            "number": len(rows),
+            "diameter": rows["diameter"].median(),
+            "warnings": list(summary["warnings"]),
+            "outlines": picture_of(pl.structures, data, name, key=slots.key, **options, **of_maps),
+        }
+        if followed.get("structures") == name:
+            tests = get.by_distance(adata, key=slots.key).sort_values("peak").reset_index()
+            kind["curves"] = picture_of(pl.by_distance, adata, key=slots.key, **options)
+            kind["tests"], kind["groupby"] = tests.to_dict("records"), followed.get("groupby")
+            kind["warnings"] += list(followed.get("warnings", []))
+        kinds.append(kind)
+    return kinds
 
 
 def _number(value: float, digits: int = 2) -> str:

@@ -62,6 +62,7 @@ def doubts_about(row: pd.Series) -> list[str]:
         f"left over from {row.get('leftover_of')}": bool(row.get("leftover_of")),
         "unstable": row.get("stability", 1) < _UNSTABLE,
         "not spatial": row.get("spatial_pval_adj", 0) > SIGNIFICANT,
+        "genes do not go together": row.get("scored", True) and not row.get("coherent", True),
         "too few found": not row.get("scored", True),
     }
     return [doubt for doubt, applies in doubts.items() if applies]

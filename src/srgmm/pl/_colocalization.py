@@ -114,7 +114,7 @@ def colocalization(
         _draw_curve(axis, curve, Unit.of(table, slots))
         verdict = f"{found['relation'].replace('none', 'no relation')}, adjusted p = {found['pval_adj']:.2g}"
         if found.get("core"):
-            verdict += f"\nOutside {found['core']}, the other is highest close to it (r = {found['correlation']:.2f})"
+            verdict += f"\nThe other lines {found['core']}, at r = {found['correlation']:.2f} outside it"
         axis.set_title("\n".join([*(textwrap.fill(titles[label], 50) for label in labels), verdict]), size=9)
     if groups:
         axis.set_title(f"{plain(group)}\n{axis.get_title()}".strip(), size=9)

@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from anndata import AnnData
 
     from srgmm._adata.container import Data
-    from srgmm._adata.expression.values import Expression
     from srgmm._adata.positions.layout import Layout
     from srgmm._engine.anatomy.curves import Curves, Tally
     from srgmm._engine.compute.arrays import Floats, Ints
@@ -124,13 +123,14 @@ def by_distance(
 
     drew = table.var_names[expression.readable].isin(own.summary(table)["genes"])
     leading = [members.genes[members.leading(k, _N_LEADING)] for k in range(len(members.background))]
-    pvalues[np.append(drew, [drew[genes].any() for genes in leading])] = np.nan
+    pvalues[np.append(drew, [2 * drew[hubs].sum() >= len(hubs) for hubs in leading])] = np.nan
     found = _tabulate(curves, spots.group_names, pvalues, None if groupby is None else between)
     n_genes, labels = len(expression.readable), np.array(slots.clusters(table), dtype=object)
-    features = np.append(np.arange(n_genes), n_genes + members.programs)
-    of_programs = _adjusted(found.iloc[features[n_genes:]], cluster=labels[members.programs])
+    genes, columns = np.unique(expression.readable, return_index=True)  # one of two sets has two columns
+    features = np.append(columns, n_genes + members.programs)
+    of_programs = _adjusted(found.iloc[n_genes + members.programs], cluster=labels[members.programs])
     details = {
-        "genes": _adjusted(found.iloc[:n_genes], gene=_gene_names(table, expression)),
+        "genes": _adjusted(found.iloc[columns], gene=table.var_names[genes].to_numpy(dtype=object)),
         "distances": zones,
         **{
             name: np.array([getattr(x, name)[:, features] for x in curves], dtype=np.float32)
@@ -242,10 +242,6 @@ def _renumbered(codes: Ints, is_used: np.ndarray) -> Ints:
     found = np.full(len(codes), -1)
     found[is_used] = np.unique(codes[is_used], return_inverse=True)[1]
     return found
-
-
-def _gene_names(adata: AnnData, expression: Expression) -> np.ndarray:
-    return adata.var_names[expression.readable].to_numpy(dtype=object)
 
 
 def _tabulate(

@@ -72,8 +72,8 @@ def colocalization(
         A row for each pair of programs: `cluster`, `other`, `relation`, `distance`, `correlation`, `pval`
         and `pval_adj`, corrected by Benjamini-Hochberg. The relation is `"together"`, `"adjacent"`, `"apart"`
         or, at an adjusted p of 0.05 or more, `"none"`. For adjacent programs the distance is that of their
-        highest correlation, and for all others it is 0. If one lines the other, `core` is the label of the one
-        that is lined, and the correlation is with lying that close to it, among the spots outside it. After
+        highest correlation, and for all others it is 0. If one lines the other, `core` is the label of the
+        latter, and the correlation is with lying that close to it, among the spots outside it. After
         `groupby`, there is a row for each `group` too.
     ``uns["srgmm_colocalization_curves"]``
         Each pair's `correlation` at each `distance`, and the `error` that it would have by chance.

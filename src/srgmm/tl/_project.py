@@ -1,51 +1,49 @@
-"""Score the clusters of a fit on other data."""
+"""Score the clusters of a fit on other data, or gene sets on any."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from srgmm._adata.columns import gene_names
 from srgmm._adata.container import check_writable, get_table, writable
 from srgmm._adata.design.covariates import Sections, read_design, warn_about_covariates
 from srgmm._adata.expression.gene_choice import UNSET
 from srgmm._adata.expression.values import read_expression
 from srgmm._adata.positions.coordinates import SPATIAL, read_layout, warn_about_layout
-from srgmm._adata.stored.abundance import read_tested
-from srgmm._adata.stored.clusters import (
-    has_shared_maps,
-    is_background,
-    labels_and_weights,
-    members_among,
-    read_families,
-)
-from srgmm._adata.stored.inputs import asked_for_deviance
-from srgmm._adata.stored.names import has_names, read_annotation
-from srgmm._adata.stored.record import Record, fit_stamp, section_digests
+from srgmm._adata.stored.clusters import members_among
+from srgmm._adata.stored.inputs import asked_for_deviance, given_scale
+from srgmm._adata.stored.record import Record, section_digests
 from srgmm._adata.stored.slots import Slots
 from srgmm._adata.stored.writing import map_entries, provenance, replace_slots, spread
 from srgmm._engine.compute.threads import use_threads
-from srgmm._engine.study.coverage import is_enough
-from srgmm._genesets._pairing import pair_genes
 from srgmm._logging import examples, records_warnings, warn
 from srgmm._options import check_integer, resolve_jobs
 
+from ._parts.references import from_fit, from_sets
+
 if TYPE_CHECKING:
-    from collections.abc import Mapping, Sequence
+    from collections.abc import Sequence
 
     from anndata import AnnData
 
     from srgmm._adata.container import Data
     from srgmm._adata.expression.gene_choice import Unset
-    from srgmm._engine.compute.arrays import Bools, Floats, Ints
+    from srgmm._adata.expression.values import Expression
+    from srgmm._engine.mixture.members import Members
+    from srgmm._engine.scales.reading import Reading
+    from srgmm._genesets._collection import GeneSets
+
+_COHERENT_Z = 2.33  # a p-value of 0.01
 
 
 @records_warnings
 def project(
     adata: Data,
-    reference: Data,
+    reference: Data | GeneSets,
     *,
     key: str = "srgmm",
     key_added: str | None = None,
@@ -63,20 +61,24 @@ def project(
     n_jobs: int | None = None,
     copy: bool = False,
 ) -> AnnData | None:
-    """Score the clusters of a fit on other data: another sample, platform, panel or organism.
+    """Score the clusters of a fit on another sample, platform or organism; or score your own gene sets.
 
     Genes are matched by name, by any identifier that :func:`srgmm.tl.hallmark_enrichment` knows, and between
     human and mouse by orthology. Each keeps the weight that it has in the fit. The scores are centred in
     each section, and the levels are not.
+
+    Each gene set becomes a program of its name, on which the other tools then work. Sets may share genes. A
+    warning names those whose genes do not go together in this tissue. See :doc:`/gene_sets`.
 
     Parameters
     ----------
     adata
         The :class:`~anndata.AnnData` or :class:`~spatialdata.SpatialData` to score.
     reference
-        One with a result of :func:`srgmm.tl.srgmm`. Its expression is not needed.
+        One with a result of :func:`srgmm.tl.srgmm`. Its expression is not needed. Or gene sets, in any form
+        that :func:`srgmm.tl.hallmark_enrichment` takes.
     key
-        The `key_added` of that fit.
+        The `key_added` of that fit. With gene sets, a fit of `adata` under it lends its options.
     key_added
         The prefix of every slot; by default `key`. A fit under it is replaced.
     layer, spatial_key, microns_per_unit
@@ -110,6 +112,9 @@ def project(
     ``uns["srgmm"]``
         `params`, and the table `clusters` with `family`, `n_genes`, `n_genes_reference`, `share_found`,
         `scored` and `background`, and with the fit's names and kinds.
+    ``varm["srgmm_sets"]``, for gene sets
+        Each gene's weight in each set; ``var["srgmm"]`` has only its first. The table `clusters` also says
+        which sets are `coherent`, at a `coherence_z` over 2.33.
     ``var["srgmm_abundance"]``, if the fit tested all genes
         That of the matching gene, for :func:`srgmm.tl.hallmark_enrichment`.
 
@@ -124,37 +129,32 @@ def project(
     from srgmm._engine.scales.reading import read_scales
     from srgmm._engine.study.projection import project as project_members
 
-    table, fitted = get_table(adata, table_key), get_table(reference, reference_table_key)
-    source, slots = Slots(key), Slots(key if key_added is None else key_added)
-    summary, names = source.summary(fitted), source.clusters(fitted)
+    table, slots = get_table(adata, table_key), Slots(key if key_added is None else key_added)
+    are_sets = isinstance(reference, Mapping | pd.DataFrame | str | PathLike | list | tuple | set)
     check_rows(table.n_obs)
     slots.check_free(table, in_spatialdata=table is not adata)
     check_writable(table, copy=copy)
     check_integer("min_genes", min_genes)
-    options = _inherit(
-        table, summary["params"], transform=transform, library_key=library_key, covariates=covariates
-    )
+    if are_sets:
+        source = from_sets(table, reference, gene_symbols)  # type: ignore[arg-type]
+    else:
+        fitted = get_table(reference, reference_table_key)
+        source = from_fit(table, fitted, Slots(key), gene_symbols, reference_gene_symbols)
+    has_own_fit = are_sets and Slots(key).has_fit(table)
+    inherited = Slots(key).summary(table)["params"] if has_own_fit else source.params
+    options = _inherit(table, inherited, transform=transform, library_key=library_key, covariates=covariates)
     layout = read_layout(
         adata,
         table,
         spatial_key=spatial_key,
         library_key=options["library_key"],
-        microns_per_unit=microns_per_unit,
+        microns_per_unit=given_scale(inherited)
+        if has_own_fit and microns_per_unit is None
+        else microns_per_unit,
     )
     warn_about_layout(table, layout)
     design = read_design(table, Sections.of(layout), options["covariates"])
     warn_about_covariates(table, layout, design)
-
-    labels, weights = labels_and_weights(fitted, source)
-    tested = read_tested(fitted, source)
-    symbols = (
-        gene_names(table, gene_symbols),
-        gene_names(fitted, reference_gene_symbols, "reference_gene_symbols"),
-    )
-    matches, partners = _match(*symbols, labels, weights, tested)
-
-    def carried(values: Any, missing: float = np.nan) -> np.ndarray:
-        return np.where(partners >= 0, np.asarray(values)[partners], missing)
 
     with use_threads(resolve_jobs(n_jobs)) as threads:
         expression = read_expression(
@@ -162,56 +162,51 @@ def project(
             design,
             layer=layer,
             transform=options["transform"],
-            mask_var=partners >= 0,
+            mask_var=np.isin(np.arange(table.n_vars), source.rows),
             n_top_genes=None,
             threads=threads,
         )
-        spots, residuals, background = expression.spots, expression.residuals, is_background(fitted, source)
-        check_spots(len(spots))
-        reading = read_scales(residuals, layout.points[spots], layout.sections[spots])
-        members = members_among(expression.readable, carried(labels, -1), carried(weights), background)
-        members = members._replace(share_maps=has_shared_maps(fitted, source))
+        check_spots(len(spots := expression.spots))
+        clusters = source.count_found(expression.choice.genes, min_genes)
+        in_var = _weighed(source.members, expression) if are_sets else source.members
+        expression = expression.with_repeats(in_var.genes)
+        members = members_among(expression.readable, in_var)
+        reading = read_scales(expression.residuals, layout.points[spots], layout.sections[spots])
         means, maps, loadings, panels = project_members(reading, members)
+        if are_sets:
+            clusters = _with_coherence(clusters, reading, members)
     expression = expression.with_panels(panels)
-    expression.announce(table, layout, f"the {len(expression.choice.genes):,} genes that match the fit's")
+    whose = "the sets'" if are_sets else "the fit's"
+    expression.announce(table, layout, f"the {len(expression.choice.genes):,} genes that match {whose}")
     expression.warn_of_gaps(table, "Each counts only where it was measured.")
 
-    clusters = _found(labels, weights, np.unique(partners[expression.choice.genes]), names, min_genes)
-    clusters["background"], unscored = background, ~clusters["scored"].to_numpy()
-    clusters["family"] = pd.Series(read_families(fitted, source), dtype=object)
-    if has_names(fitted, source):
-        clusters = clusters.join(read_annotation(fitted, source))
+    names, unscored = list(clusters.index), ~clusters["scored"].to_numpy()
     means[:, unscored] = np.nan
-    was_fitted = np.isin(section_digests(layout, expression), summary.get("section_digests", []))
+    was_fitted = np.isin(section_digests(layout, expression), source.summary["section_digests"])
     params = {
         "projected": True,
-        **{name: summary["params"][name] for name in ("flavor", "cluster_by")},
+        **{name: source.params.get(name) for name in ("flavor", "cluster_by", "gene_sets")},
         **expression.matrix.params(),
         **layout.params(),
-        "transform": "pearson" if residuals.is_poisson else expression.transform or "none",
+        "transform": "pearson" if expression.residuals.is_poisson else expression.transform or "none",
         "covariates": design.names or None,
         "min_genes": min_genes,
-        "n_top_genes": None if tested is None else "auto",
+        "n_top_genes": "auto" if "abundance" in source.columns else None,
     }
-    # With the stamp of the fit, projections of one fit can be joined.
-    stamp = summary.get("input", {}).get("stamp")
-    stamp = stamp or fit_stamp(source.labels(fitted), summary.get("section_digests", []))
-    record = Record.of(table, layout, expression, stamp)
-    own_summary = {
-        **provenance(params),
-        "clusters": clusters,
-        "n_spots": len(spots),
-        "section_digests": list(summary.get("section_digests", [""])),
-        "input": record.facts,
-    }
-    if "markers" in summary.get("annotation", {}):
-        own_summary["annotation"] = {"markers": summary["annotation"]["markers"].copy()}
+    record = Record.of(table, layout, expression, source.stamp)
+    summary = {"clusters": clusters, "n_spots": len(spots), "input": record.facts, **source.summary}
+    columns = dict(source.columns)
+    if "abundance" in columns:
+        columns["abundance"] = np.where(
+            columns["abundance"] == 0, np.nan_to_num(expression.abundance), columns["abundance"]
+        )
+    labels = spread(in_var.labels[::-1], in_var.genes[::-1], table.n_vars, -1)  # of several sets, the first
+    if has_own_fit and key_added is None and not copy and not inherited.get("projected"):
+        warn(f"The gene sets replace the fit {key!r}. To keep a fit, pass `key_added='signatures'`.")
     table = writable(table, copy=copy)
     entries = [
-        (table.var, slots.key, pd.Categorical.from_codes(carried(labels, -1), names)),
-        (table.var, slots.confidence, carried(fitted.var[source.confidence])),
-        (table.var, slots.margin, carried(fitted.var[source.margin])),
-        (table.var, slots.reference_loading, carried(weights)),
+        (table.var, slots.key, pd.Categorical.from_codes(labels, names)),
+        *((table.var, getattr(slots, name), values) for name, values in columns.items()),
         *(
             (table.obs, slots.mean(k), spread(x, spots, table.n_obs))
             for k, x in zip(names, means.T, strict=True)
@@ -220,34 +215,35 @@ def project(
         *map_entries(table, slots, maps._asdict(), expression, unscored),
         (table.varm, slots.loadings, spread(loadings, expression.readable, table.n_vars, 0)),
         *record.entries(table, slots),
-        (table.uns, slots.key, own_summary),
+        (table.uns, slots.key, provenance(params) | summary),
     ]
-    if tested is not None:
-        abundance = (
-            fitted.var[source.abundance].to_numpy()[matches]
-            if source.abundance in fitted.var
-            else expression.abundance
-        )
-        entries.append((table.var, slots.abundance, np.where(matches >= 0, np.nan_to_num(abundance), np.nan)))
+    if are_sets:
+        entries.append((table.varm, slots.sets, in_var.matrix(table.n_vars).T.toarray()))
     replace_slots(table, slots, entries)
     return table if copy else None
 
 
-def _match(
-    own: np.ndarray, fitted: np.ndarray, labels: Ints, weights: Floats, tested: Bools | None
-) -> tuple[Ints, Ints]:
-    """Return for each gene of the data that of the fit, or -1: among the tested, and among the labelled."""
-    ours, theirs, ranking = list(map(str, own)), list(map(str, fitted)), np.lexsort((-weights, labels < 0))
-    is_wanted = (labels >= 0) | (False if tested is None else tested)
-    matches = pair_genes(ours, theirs, ranking[is_wanted[ranking]].tolist())
-    partners = np.where(np.append(labels, -1)[matches] >= 0, matches, -1)
-    if (partners < 0).all():
-        raise ValueError(
-            f"No gene of the fit was found. The data have {examples(ours)}; the fit has "
-            f"{examples(theirs)}. Name columns of `var` with symbols in `gene_symbols` or "
-            "`reference_gene_symbols`."
+def _weighed(members: Members, expression: Expression) -> Members:
+    """Keep the genes that can be read. One that is seldom seen is mostly noise, and weighs less."""
+    members = members.among(np.isin(members.genes, expression.choice.genes))
+    if not expression.residuals.panels.is_counts:
+        return members
+    means = expression.abundance[members.genes] * expression.residuals.depths.mean()
+    return members._replace(weights=np.sqrt(means / (1 + means)))
+
+
+def _with_coherence(clusters: pd.DataFrame, reading: Reading, members: Members) -> pd.DataFrame:
+    """Test whether each set's genes go together more than others of their abundance, and warn if not."""
+    from srgmm._engine.study.preservation import coherence_z
+
+    [z] = coherence_z(reading, members, np.zeros(reading.n_spots, np.int64), np.random.default_rng(0))
+    clusters = clusters.assign(coherence_z=np.where(clusters["scored"], z, np.nan), coherent=z > _COHERENT_Z)
+    if len(loose := clusters["name"][clusters["scored"] & ~clusters["coherent"]]):
+        warn(
+            f"The genes of {examples(loose)} do not go together in this tissue, any more than others of "
+            "their abundance. Their maps show little, or a few of the genes; see `srgmm.get.genes`."
         )
-    return matches, partners
+    return clusters
 
 
 def _inherit(adata: AnnData, params: Any, **options: Any) -> dict[str, Any]:
@@ -267,23 +263,3 @@ def _inherit(adata: AnnData, params: Any, **options: Any) -> dict[str, Any]:
     if asked_for_deviance(params):
         defaults["transform"] = "deviance"
     return {name: defaults[name] if value is UNSET else value for name, value in options.items()}
-
-
-def _found(labels: Ints, weights: Floats, found: Ints, names: list[str], min_genes: int) -> pd.DataFrame:
-    """Count the genes of each cluster that are among the `found` genes of the fit, and warn of too few."""
-    members = members_among(np.arange(len(labels)), labels, weights, np.zeros(len(names), dtype=bool))
-    n_all, n_found = (np.bincount(labels[genes], minlength=len(names)) for genes in (members.genes, found))
-    [scored] = is_enough(members, np.isin(np.arange(len(labels)), found)[None], min_genes)
-    if not scored.all():
-        counts = examples(f"{names[k]}: {n_found[k]} of {n_all[k]}" for k in np.flatnonzero(~scored))
-        warn(
-            f"Too few genes were found for {np.sum(~scored)} clusters, whose maps and scores are NaN: "
-            f"{counts}."
-        )
-    columns = {
-        "n_genes": n_found,
-        "n_genes_reference": n_all,
-        "share_found": n_found / np.maximum(n_all, 1),
-        "scored": scored,
-    }
-    return pd.DataFrame(columns, index=pd.Index(names, dtype=object))

@@ -194,17 +194,18 @@ def _find_activities(
                 f"spot tell {activity.regional:.0%} of its variance, and a structure needs "
                 f"{LEAST_REGIONAL:.0%}. `srgmm.tl.colocalization` finds the neighbours of scattered cells."
             )
-    return activities, expression.readable[members.genes[np.isin(members.labels, clusters)]]
+    return activities, np.unique(expression.readable[members.genes[np.isin(members.labels, clusters)]])
 
 
 def _gather(found: list[Outlined], layout: Layout) -> tuple[Ints, np.ndarray, pd.DataFrame]:
     """Join the sections. Returns each spot's structure and distance, and the table of structures."""
     import shapely
 
-    codes, distances, parts = np.full(len(layout.sections), -1), np.full(len(layout.sections), np.nan), []
+    codes, distances = np.full(len(layout.sections), -1), np.full(len(layout.sections), np.nan)
+    parts: list[pd.DataFrame] = []
     for own, name, spots in zip(found, layout.section_names, layout.spots_by_section(), strict=True):
         order = np.argsort(-own.areas, kind="stable")
-        codes[spots] = np.append(np.argsort(order) + sum(map(len, parts)), -1)[own.labels]
+        codes[spots] = np.append(np.argsort(order) + sum(len(part) for part in parts), -1)[own.labels]
         distances[spots] = own.distances
         columns = {
             "section": np.full(len(order), name, dtype=object),

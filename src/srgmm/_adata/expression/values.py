@@ -85,6 +85,14 @@ class Expression:
         """Put in what is known of the panels once the programs are."""
         return replace(self, residuals=replace(self.residuals, panels=panels))
 
+    def with_repeats(self, genes: Ints) -> Expression:
+        """Give a gene a column for each time that it is among `genes`, so that it can be in several sets."""
+        counts = np.bincount(genes, minlength=len(self.facts.varies))[self.readable].clip(1)
+        if counts.max() == 1:
+            return self
+        columns = np.repeat(np.arange(len(counts)), counts)
+        return replace(self, readable=self.readable[columns], residuals=self.residuals.take(columns))
+
     def warn_of_gaps(self, adata: AnnData, consequence: str) -> None:
         """Name the genes that some sections did not measure."""
         warn_of_gaps(self.residuals.panels, self.section_names, adata.var_names[self.readable], consequence)

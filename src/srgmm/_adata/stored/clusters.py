@@ -9,6 +9,8 @@ import numpy as np
 from srgmm._engine.mixture.interface import gene_weights
 from srgmm._engine.mixture.members import Members
 
+from ..container import loaded
+
 if TYPE_CHECKING:
     from anndata import AnnData
 
@@ -36,8 +38,9 @@ def read_families(adata: AnnData, slots: Slots) -> dict[str, str]:
 
 
 def has_shared_maps(adata: AnnData, slots: Slots) -> bool:
-    """Tell whether the clusters are programs, whose genes have loadings. Format 1 has none."""
-    return bool(slots.summary(adata)["params"]["cluster_by"] == "pattern" and slots.loadings in adata.varm)
+    """Tell whether the clusters were found as programs, whose genes have loadings. Format 1 has none."""
+    params = slots.summary(adata)["params"]
+    return params["cluster_by"] == "pattern" and slots.loadings in adata.varm and "gene_sets" not in params
 
 
 def labels_and_weights(adata: AnnData, slots: Slots) -> tuple[Ints, Floats]:
@@ -56,10 +59,23 @@ def labels_and_weights(adata: AnnData, slots: Slots) -> tuple[Ints, Floats]:
     return labels.astype(np.int64), gene_weights(own, by_pattern=by_pattern) * ranking
 
 
-def members_among(readable: Ints, labels: Ints, weights: Floats, background: Bools) -> Members:
-    """Express clusters in the columns of the residuals."""
-    genes = np.flatnonzero(labels[readable] >= 0)
-    return Members(genes, labels[readable[genes]], weights[readable[genes]], background)
+def members_in_var(adata: AnnData, slots: Slots) -> Members:
+    """Return the clusters' genes as positions in ``var``. A gene of several sets is there once for each."""
+    if slots.sets in adata.varm:
+        genes, labels = np.nonzero(of_sets := np.asarray(loaded(adata.varm[slots.sets])))
+        weights = of_sets[genes, labels]
+    else:
+        labels, weights = labels_and_weights(adata, slots)
+        genes = np.flatnonzero(labels >= 0)
+        labels, weights = labels[genes], weights[genes]
+    return Members(genes, labels, weights, is_background(adata, slots), has_shared_maps(adata, slots))
+
+
+def members_among(readable: Ints, in_var: Members) -> Members:
+    """Express clusters in the columns of the residuals, which have a gene as often as the clusters do."""
+    found = in_var.among(np.isin(in_var.genes, readable))
+    repeats = np.arange(len(found.genes)) - np.searchsorted(found.genes, found.genes)
+    return found._replace(genes=np.searchsorted(readable, found.genes) + repeats)
 
 
 def read_map(adata: AnnData, column: str) -> Floats:

@@ -12,7 +12,7 @@ from srgmm._genesets._identifiers import ensembl_symbols, fold, is_bundled
 from srgmm._text import clipped, plain_name, two_digits
 
 from ..columns import gene_names
-from .clusters import is_background, labels_and_weights
+from .clusters import is_background, labels_and_weights, members_in_var
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -65,6 +65,13 @@ def _symbol_column(var: pd.DataFrame) -> str | None:
 
 def ranked_genes(adata: AnnData, slots: Slots) -> dict[str, Ints]:
     """Return the positions in ``var`` of each cluster's genes: by loading, else by confidence."""
+    if slots.sets in adata.varm:
+        members, loadings = members_in_var(adata, slots), np.asarray(adata.varm[slots.loadings])
+        members = members._replace(weights=loadings[members.genes, members.labels])
+        return {
+            name: members.genes[members.leading(k, adata.n_vars)]
+            for k, name in enumerate(slots.clusters(adata))
+        }
     labels, weights = labels_and_weights(adata, slots)
     ties = (
         -adata.var[column].to_numpy() for column in (slots.margin, slots.confidence) if column in adata.var

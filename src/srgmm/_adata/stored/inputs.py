@@ -26,7 +26,11 @@ from .changes import (
     check_totals,
     seems_fitted,
 )
-from .clusters import has_shared_maps, is_background, is_scored, labels_and_weights, members_among
+from .clusters import (
+    is_scored,
+    members_among,
+    members_in_var,
+)
 from .record import has_maps, read_record
 
 if TYPE_CHECKING:
@@ -54,16 +58,20 @@ def fitted_layout(data: Data, adata: AnnData, slots: Slots) -> Layout:
     record = read_record(adata, slots)
     was_derived = params.get("positions_replaced") and params["spatial_key"] == SPATIAL
     spatial_key = SPATIAL if was_derived else params["spatial_key"]
-    given = params["microns_per_unit"] if params.get("microns_from") == GIVEN else None
-    if "microns_of_sections" in params:
-        given = dict(zip(params["sections"], params["microns_of_sections"], strict=True))
     library_key, unit = params.get("library_key"), params.get("microns_per_unit")
     layout = read_layout(
-        data, adata, spatial_key=spatial_key, library_key=library_key, microns_per_unit=given
+        data, adata, spatial_key=spatial_key, library_key=library_key, microns_per_unit=given_scale(params)
     )
     if record is not None:
         check_layout(record, layout, slots)
     return layout if unit is None else replace(layout, microns_per_unit=float(unit))
+
+
+def given_scale(params: Mapping[str, Any]) -> Any:
+    """Return the `microns_per_unit` that a fit was given, if any."""
+    if "microns_of_sections" in params:
+        return dict(zip(params["sections"], params["microns_of_sections"], strict=True))
+    return params["microns_per_unit"] if params.get("microns_from") == GIVEN else None
 
 
 def fitted_spots(adata: AnnData, slots: Slots, layout: Layout) -> Bools:
@@ -95,6 +103,7 @@ def fitted_expression(
     expression = transform_values(
         adata, design, surveyed, transform=transform, mask=_labelled(adata, slots), residuals=residuals
     )
+    expression = expression.with_repeats(members_in_var(adata, slots).genes)
     members = _present_members(adata, slots, expression)
     return expression.with_panels(with_absent_programs(expression.residuals.panels, members))
 
@@ -190,9 +199,8 @@ def read_members(adata: AnnData, slots: Slots, expression: Expression) -> Member
     members = _present_members(adata, slots, expression)
     record = read_record(adata, slots)
     is_program = ~members.background
-    labels = labels_and_weights(adata, slots)[0]
     n_fitted = slots.summary(adata)["clusters"]["n_genes"].to_numpy()[is_program].sum()
-    n_lost = n_fitted - is_program[labels[labels >= 0]].sum()
+    n_lost = n_fitted - is_program[members_in_var(adata, slots).labels].sum()
     if n_lost > 0 and (record is None or record.has_lost_genes):
         raise ValueError(
             f"The programs of {slots.key!r} have changed since the fit: {n_lost:,} of their genes were "
@@ -203,10 +211,7 @@ def read_members(adata: AnnData, slots: Slots, expression: Expression) -> Member
 
 def _present_members(adata: AnnData, slots: Slots, expression: Expression) -> Members:
     """Find the genes that the clusters still have. Those that a projection did not score have none."""
-    members = members_among(
-        expression.readable, *labels_and_weights(adata, slots), is_background(adata, slots)
-    )
-    members = members._replace(share_maps=has_shared_maps(adata, slots))
+    members = members_among(expression.readable, members_in_var(adata, slots))
     return members.among((is_scored(adata, slots) | members.background)[members.labels])
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from srgmm._engine.compute.threads import available_cores, use_threads
 
 from ..design.covariates import Sections
+from .clusters import has_shared_maps
 from .inputs import fitted_expression, fitted_layout, read_members
 
 if TYPE_CHECKING:
@@ -24,10 +25,10 @@ def shared_genes(data: Data, adata: AnnData, slots: Slots) -> dict[str, Ints]:
     """Return for each cluster the rows of ``var`` that follow it but are labelled elsewhere."""
     from srgmm._engine.pattern.sharing import second_memberships
 
-    if slots.summary(adata)["params"]["cluster_by"] != "pattern" or slots.loadings not in adata.varm:
+    if not has_shared_maps(adata, slots):
         raise ValueError(
-            f"Only programs can share genes, and {slots.key!r} has textures or no loadings. Fit again by "
-            "pattern."
+            f"Only programs can share genes, and {slots.key!r} has textures, gene sets or no loadings. "
+            "Fit again by pattern."
         )
     layout, loadings = fitted_layout(data, adata, slots), np.asarray(adata.varm[slots.loadings])
     with use_threads(available_cores()) as threads:

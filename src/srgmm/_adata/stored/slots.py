@@ -62,6 +62,7 @@ class Slots:
     regions = _Slot()  # obsm, by pattern since format 3: the map of each covariance
     order = _Slot()  # obsm: each spot's section, and its or its pool's rank in the order of the factors
     reference_loading = _Slot()  # var, of a projection: the gene's weight in the fit that was projected
+    sets = _Slot()  # varm, of a projection of gene sets: each gene's weight in each
     seen = _Slot()  # obs, of a projection: whether the fit was made on the spot's section
     enrichment = _Slot()  # uns: a table of tests, as are the next four
     preservation = _Slot()
@@ -197,7 +198,7 @@ class Slots:
         for entry in (*tables, *map(self.params_of, tables), *details):
             adata.uns.pop(entry, None)
         of_fit = (adata.obsm, self.order), (adata.obsm, self.regions), (adata.varm, self.probabilities)
-        of_projection = (adata.obs, self.seen), (adata.var, self.reference_loading)
+        of_projection = (adata.obs, self.seen), (adata.var, self.reference_loading), (adata.varm, self.sets)
         for store, entry in (
             *of_fit,
             *of_projection,

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from ..compute.cached import cached
 
 if TYPE_CHECKING:
-    from ..compute.arrays import Bools, Floats, Ints
+    from ..compute.arrays import Bools, Floats
 
 _FINEST = 2.0  # pixels to a spacing
 _MOST_PIXELS = 2**22  # or two for each spot, if that is more
@@ -57,7 +57,9 @@ class Canvas:
                 break
             self.fineness *= 0.9
         self.steps = units / self.fineness
-        self.pixels = tuple(map(np.searchsorted, self._lines, places))  # of the spots
+        self.pixels = tuple(
+            line.searchsorted(own) for line, own in zip(self._lines, places, strict=True)
+        )  # of the spots
 
     def locate(self, indices: Floats) -> Floats:
         """Return the coordinates of some places ``(n, axes)`` in the image, which need not be whole."""
@@ -67,7 +69,7 @@ class Canvas:
         return self._origin + (np.transpose(places) + 0.5) * self.steps
 
     @cached
-    def _nearest(self) -> tuple[Ints, np.ndarray]:
+    def _nearest(self) -> tuple[np.ndarray, np.ndarray]:
         """Each pixel's nearest spot, and the distance to it in spacings, which is infinite if it is far."""
         tree = KDTree(self._scaled, balanced_tree=False)
         size = int(np.prod(self.shape))

@@ -38,7 +38,7 @@ def find_patches(canvas: Canvas, is_inside: Bools, fewest: float) -> Ints:
     return relabel_sequential(labels * (_n_spots(canvas, labels) > 0)[labels])[0]
 
 
-def radius_of(volumes: Floats, n_axes: int) -> Floats:
+def radius_of(volumes: Floats | Ints, n_axes: int) -> Floats:
     """Return that of a disc or a ball of the same size."""
     return np.sqrt(volumes / np.pi) if n_axes == 2 else np.cbrt(0.75 * volumes / np.pi)
 

@@ -63,10 +63,9 @@ def find_zones(distances: Floats, replicates: Ints) -> Ints:
         if side.any():
             counts = sparse.coo_array((np.ones(side.sum()), (steps[side], replicates[side]))).toarray()
             beyond = np.cumsum(counts[::-1], axis=0)[::-1]
-            n_replicates = np.count_nonzero(beyond[0])
+            n_replicates = int(np.count_nonzero(beyond[0]))
             is_ample = beyond.sum(axis=1) >= _FEWEST_SPOTS
-            is_ample &= (beyond > 0).sum(axis=1) >= np.clip(
-                n_replicates / 3, min(_FEWEST_REPLICATES, n_replicates), None
-            )
+            fewest = max(n_replicates / 3, min(_FEWEST_REPLICATES, n_replicates))
+            is_ample &= (beyond > 0).sum(axis=1) >= fewest
             steps[side] = np.minimum(steps[side], max(is_ample.sum() - 1, 0))
     return np.unique(np.where(distances < 0, -1 - steps, steps), return_inverse=True)[1]

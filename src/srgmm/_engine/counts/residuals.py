@@ -101,9 +101,11 @@ class Residuals:
 
 
 def take_genes(rows: sparse.csr_array, *, genes: Ints) -> sparse.csr_array:
-    """Return ``rows[:, genes]``, for genes that are all different."""
+    """Return ``rows[:, genes]``."""
     from . import loops
 
+    if np.bincount(genes).max(initial=0) > 1:
+        return rows[:, genes]
     places = np.full(rows.shape[1], -1)
     places[genes] = np.arange(len(genes))
     out = loops.Columns.empty(np.diff(rows.indptr), np.float64)

@@ -45,7 +45,7 @@ class Members(NamedTuple):
         """Return the weights ``(K, columns)``."""
         return sparse.csr_array((self.weights, (self.labels, self.genes)), (len(self.background), n_genes))
 
-    def among(self, kept: Bools) -> Members:
+    def among(self, kept: Bools | Ints) -> Members:
         """Keep some of the genes. A cluster can be left with none."""
         return self._replace(genes=self.genes[kept], labels=self.labels[kept], weights=self.weights[kept])
 

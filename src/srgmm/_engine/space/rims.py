@@ -60,7 +60,7 @@ def _trends(folds: Folds, spots: Ints, distances: Floats, spacing: float) -> Flo
     adding = sparse.csr_array(
         (np.sqrt(depths), (cells, spots)), (n_stretches * len(_EDGES), len(folds.depths))
     )
-    exposures = np.bincount(cells, depths, adding.shape[0]).reshape(shape)
+    exposures = (adding @ np.sqrt(folds.depths)).reshape(shape)
     sums = [np.column_stack([adding @ row for row in fold]).reshape(shape) for fold in folds.sums]
 
     # Both folds have to lean, so that one gene which the core shares makes no rim.

@@ -49,7 +49,7 @@ def attribute(residuals: Residuals, members: Members, panels: Panels) -> Attribu
     # Between summing counts, where one gene can be all, and summing ratios, where rare ones are noise.
     evenly = 1 / np.sqrt(np.where(panels.shares > 0, panels.shares, np.inf))
     labels = members.label_columns(n_genes)
-    amounts = np.bincount(labels, panels.shares, n_clusters + 1)[:-1]
+    amounts = members.matrix(n_genes).sign() @ panels.shares
     purities = np.ones(n_genes)
     if members.share_maps:
         is_leading = _leading(shared, panels, _N_LEADING)
@@ -88,7 +88,7 @@ def _slopes(
     add_up = partial(_products, labels=labels, weights=instrument, n_clusters=n_clusters)
     products = reduce(np.add, residuals.counts.apply(add_up, residuals.depths).stream())
 
-    def of_program(values: Floats) -> Floats:
+    def of_program(values: Floats) -> np.ndarray:
         return np.bincount(labels, values, n_clusters + 1)
 
     def of_others(values: Floats) -> Floats:

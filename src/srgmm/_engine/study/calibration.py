@@ -33,7 +33,7 @@ def calibrate(scores: Floats, sums: Floats, depths: Floats) -> Floats:
     below = np.minimum(places.astype(np.int64), n_knots - 2)
     upper = places - below
 
-    def at_knots(values: Floats) -> Floats:
+    def at_knots(values: Floats) -> np.ndarray:
         return np.bincount(below, values * (1 - upper), n_knots) + np.bincount(
             below + 1, values * upper, n_knots
         )

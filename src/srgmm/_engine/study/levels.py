@@ -90,7 +90,7 @@ def _rulers(panels: Panels, members: Members) -> tuple[Ints, Ints]:
     is_usable = shares > 0
     if np.count_nonzero(is_common := is_usable & panels.measured.all(axis=0)) >= _N_RULERS:
         is_usable = is_common
-    is_free = members.outside_programs(len(shares)) | (not members.share_maps)
+    is_free = members.outside_programs(len(shares))
     free = np.flatnonzero(is_usable & is_free)
     free = free[np.argsort(shares[free], kind="stable")]
     n_sums = min(_N_RULERS, len(free), int(shares[free].sum() / shares[is_usable].sum() / _LEAST_RULER))

@@ -31,18 +31,24 @@ _MISMATCH = 0.3  # of what matched sets share, since levels are never matched ex
 
 def preservation_z(reading: Reading, members: Members, groups: Ints, rng: np.random.Generator) -> Floats:
     """Return ``(groups, programs)``, NaN where fewer than two genes are seen. A section lies in one group."""
+    hubs = [members.genes[members.leading(k, N_HUBS)] for k in members.programs]
+    genes, owners = np.concatenate(hubs), np.repeat(np.arange(len(hubs)), [len(genes) for genes in hubs])
+    of_hubs = Members(genes, owners, np.ones(len(genes)), np.zeros(len(hubs), dtype=bool))
+    log_pvalues = spatial_log_pvalues(sum_members(reading, of_hubs, [of_hubs.weights])[0], reading, groups)
+    spatial = -ndtri_exp(np.minimum(log_pvalues, np.log(0.5)))
+    return np.minimum(spatial, coherence_z(reading, members, groups, rng))
+
+
+def coherence_z(reading: Reading, members: Members, groups: Ints, rng: np.random.Generator) -> Floats:
+    """Return how clearly the hubs go together beyond other genes of their level, in the same shape."""
     spectrum, places, programs = reading.spectrum, reading.places(members.genes), members.programs
     hubs, labels = [places[members.leading(k, N_HUBS)] for k in programs], np.full(len(spectrum.genes), -1)
     labels[places] = np.where(members.background[members.labels], -1, members.labels)
-    genes, owners = np.concatenate(hubs), np.repeat(np.arange(len(hubs)), [len(genes) for genes in hubs])
-    of_hubs = Members(spectrum.genes[genes], owners, np.ones(len(genes)), np.zeros(len(hubs), dtype=bool))
-    log_pvalues = spatial_log_pvalues(sum_members(reading, of_hubs, [of_hubs.weights])[0], reading, groups)
-    spatial = -ndtri_exp(np.minimum(log_pvalues, np.log(0.5)))
-
-    residuals, seeds = reading.residuals, rng.integers(2**63, size=len(spatial))
+    n_groups = int(groups.max()) + 1
+    residuals, seeds = reading.residuals, rng.integers(2**63, size=n_groups)
     depths = sum_by(groups, sparse.csr_array((residuals.depths, (np.arange(len(groups)), residuals.strata))))
     levels = depths @ spectrum.means
-    parts = spectrum.coefficients.split(groups[spectrum.cut_spots], len(spatial))
+    parts = spectrum.coefficients.split(groups[spectrum.cut_spots], n_groups)
 
     def shared(group: int) -> list[float]:
         data, own_rng = parts[group], np.random.default_rng(seeds[group])
@@ -54,7 +60,7 @@ def preservation_z(reading: Reading, members: Members, groups: Ints, rng: np.ran
             for k, genes in zip(programs, hubs, strict=True)
         ]
 
-    return np.minimum(spatial, spectrum.coefficients.threads.map(shared, range(len(spatial))))
+    return np.array(spectrum.coefficients.threads.map(shared, range(n_groups)))
 
 
 def coherence(data: Coefficients, sets: Ints, signs: Floats) -> Floats:
