@@ -1,6 +1,6 @@
 """The error rate and the power of `tl.compare`, and its linear model against limma's.
 
-For the figures of another release, put its `src` on `PYTHONPATH`.
+For the figures of another release, put its `src` on `PYTHONPATH`, and run the parts `designs` and `power`.
 """
 
 import argparse
@@ -16,7 +16,7 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 from common import read, show, table
-from nulls import PIXELS, WAYS, halves, joined
+from nulls import PIXELS, WAYS, halves, joined, joined_strips
 from studies import true_programs
 
 import srgmm as sg
@@ -115,25 +115,13 @@ def one_design(name: str, design: str, seed: int, count: int) -> dict[str, Any]:
             )
             k = rng.integers(values.shape[1])
             shifted = values + 2.0 * np.outer(groups == 0, np.arange(values.shape[1]) == k)
-            for test, own in {
-                "now": lambda x, rest=rest: estimate(x, *rest, contrasts).pvalues,
-                "Welch": lambda x: welch(x, groups),
-            }.items():
-                row[f"{kind}, any hit, {test}"] = (adjust(own(values).ravel()) < 0.05).any()
-                row[f"{kind}, fourfold found, {test}"] = adjust(own(shifted).ravel())[k] < 0.05
+            plain, changed = (
+                adjust(estimate(x, *rest, contrasts).pvalues.ravel()) for x in (values, shifted)
+            )
+            row[f"{kind}, any hit"] = (plain < 0.05).any()
+            row[f"{kind}, fourfold found"] = changed[k] < 0.05
         rows.append(row)
     return {"study": name, "design": design, **pd.DataFrame(rows).mean()}
-
-
-def welch(values: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """Test each group against the others, with the test of version 0.2.0."""
-    from scipy.stats import ttest_ind_from_stats
-
-    def summary(own: np.ndarray) -> tuple[np.ndarray, ...]:
-        return np.nanmean(own, axis=0), np.nanstd(own, axis=0, ddof=1), (~np.isnan(own)).sum(axis=0)
-
-    sides = ((summary(values[groups == g]), summary(values[groups != g])) for g in np.unique(groups))
-    return np.array([ttest_ind_from_stats(*a, *b, equal_var=False).pvalue for a, b in sides])
 
 
 def designs(args: argparse.Namespace) -> None:
@@ -166,6 +154,31 @@ def power(args: argparse.Namespace) -> None:
     tests = pd.concat(list(table(one_study, product([2, 3, 6], range(args.seed, args.seed + 60)))["tests"]))
     tests = tests.assign(called=tests["pval"] < 0.05, hit=tests["pval_adj"] < 0.05)
     show("Simulated", tests.groupby(["changed", "measure", "samples"])[["called", "hit", "effect"]].mean())
+
+
+@cache
+def fitted_panel(name: str) -> ad.AnnData:
+    """Fit a Xenium slide, and cut it into five strips."""
+    adata = sg.tl.srgmm(read(name), max_neighbors=2, n_jobs=1, copy=True)
+    adata.obs["strip"] = pd.qcut(adata.obsm["spatial"][:, 0], 5, labels=False).astype(str)
+    return adata
+
+
+def one_panel(name: str, label: str, seed: int) -> dict[str, Any]:
+    """Thin one program fourfold in one half of the molecules, and compare the halves strip by strip."""
+    adata, rng = fitted_panel(name), np.random.default_rng(seed)
+    study = joined_strips(adata, adata.var["srgmm"] == label, rng)
+    sg.tl.project(study, adata, library_key="section", n_jobs=1)
+    tests = tested(study, "half", pair_key="strip", reference="plain").query("measure == 'level'")
+    is_hit = tests.set_index("cluster")["pval_adj"] < 0.05
+    return {"file": name, "found": is_hit[label], "others that are hits": is_hit.drop(label).mean()}
+
+
+def panels(args: argparse.Namespace) -> None:
+    """Change a large or a small program of a panel, where nearly every gene is in one."""
+    files = ["xenium_human_breast_crop", "xenium_mouse_brain"]
+    rows = table(one_panel, product(files, ["0", "1", "2", "5", "10", "20"], [args.seed]))
+    show("Panels", rows.groupby("file").agg(["mean", "max"]))
 
 
 def limma(_: argparse.Namespace) -> None:
@@ -205,7 +218,7 @@ def limma(_: argparse.Namespace) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (technical, designs, power, limma)}
+    parts = {part.__name__: part for part in (technical, designs, power, panels, limma)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--ways", nargs="+", choices=WAYS, default=list(WAYS))

@@ -120,10 +120,10 @@ def mirrored(adata: ad.AnnData, seed: int) -> ad.AnnData:
 def discs(
     seed: int, *, touching: bool = False, scattered: bool = False, n_axes: int = 2, depth: float = 300
 ) -> ad.AnnData:
-    """Simulate round structures of radius 6, a rim 1 beyond their edge, a halo at 5, and an unrelated program.
+    """Simulate 16 discs or 8 balls of radius 6, a rim 1 beyond their edge, a halo at 5, and another program.
 
-    There are 16 discs or 8 balls. If they are `touching`, each has a twin. `obs["truth"]` is the distance from
-    the nearest edge, and `uns["n_structures"]` their number.
+    If they are `touching`, each has a twin. `obs["truth"]` is the distance from the nearest edge, and
+    `uns["n_structures"]` their number.
     """
     rng, pitch, across = np.random.default_rng(seed), 36 if n_axes == 2 else 24, 4 if n_axes == 2 else 2
     side = pitch * across

@@ -1,16 +1,21 @@
-"""Whether a level is the part of a spot's counts that is due to its program."""
+"""Whether a level is the part of a spot's counts that is due to its program, and what verifying costs."""
 
+import time
+from collections.abc import Callable
+from functools import partial
 from itertools import product
 from typing import Any
+from unittest.mock import patch
 
 import anndata as ad
 import numpy as np
 import pandas as pd
 from census import fitted, with_counts
-from common import show, table
-from synthetic import halves
+from common import show, table, timed
+from synthetic import halves, large
 
 import srgmm as sg
+from srgmm._adata.stored import inputs
 
 FILES = [
     "visiumhd_human_kidney_half",
@@ -75,6 +80,37 @@ def one_planted(depth: int, seed: int) -> dict[str, Any]:
     }
 
 
+def verifying(adata: ad.AnnData) -> dict[str, float]:
+    """Time the checks of the input within a later call, as a share of that call."""
+    sg.tl.srgmm(adata)
+    checks = [
+        "check_covariates",
+        "check_genes",
+        "check_layout",
+        "check_totals",
+        "seems_fitted",
+        "read_record",
+    ]
+    seconds, shares = [], {}
+
+    def clocked(check: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*args: Any) -> Any:
+            started, found = time.perf_counter(), check(*args)
+            seconds.append(time.perf_counter() - started)
+            return found
+
+        return call
+
+    with patch.multiple(inputs, **{name: clocked(getattr(inputs, name)) for name in checks}):
+        for call in (sg.tl.preservation, sg.tl.colocalization, partial(sg.tl.structures, of="0")):
+            seconds.clear()
+            total = timed(call, adata)
+            shares[getattr(call, "func", call).__name__] = sum(seconds) / total
+    return shares
+
+
 if __name__ == "__main__":
     show("Planted", table(one_planted, product([200, 5000], range(3))).groupby("counts a spot").mean())
     show("Tissue", table(one_file, product(FILES)).set_index("file"))
+    sizes = {"kidney": with_counts(FILES[0]), "a million bins": large(1_000_000, 4_000, 40)}
+    show("Verifying ÷ the call", pd.DataFrame({name: verifying(adata) for name, adata in sizes.items()}))

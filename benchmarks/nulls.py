@@ -85,3 +85,17 @@ def joined(plain: ad.AnnData, changed: ad.AnnData) -> ad.AnnData:
     study = ad.concat({"plain": plain, "changed": changed}, label="copy", index_unique="-", join="outer")
     study.obs["section"] = study.obs["section"].astype(str) + " " + study.obs["copy"].astype(str)
     return study[np.ravel(study.X.sum(axis=1)) > 0].copy()
+
+
+def joined_strips(adata: ad.AnnData, thinned: pd.Series, rng: np.random.Generator) -> ad.AnnData:
+    """Make a section of each half of the molecules in each `obs["strip"]`, and thin some genes in one."""
+    plain = ad.AnnData(
+        adata.X.copy(), adata.obs[["strip"]], adata.var[[]], obsm={"spatial": adata.obsm["spatial"]}
+    )
+    changed = plain.copy()
+    plain.X.data = rng.binomial(adata.X.data.astype(int), 0.5).astype(np.float32)
+    kept = np.where(thinned.to_numpy()[adata.X.indices], 0.25, 1)
+    changed.X.data = rng.binomial((adata.X.data - plain.X.data).astype(int), kept).astype(np.float32)
+    study = ad.concat({"plain": plain, "changed": changed}, label="half", index_unique="-")
+    study.obs["section"] = study.obs["strip"].astype(str) + " " + study.obs["half"].astype(str)
+    return study[np.ravel(study.X.sum(axis=1)) > 0].copy()

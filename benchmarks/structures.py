@@ -1,4 +1,4 @@
-"""Structures and the curves around them: planted ones, known anatomy, nulls on real slides, and their cost."""
+"""Structures and their curves: planted ones, known anatomy, nulls on real slides, and their cost."""
 
 import argparse
 from functools import cache
@@ -38,7 +38,7 @@ def one_planted(scattered: bool, touching: bool, n_axes: int, depth: int, seed: 
         sg.get.by_distance(adata)["peak"],
     )
     return {
-        "design": f"{n_axes}-D {'cells' if scattered else 'lattice'}{', touching' * touching}, {depth} counts",
+        "design": f"{n_axes}-D {'cells' if scattered else 'lattice'}{', touching' * touching}, depth {depth}",
         "found ÷ planted": len(sg.get.structures(adata)) / adata.uns["n_structures"],
         "median error": errors.median(),
         "within a spacing": (errors < 1).mean(),
@@ -49,7 +49,7 @@ def one_planted(scattered: bool, touching: bool, n_axes: int, depth: int, seed: 
 
 def planted(args: argparse.Namespace) -> None:
     """Count planted structures, and measure their distances."""
-    jobs = [*product([False, True], [False, True], [2], [30, 300], args.seeds), (True, False, 3, 100, 0)]
+    jobs = [*product([False, True], [False, True], [2], [30, 300], args.seeds[:3]), (True, False, 3, 100, 0)]
     show("Planted", table(one_planted, jobs).groupby("design").agg(["min", "max"]))
 
 
@@ -116,7 +116,7 @@ if __name__ == "__main__":
     parts = {part.__name__: part for part in (planted, tissues, cost)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
-    parser.add_argument("--seeds", nargs="+", type=int, default=[100, 101, 102, 103])
+    parser.add_argument("--seeds", nargs="+", type=int, default=range(100, 110))
     arguments = parser.parse_args()
     for chosen in arguments.parts:
         parts[chosen](arguments)

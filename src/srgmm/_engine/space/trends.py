@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ..compute.arrays import Floats
 
 _FEWEST_REPLICATES = 3
+_DESIGN_EFFECT = 1.5  # nearby replicates resemble each other; set on structures moved over real slides
 
 
 def leanings(sums: Floats, exposures: Floats, damping: Floats | None) -> Floats:
@@ -35,7 +36,7 @@ def chance_of_less(values: Floats) -> Floats:
     counts = np.where(counts >= _FEWEST_REPLICATES, counts, np.nan)
     means = np.nansum(values, axis=0) / counts
     variances = np.nansum(np.square(values - means), axis=0) / (counts - 1)
-    return stdtr(counts - 1, means / np.sqrt(variances / counts + 1e-300))
+    return stdtr(counts - 1, means / np.sqrt(_DESIGN_EFFECT * variances / counts + 1e-300))
 
 
 def simes(pvalues: Floats) -> Floats:
