@@ -17,7 +17,7 @@ from playwright.sync_api import sync_playwright
 import srgmm as sg
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
-PAGES = ["programs", "names", "space", "neighbours", "studies", "publishing"]
+PAGES = ["programs", "names", "space", "neighbours", "studies", "structures", "publishing"]
 BLOCK = re.compile(r"```python\n(.*?)```\n(?:\n!\[.*?\]\((_static/\w+\.png)\))?", re.DOTALL)
 WIDEST = 1500  # pixels
 
@@ -42,10 +42,13 @@ slide = ad.read_h5ad(data / "visium_breast_cancer.h5ad")
 slide.var_names = list(slide.var["symbol"])
 sg.tl.srgmm(slide)
 sg.tl.annotate(slide)
+kidney = ad.read_h5ad(data / "visiumhd_human_kidney_half.h5ad")
+sg.tl.srgmm(kidney, microns_per_unit=1)
+sg.tl.annotate(kidney)
 study = ad.read_h5ad(data / "st_synovium_ra_27sections.h5ad")
 with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
     for name in PAGES:
-        names = {"sg": sg, "adata": slide.copy(), "study": study}
+        names = {"sg": sg, "adata": slide.copy(), "kidney": kidney, "study": study}
         for code, target in BLOCK.findall((DOCS / f"{name}.md").read_text("utf-8")):
             exec(code, names)
             if target:

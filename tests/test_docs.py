@@ -57,10 +57,21 @@ def like_the_guides_study():
     return study
 
 
+def like_the_guides_kidney():
+    kidney = sg.datasets.simulated_tissue()
+    kidney.var_names = ["EHD3", "CLDN1", "REN", "PAPPA2", *(f"gene{i}" for i in range(4, kidney.n_vars))]
+    sg.tl.srgmm(kidney)
+    sg.tl.rename(kidney, {"0": "Podocyte"})
+    return kidney
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page, fitted):
     blocks = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
     names = {"sg": sg, "adata": fitted.copy(), "study": like_the_guides_study()}
+    if page.stem == "structures":
+        names["kidney"] = like_the_guides_kidney()
+        sg.tl.srgmm(names["study"], library_key="section")
     for block in blocks:
         exec(block, names)
     assert "srgmm" in names["adata"].uns

@@ -27,3 +27,17 @@ def test_unplaced_spot(adata):
     adata.obsm["spatial"][200] = np.nan
     with pytest.raises(ValueError, match="Choose another `spot`"):
         sg.pl.spatial_correlation(adata, spot=200)
+
+
+def test_on_and_off_look_different_unless_a_colour_map_is_given(reference):
+    rho, scores = reference.obs["srgmm_correlation_0"], sg.get.scores(reference)["0"]
+    tiles = sg.pl.spatial_correlation(reference, clusters="0", show=False).collections[0]
+    np.testing.assert_allclose(np.abs(tiles.get_array()), rho)
+    red, _, blue, _ = tiles.to_rgba(tiles.get_array()).T
+    is_dark = rho > rho.quantile(0.75)
+    assert (
+        (red > blue)[is_dark & (scores > 0)].mean() > 0.9 > 0.1 > (red > blue)[is_dark & (scores < 0)].mean()
+    )
+    plain = sg.pl.spatial_correlation(reference, clusters="0", cmap="viridis", show=False).collections[0]
+    np.testing.assert_allclose(plain.get_array(), rho)
+    assert plain.get_clim()[0] == 0

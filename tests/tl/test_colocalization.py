@@ -88,7 +88,45 @@ def test_the_xenium_breast(real_data):
         return pairs["relation"][adata.var["srgmm"][other]]
 
     assert (relation("KRT14", "ERBB2"), relation("MS4A1", "CD3E")) == ("adjacent", "adjacent")
-    assert (relation("CD8A", "CD3E"), relation("ERBB2", "LUM")) == ("together", "apart")
+    assert (relation("CD8A", "CD3E"), relation("ERBB2", "CXCL12")) == ("together", "apart")
+    assert relation("EPCAM", "POSTN") == "adjacent"  # the fibroblasts that line the ducts
+    assert relation("CPA3", "ELF5") in ("none", "apart")  # though both have KIT
+
+
+def test_the_rim_of_a_large_core_is_adjacent_and_the_rest_of_the_tissue_apart():
+    points = lattice(110)
+    distances = np.hypot(*(points % 55 - 27).T) - 20
+    masks = distances < 0, np.abs(distances - 1.5) < 1.5, distances > 3
+    found = relations(express([1 + 9.0 * mask for mask in masks], points, 300, 0, 12, 200), max_neighbors=2)
+    assert found["relation"][[(0, 1), (0, 2)]].tolist() == ["adjacent", "apart"]
+    assert found["core"][0, 1] != found["core"][0, 2] == ""
+    assert found["distance"][0, 1] < 3
+    assert found["correlation"][0, 1] > 0
+
+
+def test_cells_that_are_mixed_at_random_are_unrelated():
+    rng = np.random.default_rng(0)
+    kinds = rng.integers(5, size=4000)
+    found = relations(
+        express([0.2 + 8.0 * (kinds == k) for k in range(5)], rng.random((4000, 2)), 200, 0, 15, 150)
+    )
+    assert found["relation"].tolist() == ["none"] * 10
+
+
+def test_each_group_has_its_own_relations(tmp_path):
+    rng = np.random.default_rng(0)
+    shared, *own = (field(50, 3, rng) for _ in range(3))
+    designs = {"alike": [shared * own[0], shared * own[1]], "opposed": [shared * own[0], own[1] / shared]}
+    parts = {name: express(rates, lattice(50), 500, 0) for name, rates in designs.items()}
+    adata = fit(ad.concat(parts, label="section", index_unique="-"), "auto", library_key="section")
+    sg.tl.colocalization(adata, groupby="section")
+    found = sg.get.colocalization(adata).set_index("group")["relation"]
+    assert found.to_dict() == {"alike": "together", "opposed": "apart"}
+    assert sg.pl.colocalization(adata, group="opposed", pair=(0, 1), show=False).lines[0].get_ydata()[0] < 0
+    sg.io.write_report(adata, tmp_path / "a.html")
+    assert "apart, in opposed" in (tmp_path / "a.html").read_text("utf-8")
+    with pytest.raises(ValueError, match="'alike', 'opposed'"):
+        sg.pl.colocalization(adata, group="other")
 
 
 def test_order_units_and_threads_change_nothing(fitted):
@@ -140,16 +178,13 @@ def test_one_program_is_refused(adata):
         sg.tl.colocalization(fit(adata, 1))
 
 
-def test_the_plot_marks_each_related_pair_twice(fitted):
+def test_the_plot_marks_each_related_pair_once(fitted):
     ax = sg.pl.colocalization(fitted, show=False)
     [found] = sg.get.colocalization(fitted, relation="adjacent").itertuples()
-    labels = [tick.get_text() for tick in ax.get_xticklabels()]
+    labels = [tick.get_text().partition(":")[0] for tick in ax.get_xticklabels()]
     together, adjacent, apart = (marks.get_offsets().astype(int) for marks in ax.collections)
     assert (len(together), len(apart)) == (0, 0)
-    assert {(labels[x], labels[y]) for x, y in adjacent} == {
-        (found.cluster, found.other),
-        (found.other, found.cluster),
-    }
+    assert [{labels[x], labels[y]} for x, y in adjacent] == [{found.cluster, found.other}]
     curve = sg.pl.colocalization(fitted, pair=(found.other, found.cluster), show=False).lines[0]
     assert max(curve.get_ydata()) == found.correlation
     with pytest.raises(ValueError, match="Name two programs"):

@@ -31,9 +31,10 @@ def scores(
         An :class:`~anndata.AnnData` or :class:`~spatialdata.SpatialData` with a fit or a projection.
     scale
         `"standard"` is a z-score about the mean of the spot's section. It shows where in a section the
-        program lies, and says nothing about which section has more of it. `"level"` is the program's counts
-        per 10,000, with its leading genes counting most: never negative, and comparable between sections.
-        For values other than counts, it is the genes' weighted mean.
+        program lies, and says nothing about which section has more of it. `"level"` is the part of the
+        spot's counts that is due to the program, per 10,000: near 0 where it is off, at most 10,000 over all
+        programs, and comparable between sections. For values other than counts, it is the genes' weighted
+        mean.
     key
         The `key_added` of the fit.
     table_key

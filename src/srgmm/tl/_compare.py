@@ -60,8 +60,8 @@ def compare(
 ) -> AnnData | None:
     """Test which programs differ between groups of samples, in level and in spatial range.
 
-    Each sample gives one value of each measure. The *level* is the program's counts relative to the sample's
-    size. The *range* is the size of its patches, measured at an area and a spacing that all groups can show.
+    Each sample gives one value of each measure. The *level* is the counts due to the program, over the
+    sample's size. The *range* is the size of its patches, at an area and a spacing that all groups can show.
     Groups are compared by a linear model with moderated variances, as in limma, in which a small or shallow
     sample weighs less. A design that cannot answer the question is refused. See :doc:`/studies`.
 

@@ -183,7 +183,7 @@ def srgmm(
         Each cluster's map, denoised and standardised, for ``sc.pp.neighbors(use_rep="srgmm_scores")``.
         It is 0 for the background, and for spots that were not fitted.
     ``obsm["srgmm_levels"]``
-        Each cluster's denoised counts per 10,000, on one scale for all sections; see
+        The counts per 10,000 that are due to each cluster, on one scale for all sections; see
         :func:`srgmm.get.scores`.
     ``var["srgmm_abundance"]``, if all genes were tested
         The gene's share of the counts, which :func:`srgmm.tl.hallmark_enrichment` allows for.

@@ -1,6 +1,7 @@
 """The programs of real tissue, by their marker genes."""
 
 import anndata as ad
+import numpy as np
 import pytest
 from measures import jaccard_twins, shared_ari
 from samples import fit
@@ -41,6 +42,7 @@ def test_known_types_of_cell_are_programs_of_their_own(real_data, name):
 @pytest.mark.parametrize("change", [turned, thinned])
 def test_the_programs_come_back(real_data, change):
     adata = ad.read_h5ad(real_data / "xenium_human_breast_crop.h5ad")
-    first, second = (fit(x, "auto").var["srgmm"].cat.codes.to_numpy() for x in (adata, change(adata)))
-    assert shared_ari(first, second) > 0.93
-    assert jaccard_twins(first, second).mean() > 0.9
+    copies = adata, *(change(adata, amount) for amount in (30, 55, 80))  # degrees, or seeds
+    first, *others = (fit(x, "auto", max_neighbors=2).var["srgmm"].cat.codes.to_numpy() for x in copies)
+    assert np.mean([shared_ari(first, other) for other in others]) > 0.93
+    assert min(jaccard_twins(first, other).mean() for other in others) > 0.9

@@ -5,6 +5,7 @@ from samples import counts, scales_of
 from srgmm._engine.compute.testing import adjust
 from srgmm._engine.counts.panels import Panels
 from srgmm._engine.mixture.members import Members
+from srgmm._engine.study.attribution import Attribution
 from srgmm._engine.study.levels import sample_levels
 from srgmm._engine.study.linear import Contrasts, estimate, moderate
 from srgmm._engine.study.preservation import coherence
@@ -15,7 +16,7 @@ def test_a_change_in_one_program_moves_no_other():
     counts[2, :30] *= 4
     members = Members(np.arange(40), np.repeat([0, 1], [30, 10]), np.ones(40), np.zeros(2, bool))
     panels = Panels(np.arange(3), np.ones(3), counts.sum(axis=1), counts, counts > 0, counts < 0, True)
-    levels = sample_levels(panels, members)[0]
+    levels = sample_levels(panels, members, Attribution(members, np.ones(2), np.ones(100))).values
     np.testing.assert_allclose(levels - levels[0], [[0, 0], [0, 0], [2, 0]], atol=1e-3)
 
 

@@ -70,7 +70,7 @@ def find_activity(folds: Floats, depths: Floats, canvases: list[Canvas], section
         for canvas, spots in zip(canvases, sections, strict=True):
             above, own = canvas.around(sums[spots], width)
             below, _ = canvas.around(depths[spots], width)
-            levels[spots] = above / np.maximum(below, 1e-30)
+            levels[spots] = above / np.where(below > 0, below, np.nan)
             prior = 0.05 * own * depths[spots].mean() + 1e-30  # for a spot that has no neighbour
             others = np.maximum(below - own * depths[spots], 0)
             predicted[spots] = (above - own * sums[spots] + prior * means[spots]) / (others + prior)
@@ -87,7 +87,7 @@ def find_activity(folds: Floats, depths: Floats, canvases: list[Canvas], section
         return Activity(np.zeros(len(sums), dtype=bool), width, 0.0)
     signal = ((folds - depths * means).prod(axis=0)[is_known] / depths[is_known]).sum()
     regional = float(gains.sum() / max(signal, gains.sum()))
-    is_on = is_known & (levels > _threshold(levels[is_known])) & (regional >= LEAST_REGIONAL)
+    is_on = (levels > _threshold(levels[is_known])) & (regional >= LEAST_REGIONAL)
     return Activity(is_on, width, regional)
 
 
