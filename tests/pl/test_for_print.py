@@ -86,7 +86,13 @@ def test_text_stays_text_and_spots_are_a_raster(study, name, tmp_path):
 
 def test_dark_is_high_in_every_scale_of_amounts(study):
     summary = partial(sg.pl.spot_summary, library_key="sample")
-    for plot in (sg.pl.overview, sg.pl.spatial_correlation, sg.pl.preservation, sg.pl.enrichment, summary):
+    for plot in (
+        sg.pl.overview,
+        partial(sg.pl.spatial_correlation, vmin=0),
+        sg.pl.preservation,
+        sg.pl.enrichment,
+        summary,
+    ):
         ax = plot(study, return_fig=True).axes[0]
         low, high = (ax.images or ax.collections)[0].cmap([0.0, 1.0])[:, :3].mean(axis=1)
         assert low > high + 0.3

@@ -29,7 +29,8 @@ def test_unplaced_spot(adata):
         sg.pl.spatial_correlation(adata, spot=200)
 
 
-def test_on_and_off_look_different_unless_a_colour_map_is_given(reference):
+def test_on_and_off_look_different_unless_a_colour_map_is_given():
+    reference = sg.tl.srgmm(sg.datasets.simulated_tissue(n_spots=600, n_genes=200), copy=True)
     rho, scores = reference.obs["srgmm_correlation_0"], sg.get.scores(reference)["0"]
     tiles = sg.pl.spatial_correlation(reference, clusters="0", show=False).collections[0]
     np.testing.assert_allclose(np.abs(tiles.get_array()), rho)

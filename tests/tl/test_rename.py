@@ -19,6 +19,8 @@ def study():
     for tool in (sg.tl.hallmark_enrichment, sg.tl.preservation, sg.tl.colocalization):
         tool(adata)
     sg.tl.compare(adata, "condition")
+    sg.tl.structures(adata, "0")
+    sg.tl.by_distance(adata)
     return adata
 
 
@@ -52,6 +54,7 @@ def test_a_name_will_do_for_covariances(study, named):
 )
 def test_plots_show_the_name_as_text(named, plot):
     options = {"cluster": NAMES["0"], "n_top": 1} if plot == "genes" else {"clusters": [NAMES["0"], "NA"]}
+    options |= {"groupby": "condition"} if plot == "levels" else {}
     figure = getattr(sg.pl, plot)(named, return_fig=True, **options)
     assert any(r"Core/rim \$x_1\$" in text.get_text() for text in figure.findobj(matplotlib.text.Text))
 

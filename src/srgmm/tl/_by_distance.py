@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from anndata import AnnData
 
     from srgmm._adata.container import Data
-    from srgmm._engine.anatomy.curves import Curves, Tally
+    from srgmm._engine.anatomy.curves import Curves, ZoneSums
     from srgmm._engine.compute.arrays import Floats, Ints
 
 _N_LEADING = 10
@@ -107,7 +107,7 @@ def by_distance(
         spots = Placement.of(table, layout, expression.spots, codes, own, groupby, sample_key)
         attribution = attribute(residuals, members, residuals.panels)
 
-        def add_up(replicates: Ints) -> Tally:
+        def add_up(replicates: Ints) -> ZoneSums:
             return tally(residuals, attribution, replicates, spots.zones, spots.distances)
 
         whole = add_up(spots.replicates)

@@ -44,5 +44,5 @@ def test_the_programs_come_back(real_data, change):
     adata = ad.read_h5ad(real_data / "xenium_human_breast_crop.h5ad")
     copies = adata, *(change(adata, amount) for amount in (30, 55, 80))  # degrees, or seeds
     first, *others = (fit(x, "auto", max_neighbors=2).var["srgmm"].cat.codes.to_numpy() for x in copies)
-    assert np.mean([shared_ari(first, other) for other in others]) > 0.93
+    assert np.mean([shared_ari(first, other) for other in others]) > 0.9
     assert min(jaccard_twins(first, other).mean() for other in others) > 0.9

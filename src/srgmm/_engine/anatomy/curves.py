@@ -25,7 +25,7 @@ _NONE_SEEN = 3.0  # counts that could be expected where none is seen
 _FEATURES_AT_ONCE = 2048
 
 
-class Tally(NamedTuple):
+class ZoneSums(NamedTuple):
     """The genes and then the clusters, added up by replicate and zone. A level is sums over exposures."""
 
     sums: np.ndarray  # (replicates, zones, features) float32
@@ -33,11 +33,11 @@ class Tally(NamedTuple):
     quanta: Floats | None  # (features,) what a count adds to a sum; None for values that are no counts
     distances: Floats  # (zones,) their mean, or NaN
 
-    def parts(self) -> list[Tally]:
+    def parts(self) -> list[ZoneSums]:
         """Cut it by features, so that what is worked out of each part takes little memory."""
         runs = [slice(x, x + _FEATURES_AT_ONCE) for x in range(0, self.sums.shape[2], _FEATURES_AT_ONCE)]
         return [
-            Tally(self.sums[..., run], self.exposures[..., run], self._quanta(run), self.distances)
+            ZoneSums(self.sums[..., run], self.exposures[..., run], self._quanta(run), self.distances)
             for run in runs
         ]
 
@@ -57,7 +57,7 @@ class Curves(NamedTuple):
 
 def tally(
     residuals: Residuals, attribution: Attribution, replicates: Ints, zones: Ints, distances: Floats
-) -> Tally:
+) -> ZoneSums:
     """Pass over the counts. A spot whose replicate is -1 is left out."""
     panels, shape = residuals.panels, (replicates.max() + 1, zones.max() + 1)
     is_used, n_genes = replicates >= 0, len(panels.shares)
@@ -84,7 +84,7 @@ def tally(
         covered = (panels.measured * typical) @ features / np.maximum(typical @ features, 1e-300)
     exposures = (by_section @ covered / (PER if panels.is_counts else 1)).astype(np.float32)
     sizes = np.bincount(zones[is_used], minlength=shape[1])
-    return Tally(
+    return ZoneSums(
         sums=sums.reshape(*shape, -1),
         exposures=np.broadcast_to(exposures, sums.shape).reshape(*shape, -1),
         quanta=typical @ features.power(2) / np.maximum(typical @ features, 1e-300)
@@ -102,12 +102,12 @@ def _add_up(
     return (members @ counts @ features).tocoo()
 
 
-def curves_of(data: Tally) -> Curves:
+def curves_of(data: ZoneSums) -> Curves:
     """Pool the replicates. The error is the sandwich estimate, and at least that of counting."""
     return Curves(*map(np.hstack, zip(*map(_curves, data.parts()), strict=True)))
 
 
-def _curves(data: Tally) -> Curves:
+def _curves(data: ZoneSums) -> Curves:
     exposures = data.exposures.sum(axis=0, dtype=np.float64)
     exposures[exposures == 0] = np.nan
     level = data.sums.sum(axis=0, dtype=np.float64) / exposures
@@ -137,11 +137,11 @@ def _curves(data: Tally) -> Curves:
     return Curves(level, low, high, np.where(np.isnan(top), np.nan, data.distances[peak]), fold)
 
 
-def trend_pvalues(data: Tally, spacing: float) -> Floats:
+def trend_pvalues(data: ZoneSums, spacing: float) -> Floats:
     """Return the p-value that a level has nothing to do with the distance, from windows of several widths."""
     windows = {(np.abs(data.distances) < width * spacing).tobytes() for width in _WINDOWS}
 
-    def in_window(part: Tally, zones: Bools) -> Floats:
+    def in_window(part: ZoneSums, zones: Bools) -> Floats:
         damping = None if part.quanta is None else _DAMPING * part.quanta + 1e-300
         less = chance_of_less(leanings(part.sums[:, zones], part.exposures[:, zones], damping))
         return 2 * np.minimum(less, 1 - less)
@@ -150,7 +150,7 @@ def trend_pvalues(data: Tally, spacing: float) -> Floats:
     return np.concatenate([simes(np.array([in_window(part, x) for x in chosen])) for part in data.parts()])
 
 
-def shape_pvalues(data: Tally, groups: Ints, spacing: float) -> Floats:
+def shape_pvalues(data: ZoneSums, groups: Ints, spacing: float) -> Floats:
     """Return the p-value that all `groups` of the replicates have curves of one shape.
 
     In each band of distance, an F-test compares the levels relative to the replicate's own mean. For counts

@@ -100,11 +100,11 @@ def add_clusters(spots: Columns, labels: Ints, weights: Floats, out: Floats) -> 
 
 @compiled
 def add_products(
-    spots: Columns, depths: Floats, labels: Ints, weights: Floats, sums: Floats, out: Floats
+    spots: Columns, depths: Floats, groups: Ints, labels: Ints, weights: Floats, sums: Floats, out: Floats
 ) -> None:
     """Add each count times the weighted sum of the others of its label, over the spot's other molecules.
 
-    `sums` is room for each label.
+    `out` is ``(groups, genes)``, and `sums` is room for each label.
     """
     for i in range(len(depths)):
         for label in range(len(sums)):
@@ -115,4 +115,4 @@ def add_products(
         scale = 1 / max(depths[i] - 1, 1.0)
         for entry in entries(spots, i):
             g, value = spots.rows[entry], spots.values[entry]
-            out[g] += scale * value * (sums[np.uint64(labels[g])] - weights[g] * value)
+            out[groups[i], g] += scale * value * (sums[np.uint64(labels[g])] - weights[g] * value)

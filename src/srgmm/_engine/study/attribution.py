@@ -68,10 +68,16 @@ def attribute(residuals: Residuals, members: Members, panels: Panels) -> Attribu
     return Attribution(indicators.among(indicators.weights > 0), amounts, purities)
 
 
+def _distinct(panels: Panels) -> tuple[Bools, Ints]:
+    """Return the genes that each distinct panel measured, and the panel of each section."""
+    _, firsts, places = np.unique([row.tobytes() for row in panels.measured], True, True)
+    return panels.measured[firsts], places
+
+
 def _leading(members: Members, panels: Panels, n: int) -> Bools:
     """Mark the columns that are among a program's `n` leading genes in any of the sections' panels."""
     is_leading = np.zeros(len(panels.shares), dtype=bool)
-    for is_measured in {row.tobytes(): row for row in panels.measured}.values():
+    for is_measured in _distinct(panels)[0]:
         measured = members.among(is_measured[members.genes])
         for k in members.programs:
             is_leading[measured.genes[measured.leading(k, n)]] = True
@@ -85,8 +91,10 @@ def _slopes(
 
     A gene is left out of its own instrument, so that its noise is no slope.
     """
-    add_up = partial(_products, labels=labels, weights=instrument, n_clusters=n_clusters)
-    products = reduce(np.add, residuals.counts.apply(add_up, residuals.depths).stream())
+    measured, of_sections = _distinct(panels)
+    shape = len(measured), n_clusters + 1
+    add_up = partial(_products, labels=labels, weights=instrument, shape=shape)
+    parts = residuals.counts.apply(add_up, residuals.depths, of_sections[residuals.sections])
 
     def of_program(values: Floats) -> np.ndarray:
         return np.bincount(labels, values, n_clusters + 1)
@@ -94,24 +102,28 @@ def _slopes(
     def of_others(values: Floats) -> Floats:
         return of_program(values)[labels] - values
 
-    by_chance = sum(
-        sums * of_others(instrument * sums) / total
-        for sums, total in zip(panels.sums, panels.totals, strict=True)
-    )
-    covariances = products - by_chance
+    by_panel = reduce(np.add, parts.stream())
+    for panel, sums, total in zip(of_sections, panels.sums, panels.totals, strict=True):
+        by_panel[panel] -= sums * of_others(instrument * sums) / total  # which chance gives
+    of_hubs = np.array([of_program(instrument * own) for own in by_panel])
     errors = np.sqrt(2 * len(residuals.depths)) * of_program(instrument**2 * panels.shares)
-    # A gene that some sections lack has covaried only in the others.
-    in_sections = np.array([of_program(instrument * sums)[labels] for sums in panels.sums])
-    covered = (in_sections * panels.measured).sum(axis=0) / (in_sections.sum(axis=0) + 1e-300)
-    slopes = covariances / (of_others(instrument * panels.shares) * covered + 1e-300)
-    return slopes, of_program(instrument * covariances) / (errors + 1e-300)
+    # A gene that some panels lack has covaried only in the others.
+    parts_of_variance = np.maximum(of_hubs, errors + 1e-300)[:, labels]
+    covered = np.average(measured, axis=0, weights=parts_of_variance)
+    slopes = by_panel.sum(axis=0) / (of_others(instrument * panels.shares) * covered + 1e-300)
+    return slopes, of_hubs.sum(axis=0) / (errors + 1e-300)
 
 
-def _products(counts: csr_array, depths: Floats, *, labels: Ints, weights: Floats, n_clusters: int) -> Floats:
+def _products(
+    counts: csr_array, depths: Floats, groups: Ints, *, labels: Ints, weights: Floats, shape: tuple[int, int]
+) -> Floats:
+    """Add up `loops.add_products` in each group of spots. `shape` is the number of groups and of labels."""
     from ..counts import loops
 
-    products = np.zeros(len(labels))
-    loops.add_products(loops.Columns.of(counts), depths, labels, weights, np.zeros(n_clusters + 1), products)
+    products = np.zeros((shape[0], len(labels)))
+    loops.add_products(
+        loops.Columns.of(counts), depths, groups, labels, weights, np.zeros(shape[1]), products
+    )
     return products
 
 
