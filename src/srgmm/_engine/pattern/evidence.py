@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .programs import Programs
 
 LEAST_SHARE = 0.2  # genes of one map can differ by less, since they do not all respond to it in proportion
+_LOG_PRIOR = np.log(0.05)  # the odds of a map before the data; every round gives chance another try
 _N_RIVALS = 10  # in a blend; more would mostly fit the errors of the similarities
 
 
@@ -71,7 +72,7 @@ def evidence(core: Core, programs: Programs, shares: Floats, factors: FactorMode
         z = np.maximum(matches.z[is_marker, k], 0)
         excess = np.maximum(matches.dispersions[is_marker, k] - 1, 0)
         jumps = excess / np.maximum(z, 1)
-        of_map = log_odds(poisson_z(z, jumps), core.n_all)
+        of_map = log_odds(poisson_z(z, jumps), core.n_all) + _LOG_PRIOR
         # The own share's z, given the rivals. Their part of the excess variance is part of its error.
         errors = np.sqrt(1 + (1 - share) * excess)
         own_z = share * z / errors / _partial_error(factors, shares, k)
