@@ -1,6 +1,7 @@
 """Structures and their curves: planted ones, known anatomy, nulls on real slides, and their cost."""
 
 import argparse
+import tracemalloc
 from functools import cache
 from itertools import product
 from typing import Any
@@ -9,7 +10,7 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 from census import fitted, with_counts
-from common import show, table, timed, watch_memory
+from common import show, table, timed
 from fields import discs, express, lattice, moved_mask
 from scipy.spatial import KDTree
 from synthetic import halves
@@ -105,9 +106,12 @@ def cost(_: argparse.Namespace) -> None:
         adata = make()
         seconds = timed(sg.tl.srgmm, adata)
         label = adata.var["srgmm"].get("NPHS2", adata.var["srgmm"].dropna().iloc[0])
-        resident = watch_memory()
         own = timed(sg.tl.structures, adata, label) + timed(sg.tl.by_distance, adata)
-        added = (max(resident) - resident[0]) / 2**30
+        tracemalloc.start()  # the resident size would hide what is taken from the memory that the fit freed
+        sg.tl.structures(adata, label)
+        sg.tl.by_distance(adata)
+        added = tracemalloc.get_traced_memory()[1] / 2**30
+        tracemalloc.stop()
         rows[name] = {"fit, seconds": seconds, "both ÷ fit": own / seconds, "added GiB": added}
     show("Cost", pd.DataFrame(rows).T)
 
@@ -116,7 +120,7 @@ if __name__ == "__main__":
     parts = {part.__name__: part for part in (planted, tissues, cost)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
-    parser.add_argument("--seeds", nargs="+", type=int, default=range(100, 110))
+    parser.add_argument("--seeds", nargs="+", type=int, default=range(100, 106))
     arguments = parser.parse_args()
     for chosen in arguments.parts:
         parts[chosen](arguments)
