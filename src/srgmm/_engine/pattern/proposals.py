@@ -82,6 +82,7 @@ def propose_anyway(network: Network, programs: Programs, size: int) -> Programs:
     spare = np.flatnonzero(is_member if is_member.sum() >= size else is_spare)
     residuals = network.among(spare).without(independent(factors.loadings, factors.similarities)[spare])
     closeness = residuals.correlations + 2 * np.eye(len(spare), dtype=np.float32)
+    closeness -= programs.labels[spare, None] != programs.labels[spare]  # it should take from one program
     cliques = np.argpartition(-closeness, size - 1, axis=1)[:, :size]
     best = cliques[np.take_along_axis(closeness, cliques, axis=1).sum(axis=1).argmax()]
     return Programs.evenly(np.zeros(size, np.int64)).spread(spare[best], len(network))
