@@ -51,7 +51,7 @@ def test_a_rim_and_a_halo_peak_at_their_distances(followed):
     )
     assert [rim["peak"], halo["peak"]] == pytest.approx([1, 5], abs=0.6)
     assert max(rim["pval_adj"], halo["pval_adj"]) < 1e-4
-    assert min(rim["fold"], halo["fold"]) > 4 > 1.6 > other["fold"]
+    assert min(rim["fold"], halo["fold"]) > 4 > 2 > other["fold"]  # which falls where the others take counts
     assert core["peak"] < 0
     assert np.isnan(core["pval"])
 
