@@ -121,9 +121,9 @@ def _draw_outlines(
     from matplotlib.collections import LineCollection
     from matplotlib.patheffects import withStroke
 
-    points = layout.coordinates[section.spots]
-    if points.shape[1] == 3:
-        points = points[:, np.argsort(np.ptp(points, axis=0) == 0, kind="stable")[:2]]
+    from srgmm._engine.anatomy.canvas import without_flat_axis
+
+    points = without_flat_axis(layout.coordinates[section.spots])[:, :2]
     matrix = np.linalg.lstsq(np.column_stack([points, np.ones(len(points))]), section.xy)[0]
     own = outlines[outlines["section"] == section.name]
     shapes = shapely.transform(

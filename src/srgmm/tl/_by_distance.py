@@ -28,7 +28,6 @@ if TYPE_CHECKING:
     from srgmm._engine.anatomy.curves import Curves, ZoneSums
     from srgmm._engine.compute.arrays import Floats, Ints
 
-_N_LEADING = 10
 
 
 @records_warnings
@@ -121,8 +120,8 @@ def by_distance(
         warn("Nothing is tested: that takes three structures, stretches of a long edge, or samples.")
 
     drew = table.var_names[expression.readable].isin(own.summary(table)["genes"])
-    leading = [members.genes[members.leading(k, _N_LEADING)] for k in range(len(members.background))]
-    pvalues[np.append(drew, [2 * drew[hubs].sum() >= len(hubs) for hubs in leading])] = np.nan
+    were_outlined = np.isin(slots.clusters(table), own.drawn_by(table, slots))
+    pvalues[np.append(drew, were_outlined)] = np.nan
     found = _tabulate(curves, spots.group_names, pvalues, None if groupby is None else between)
     n_genes, labels = len(expression.readable), np.array(slots.clusters(table), dtype=object)
     genes, columns = np.unique(expression.readable, return_index=True)  # one of two sets has two columns

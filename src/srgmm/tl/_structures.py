@@ -114,10 +114,10 @@ def structures(
             fewest = min(activity.fewest_spots for activity in activities)
         else:
             is_on, genes, fewest = mask, np.zeros(0, np.int64), 1
-        found = [
-            outline(canvas, find_patches(canvas, is_on[spots], fewest), is_on[spots] | (mask is None))
-            for canvas, spots in zip(canvases, sections, strict=True)
-        ]
+        found = []
+        for canvas, spots in zip(canvases, sections, strict=True):
+            patches = find_patches(canvas, is_on[spots], fewest, is_exact=mask is not None)
+            found.append(outline(canvas, patches, is_on[spots] | (mask is None)))
     codes, distances, outlines = _gather(found, layout)
     _warn_of_result(outlines, layout, is_mask=mask is not None, is_on=is_on)
 

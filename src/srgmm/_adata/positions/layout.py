@@ -44,11 +44,18 @@ class Layout:
     """The µm in a unit of `points`: that of the first section, when they were fitted."""
 
     @property
+    def stretches(self) -> NDArray[np.float64]:
+        """For each spot, the factor from its `coordinates` to its `points`."""
+        if self.microns is None:
+            return np.ones(len(self.sections))
+        return (self.microns / (self.microns_per_unit or 1))[self.sections]
+
+    @property
     def points(self) -> NDArray[np.float64]:
         """The coordinates in one unit."""
         if self.microns is None or (self.microns == self.microns_per_unit).all():
             return self.coordinates
-        return self.coordinates * (self.microns / (self.microns_per_unit or 1))[self.sections, None]
+        return self.coordinates * self.stretches[:, None]
 
     def spots_by_section(self) -> list[NDArray[np.intp]]:
         """Return each section's positions in ``obs``."""

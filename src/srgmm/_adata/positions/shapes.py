@@ -37,6 +37,8 @@ def as_shapes(
     from spatialdata.models import ShapesModel
     from spatialdata.transformations import Identity
 
+    from srgmm._engine.anatomy.canvas import without_flat_axis
+
     regions = annotated_regions(sdata, adata)
     systems = np.full(adata.n_obs, main_system(sdata.coordinate_systems or ["global"]), dtype=object)
     targets = layout.coordinates
@@ -53,8 +55,8 @@ def as_shapes(
         spots = spots[np.isfinite(targets[spots]).all(axis=1)]
         is_own = (frame["section"] == name).to_numpy()
         if is_own.any():
-            sources = np.column_stack([layout.coordinates[spots, :2], np.ones(len(spots))])
-            (a, d), (b, e), (x, y) = np.linalg.lstsq(sources, targets[spots, :2])[0]
+            source, target = (without_flat_axis(own[spots])[:, :2] for own in (layout.coordinates, targets))
+            (a, d), (b, e), (x, y) = np.linalg.lstsq(np.column_stack([source, np.ones(len(spots))]), target)[0]
             frame.loc[is_own, "geometry"] = frame.geometry[is_own].affine_transform([a, b, d, e, x, y])
             of_structures[is_own] = systems[spots[0]]
     found = {

@@ -91,16 +91,13 @@ class StructureSlots:
 
     def distances(self, adata: AnnData, layout: Layout) -> Floats:
         """Return the distances in the unit of ``layout.points``."""
-        distances = adata.obs[self.distance].to_numpy(dtype=np.float64, na_value=np.nan)
-        if layout.microns is None:
-            return distances
-        return distances * (layout.microns / (layout.microns_per_unit or 1))[layout.sections]
+        return adata.obs[self.distance].to_numpy(dtype=np.float64, na_value=np.nan) * layout.stretches
 
     def drawn_by(self, adata: AnnData, slots: Slots) -> list[str]:
-        """Return the labels that the outlined programs have now: those whose leading genes mostly drew."""
+        """Return the labels that the outlined programs have now: half of their leading genes drew."""
         drew = adata.var_names.isin(self.summary(adata)["genes"])
         leading = {label: genes[:_N_LEADING] for label, genes in ranked_genes(adata, slots).items()}
-        return [label for label, genes in leading.items() if 2 * drew[genes].sum() > len(genes)]
+        return [label for label, genes in leading.items() if 2 * drew[genes].sum() >= len(genes) > 0]
 
     def _outdated(self, change: str) -> ValueError:
         return ValueError(

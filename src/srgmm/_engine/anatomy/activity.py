@@ -45,8 +45,7 @@ def read_folds_of(residuals: Residuals, indicators: Members, k: int) -> tuple[Fl
     genes, halves = indicators.genes[places], np.arange(len(places)) % 2
     weights = sparse.csr_array((indicators.weights[places], (genes, halves)), (len(panels.shares), 2))
     sums = np.concatenate(residuals.counts.apply(partial(_times, weights=weights)).compute()).T
-    typical = panels.shares if panels.is_counts else np.ones(len(panels.shares))
-    expected = (panels.measured * typical) @ weights * (panels.sizes / panels.totals)[:, None]
+    expected = (panels.measured * panels.typical) @ weights * (panels.sizes / panels.totals)[:, None]
     totals = expected.sum(axis=1)[residuals.sections]
     shares = np.maximum(expected.sum(axis=0) / max(expected.sum(), 1e-300), 1e-300)
     folds = sums / np.where(totals > 0, totals, np.inf) / shares[:, None]

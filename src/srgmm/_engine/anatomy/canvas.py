@@ -31,13 +31,18 @@ def spacing_of(points: Floats) -> float:
     )
 
 
+def without_flat_axis(points: Floats) -> Floats:
+    """Make a plane of a flat volume. Outlines are in the first two of the axes that remain."""
+    is_flat = np.ptp(points, axis=0) == 0
+    return points[:, np.argsort(is_flat, kind="stable")[: max(np.count_nonzero(~is_flat), 2)]]
+
+
 class Canvas:
     """The pixels around a section's spots. Rows and columns that are far from all spots are left out."""
 
     def __init__(self, points: Floats, n_jobs: int) -> None:
-        self.axes = np.argsort(np.ptp(points, axis=0) == 0, kind="stable")
-        self.axes = self.axes[: max(np.count_nonzero(np.ptp(points, axis=0)), 2)]  # a flat volume is a plane
-        self.points, self.n_jobs = points[:, self.axes], n_jobs
+        self.points = without_flat_axis(points)
+        self.n_jobs = n_jobs
         self.spacing = spacing_of(self.points)
         # Layers that lie far apart are adjacent all the same.
         gaps = [np.diff(np.unique(axis)) for axis in self.points.T]

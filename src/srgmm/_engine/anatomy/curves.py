@@ -63,11 +63,9 @@ def tally(
     is_used, n_genes = replicates >= 0, len(panels.shares)
     cells = np.where(is_used, replicates * shape[1] + zones, -1)
     weights = attribution.indicators.matrix(n_genes)
-    typical = panels.shares if panels.is_counts else np.ones(n_genes)
-    if panels.is_counts:
-        weights = weights * (attribution.amounts / np.maximum(weights @ typical, 1e-300))[:, None]
-    else:
-        weights = weights / np.maximum(weights @ typical, 1e-300)[:, None]
+    typical = panels.typical
+    amounts = attribution.amounts if panels.is_counts else 1
+    weights = weights * (amounts / np.maximum(weights @ typical, 1e-300))[:, None]
     features = sparse.hstack([sparse.eye_array(n_genes), weights.T], format="csr")
 
     sums = np.zeros((np.prod(shape), features.shape[1]), np.float32)
@@ -139,15 +137,14 @@ def _curves(data: ZoneSums) -> Curves:
 
 def trend_pvalues(data: ZoneSums, spacing: float) -> Floats:
     """Return the p-value that a level has nothing to do with the distance, from windows of several widths."""
-    windows = {(np.abs(data.distances) < width * spacing).tobytes() for width in _WINDOWS}
+    windows = np.unique([np.abs(data.distances) < width * spacing for width in _WINDOWS], axis=0)
 
     def in_window(part: ZoneSums, zones: Bools) -> Floats:
         damping = None if part.quanta is None else _DAMPING * part.quanta + 1e-300
         less = chance_of_less(leanings(part.sums[:, zones], part.exposures[:, zones], damping))
         return 2 * np.minimum(less, 1 - less)
 
-    chosen = [np.frombuffer(window, dtype=bool) for window in sorted(windows)]
-    return np.concatenate([simes(np.array([in_window(part, x) for x in chosen])) for part in data.parts()])
+    return np.concatenate([simes(np.array([in_window(part, x) for x in windows])) for part in data.parts()])
 
 
 def shape_pvalues(data: ZoneSums, groups: Ints, spacing: float) -> Floats:

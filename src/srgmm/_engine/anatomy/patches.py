@@ -18,22 +18,22 @@ _ROUND = 1.6  # the most radius by area, over that of the largest ball inside, o
 _SPANNING = 0.5  # of the section along every axis; the holes in such a structure are the rest of the tissue
 
 
-def find_patches(canvas: Canvas, is_inside: Bools, fewest: float) -> Ints:
+def find_patches(canvas: Canvas, is_inside: Bools, fewest: float, *, is_exact: bool) -> Ints:
     """Label the pixels from 1. Patches and holes of under `fewest` spots are noise.
 
-    With `fewest` over 1 the spots are an estimate, and all that a structure encloses belongs to it.
+    Unless the choice of spots `is_exact`, all that a structure encloses belongs to it.
     """
     image = canvas.paint(is_inside)
     holes = ndimage.label(~image)[0]
     is_closed = _n_spots(canvas, holes) < fewest
-    if fewest > 1:  # a lumen, which may have a few cells in it
+    if not is_exact:  # a lumen, which may have a few cells in it
         is_closed |= (
             np.bincount(holes[canvas.is_tissue], minlength=len(is_closed)) < np.bincount(holes.ravel()) / 2
         )
     is_closed[holes.flat[0]] = False  # which is the outside
     labels = _part_touching(ndimage.label(image | is_closed[holes])[0], canvas.fineness)
     labels *= (_n_spots(canvas, labels) >= fewest)[labels]
-    if fewest > 1:
+    if not is_exact:
         _fill(labels)
     return relabel_sequential(labels * (_n_spots(canvas, labels) > 0)[labels])[0]
 

@@ -63,6 +63,11 @@ class Panels:
         """Each gene's share of the counts where it was measured, or for other values its mean there."""
         return self.sums.sum(axis=0) / np.maximum(self.sizes @ self.measured, 1e-300)
 
+    @property
+    def typical(self) -> Floats:
+        """What each gene adds to a weighted sum at a level of 1: its share of the counts, or else 1."""
+        return self.shares if self.is_counts else np.ones(len(self.shares))
+
     def take(self, genes: Ints) -> Panels:
         """Keep some of the genes."""
         return replace(

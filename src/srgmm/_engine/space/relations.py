@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..compute.testing import adjust
+from .trends import simes
 
 if TYPE_CHECKING:
     from ..compute.arrays import Bools, Floats, Ints
@@ -91,9 +92,7 @@ def _test(found: CrossCorrelogram, shapes: _Shapes) -> Floats:
     nearly independent of a correlation at a distance, and goes partly with the one within spots. The
     three overlap so much that only the two signs are corrected for, as `benchmarks/space.py` bears out.
     """
-    ranks = np.arange(1, len(shapes.above) + 1)[:, None]
-    ordered = np.sort(np.where(found.in_reach, ndtr(-shapes.above), np.inf), axis=0)
-    positive = (ordered * found.in_reach.sum(axis=0) / ranks).min(axis=0)  # by Simes's rule
+    positive = simes(np.where(found.in_reach, ndtr(-shapes.above), np.nan))
     sign, (sharpened, error, expected) = np.where(shapes.is_together, 1, -1), found.sharpened
     edges = (sign * sharpened - np.maximum(sign * expected, 0) - _NEGLIGIBLE) / (error + 1e-300)
     at_peak = shapes.above[shapes.peaks, np.arange(len(sign))]
