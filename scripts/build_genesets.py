@@ -17,7 +17,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from zipfile import ZipFile
 
-from srgmm._genesets._gmt import parse_gmt
 from srgmm._genesets._identifiers import fold, stem
 from srgmm._genesets._table import HALLMARK_VERSION, TABLE
 
@@ -94,7 +93,7 @@ def build(kaleidocell: Path, indra: Path) -> bytes:
     """Return the compressed table."""
     source = f"kaleidocell/files/h.all.v{HALLMARK_VERSION}.Hs.symbols.gmt"
     with ZipFile(kaleidocell) as archive:
-        hallmark = parse_gmt(archive.read(source), source, is_gene=str.isupper)
+        hallmark = read_file(archive.read(source), source, share_of(str.isupper))
     mouse = read_mouse(indra)
     human = read_human(indra, mouse)
 

@@ -2,7 +2,7 @@ import gzip
 
 import pytest
 
-from srgmm._genesets._gmt import parse_gmt
+from srgmm._genesets.reading.files import read_file, share_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -17,9 +17,9 @@ VARIANTS = {
     "quotes": '"TGF-β, up"\t"about"\t"TP53"\t"MYC"\n"B"\t""\t"EGFR"\t""'.encode(),
     "comment": ("# by hand\n" + CLEAN).encode(),
     "repeated": (CLEAN * 2).encode(),
-    "weights after commas": "TGF-β, up\tabout\tTP53,1.0\tMYC,-2e-3\nB\t\tEGFR,1\n".encode(),
+    "weights after commas": "TGF-β, up\tabout\tTP53,1.0\tMYC,2e-3\tKRAS,-1\nB\t\tEGFR,1\n".encode(),
     "weights after colons": "TGF-β, up\tabout\tTP53:0.5\tMYC:1\nB\t\tEGFR:1\n".encode(),
-    "weights in columns": "TGF-β, up\tabout\tTP53\t0.5\tMYC\t1\nB\t\tEGFR\t3\n".encode(),
+    "weights in columns": "TGF-β, up\tabout\tTP53\t0.5\tMYC\t1\tKRAS\t-2\nB\t\tEGFR\t3\n".encode(),
     "commas": '"TGF-β, up",about,TP53,MYC\nB,,EGFR,\n'.encode(),
     "semicolons": "sep=;\nTGF-β, up;about;TP53;MYC\nB;;EGFR;\n".encode(),
     "header": ("name\tdescription\tgenes\n" + CLEAN).encode(),
@@ -34,7 +34,7 @@ VARIANTS = {
 
 
 def parse(content, name="a.gmt"):
-    return parse_gmt(content, name, {"TP53", "MYC", "EGFR", "7157", "4609"}.__contains__)
+    return read_file(content, name, share_of({"TP53", "MYC", "EGFR", "7157", "4609"}.__contains__))
 
 
 @pytest.mark.parametrize(

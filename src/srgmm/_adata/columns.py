@@ -2,16 +2,24 @@
 
 from __future__ import annotations
 
+import re
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from srgmm._genesets._identifiers import ensembl_symbols, fold, is_bundled
 from srgmm._logging import examples
+from srgmm._text import plain_name
 
 if TYPE_CHECKING:
     from anndata import AnnData
     from numpy.typing import NDArray
+
+_IDENTIFIER = re.compile(r"(?:ENS[A-Z]*G|FBgn|WBGene|AT[1-5CM]G|(?:MGI|HGNC):)\d+|\d+$")
+_SYMBOL_COLUMN = re.compile(r"symbol|(?:gene|feature)names?$")
+_LEAST_KNOWN = 0.25  # of a column's values are symbols; many genes have none
+_N_PROBES = 500
 
 
 def var_column(adata: AnnData, column: str, option: str) -> pd.Series:
@@ -46,6 +54,40 @@ def gene_names(adata: AnnData, gene_symbols: str | None, option: str = "gene_sym
         return names
     symbols = var_column(adata, gene_symbols, option).astype("string").fillna("").to_numpy(dtype=object)
     return np.where(symbols == "", names, symbols)
+
+
+def shown_names(adata: AnnData, gene_symbols: str | None) -> NDArray[np.object_]:
+    """Return the column `gene_symbols`, or else ``var_names`` with symbols for its mere identifiers.
+
+    Those are from a column of ``var`` or, failing that, from the bundled table.
+    """
+    if gene_symbols is not None:
+        return gene_names(adata, gene_symbols)
+    is_identifier = np.array(
+        [_IDENTIFIER.match(str(name)) is not None for name in adata.var_names], dtype=bool
+    )
+    column = _symbol_column(adata.var[is_identifier]) if is_identifier.any() else None
+    names = np.where(is_identifier, gene_names(adata, column), gene_names(adata, None))
+    if column is None:
+        names[is_identifier] = [
+            ensembl_symbols().get(fold(name), name) for name in map(str, names[is_identifier])
+        ]
+    return names
+
+
+def _symbol_column(var: pd.DataFrame) -> str | None:
+    """Take the column with the most human or mouse symbols. For other organisms, go by its name."""
+    probes, shares = var.iloc[:: 1 + len(var) // _N_PROBES], {}
+    for name, values in probes.items():
+        if values.dtype.kind not in "biuf":
+            words = {str(word) for word in values.dropna() if not _IDENTIFIER.match(str(word))}
+            is_named = _SYMBOL_COLUMN.search(plain_name(name)) is not None
+            shares[name] = (sum(map(is_bundled, words)) + is_named * _LEAST_KNOWN * 2 * len(words)) / len(
+                probes
+            )
+    return max(
+        (name for name in shares if shares[name] >= _LEAST_KNOWN), key=shares.__getitem__, default=None
+    )
 
 
 def gene_labels(adata: AnnData, key: str) -> pd.Series:

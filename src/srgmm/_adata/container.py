@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 Data: TypeAlias = "AnnData | SpatialData"
 
 
-def get_table(data: Data, table_key: str | None) -> AnnData:
-    """Return `data` if it is an AnnData, else its table."""
+def get_table(data: Data, table_key: str | None, key: str | None = None) -> AnnData:
+    """Return `data` if it is an AnnData, else its table. Tables with a result under `key` come first."""
     if isinstance(data, AnnData):
         if table_key is not None:
             raise ValueError("`table_key` names a table of a SpatialData. Leave it out for an AnnData.")
@@ -32,16 +32,25 @@ def get_table(data: Data, table_key: str | None) -> AnnData:
     names = list(data.tables)
     if not names:
         raise ValueError("The SpatialData has no table. Add the expression as one: `sdata['table'] = ...`.")
-    if table_key is None and len(names) > 1 and (bins := _usual_bins(names)) is not None:
-        announce(f"srgmm uses the table {bins!r}. `table_key` chooses another.", unexpected=True)
-        return data.tables[bins]
-    if table_key is None and len(names) > 1:
+    if table_key is not None:
+        if table_key not in names:
+            raise KeyError(
+                f"There is no table {table_key!r}. Set `table_key` to one of {examples(names, 20)}."
+            )
+        return data.tables[table_key]
+    fitted = [name for name in names if isinstance(key, str) and key in data.tables[name].var]
+    candidates = fitted or names
+    chosen = candidates[0] if len(candidates) == 1 else _usual_bins(candidates)
+    if chosen is None:
+        which = f" with results under {key!r}" * bool(fitted)
         raise ValueError(
-            f"The SpatialData has the tables {examples(names, 20)}. Choose one with `table_key`."
+            f"The SpatialData has the tables {examples(candidates, 20)}{which}. Choose one with `table_key`."
         )
-    if table_key is not None and table_key not in names:
-        raise KeyError(f"There is no table {table_key!r}. Set `table_key` to one of {examples(names, 20)}.")
-    return data.tables[table_key or names[0]]
+    if len(names) > 1:
+        announce(
+            f"srgmm uses the table {chosen!r}. `table_key` chooses another.", unexpected=len(fitted) != 1
+        )
+    return data.tables[chosen]
 
 
 def _usual_bins(names: list[str]) -> str | None:

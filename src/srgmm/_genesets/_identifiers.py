@@ -13,6 +13,7 @@ ORGANISMS: tuple[Organism, ...] = get_args(Organism)
 
 _ENSEMBL_VERSION = re.compile(r"^(ENS[A-Z]*G\d+)-.*")
 _COPY_NUMBER = re.compile(r"-\d+$")
+_JOINT = re.compile(r"/|[._](?=[A-Z])")
 _R_PREFIX = re.compile(r"^X(?=\d)")
 
 
@@ -40,10 +41,27 @@ class Nomenclature:
     def find(self, name: str) -> str | None:
         """Return the key of a gene in the table. A name is taken whole before any of it is cut off."""
         folded = fold(name)
-        for candidate in folded, stem(folded), _R_PREFIX.sub("", folded):
+        for candidate in folded, stem(folded), _R_PREFIX.sub("", folded), folded.partition("/")[0]:
             if key := self.current.get(candidate) or self.former.get(candidate):
                 return key
         return None
+
+    def targets(self, name: str) -> list[str]:
+        """Return the keys of all genes behind a joint target such as ``TPSAB1/B2``, or none for another name.
+
+        R and file names spell its slash as a dot or an underscore.
+        """
+        first, *endings = _JOINT.split(name.strip().upper())
+        if not (endings and all(endings)) or fold(name) in self.current or (key := self.find(first)) is None:
+            return []
+        others = [self._completed(first, ending) for ending in endings]
+        return [key, *filter(None, others)] if "/" in name or all(others) else []
+
+    def _completed(self, first: str, ending: str) -> str | None:
+        """Put an `ending` in place of as little of `first` as makes a gene. A number replaces a number."""
+        start = first.rstrip("0123456789") if ending[:1].isdigit() else first
+        spellings = [start[:length] + ending for length in range(len(start), 2, -1)]
+        return next(filter(None, map(self.current.get, [*spellings, ending])), None)
 
     def key(self, name: str) -> str:
         """Return the key of any gene: one that is not in the table goes by its own name."""

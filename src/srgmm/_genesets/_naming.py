@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from srgmm._genesets._identifiers import (
@@ -21,6 +21,14 @@ if TYPE_CHECKING:
     from collections.abc import Collection, Iterable
 
 _PREFIX_ENDS = re.compile(r"[-_.:|]+")
+# Identifiers, assemblies, histocompatibility genes and gene models.
+_OF_HUMAN_OR_MOUSE = re.compile(
+    r"ENS(?:MUS)?G\d|GRC[hm]\d|hg\d\d|mm\d\d|(?i:HLA|H2)[-.][A-Z]|Gm\d{4}|\w+Rik$"
+)
+_OF_OTHER_MAMMALS = re.compile(
+    r"ENS(?!MUS)[A-Z]{3,4}G\d|(?i:m?RatBN|Rnor|GRCr\d|rn\d$|Sscrofa|susScr|Mmul|Macaca|CanFam|ARS-UCD)"
+    r"|(?i:RT1|SLA|DLA|BOLA|MAMU|MAFA)[-.](?:[A-Z]|\d+$)|C(?:\d+|X)H(?:\d+|X)orf|RGD\d{6}|AABR\d"
+)
 _LEAST_KNOWN = 0.25
 _WHOLE_GENOME = 12_000  # known names; with that many it is no matter how many others there are
 
@@ -32,6 +40,9 @@ class Naming:
     organism: Organism | None
     prefixes: dict[str, Organism]  # of genomes
     spellings: dict[str, list[str]]  # the data's names, without prefix, that each folded name stands for
+    joint: dict[str, str] = field(
+        default_factory=dict
+    )  # the key of the target that measures a gene with others
 
     def split(self, name: str) -> tuple[str, Organism | None]:
         """Take off a genome's prefix, and return the organism that it stands for."""
@@ -50,8 +61,10 @@ class Naming:
         name, of_prefix = self.split(name)
         origin = of_prefix or origin
         if origin not in (None, self.organism) and (key := nomenclature(origin).find(name)):
-            return orthologs(origin).get(key, [key])
-        return [nomenclature(self.organism).key(name)]
+            keys = orthologs(origin).get(key, [key])
+        else:
+            keys = [nomenclature(self.organism).key(name)]
+        return [self.joint.get(key, key) for key in keys]
 
     def is_known(self, name: str) -> bool:
         """Tell whether the bundled table has the gene."""
@@ -67,7 +80,31 @@ def read_naming(names: Collection[str], organism: str = "auto") -> Naming:
         spellings.setdefault(fold(name), []).append(name)
     if organism == "auto":
         organism = "other" if _is_other_organism(bare, spellings) else detect_organism(bare)
-    return Naming(next((known for known in ORGANISMS if known == organism), None), prefixes, spellings)
+    known = next((known for known in ORGANISMS if known == organism), None)
+    return Naming(known, prefixes, spellings, {} if known is None else _joint_targets(bare, known))
+
+
+def _joint_targets(names: list[str], organism: Organism) -> dict[str, str]:
+    """Give all genes of a joint target the key of its first, but for those that are measured alone too."""
+    known = nomenclature(organism)
+    alone = set(map(fold, names))
+    joint = {}
+    for name in names:
+        if targets := known.targets(name):
+            joint |= dict.fromkeys({known.key(name), *targets} - (alone - {fold(name)}), targets[0])
+    return joint
+
+
+def is_other_mammal(names: Collection[str], organism: Organism, identifiers: Iterable[str]) -> bool:
+    """Tell a rat or a pig, whose symbols are so like ours that the bundled table matches them.
+
+    `identifiers` are whatever else is said of the genes, such as their Ensembl IDs and their genome.
+    """
+    words = [*names, *identifiers]
+    n_foreign = sum(_OF_OTHER_MAMMALS.match(word) is not None for word in words)
+    n_own = sum(_OF_HUMAN_OR_MOUSE.match(word) is not None for word in words)
+    is_spelt_as_rodent = sum(name[:1].isupper() and name[1:].islower() for name in names) > len(names) / 2
+    return n_foreign > max(n_own, 1) or (organism == "human" and is_spelt_as_rodent and not n_own)
 
 
 def are_row_numbers(names: Collection[str]) -> bool:

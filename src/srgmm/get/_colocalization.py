@@ -54,7 +54,7 @@ def colocalization(
     [['1', '0']]
     """
     check_choice("relation", relation, ("together", "adjacent", "apart", "none", None))
-    table, slots = get_table(adata, table_key), Slots(key)
+    table, slots = get_table(adata, table_key, key), Slots(key)
     pairs = read_tests(table, slots, slots.colocalization, "colocalization", None)
     pairs = pairs.astype(dict.fromkeys(["cluster", "other", "relation"], str)).drop(
         columns=["name", "other_name"], errors="ignore"

@@ -50,7 +50,7 @@ def correlation(
     """
     from srgmm._engine.covariance.correlation import Correlations
 
-    table = get_table(adata, table_key)
+    table = get_table(adata, table_key, key)
     stored = read_factors(table, Slots(key), cluster)
     covariance, position = stored.covariance(cluster, with_map=True), _position(table, spot) % table.n_obs
     if stored.sections[position] < 0:

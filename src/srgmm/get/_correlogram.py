@@ -56,7 +56,7 @@ def correlogram(
     >>> list(sg.get.correlogram(adata, "0"))
     ['cluster', 'distance', 'correlation', 'error']
     """
-    table, slots = get_table(adata, table_key), Slots(key)
+    table, slots = get_table(adata, table_key, key), Slots(key)
     labels, stored = slots.clusters(table, cluster), slots.summary(table).get("correlogram")
     parts = [] if stored is None else [stored]
     if missing := [label for label in labels if stored is None or label not in set(stored["cluster"])]:

@@ -54,7 +54,7 @@ def enrichment(
     >>> sg.get.enrichment(adata, "3", key="true_cluster", n_top=1)["term"].tolist()
     ['HALLMARK_OXIDATIVE_PHOSPHORYLATION']
     """
-    tests = read_enrichment(get_table(adata, table_key), Slots(key), collection, cluster)
+    tests = read_enrichment(get_table(adata, table_key, key), Slots(key), collection, cluster)
     if n_top is not None and n_top < 1:
         raise ValueError(f"`n_top` must be at least 1, or None for all, not {n_top}.")
 

@@ -70,7 +70,7 @@ def genes(
     >>> sg.get.genes(adata, "0", n_top=3).shape
     (3, 4)
     """
-    table, slots = get_table(adata, table_key), Slots(key)
+    table, slots = get_table(adata, table_key, key), Slots(key)
     labels = slots.clusters(table, cluster)
     columns = {"confidence": slots.confidence, "margin": slots.margin}
     found = pd.DataFrame(

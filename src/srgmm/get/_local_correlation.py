@@ -61,7 +61,7 @@ def local_correlation(
     >>> sg.get.local_correlation(adata).shape
     (1500, 4)
     """
-    table, slots = get_table(adata, table_key), Slots(key)
+    table, slots = get_table(adata, table_key, key), Slots(key)
     check_integer("n_neighbors", n_neighbors, 1, 100)
     labels = slots.clusters(table, cluster)
     maps = read_local_maps(adata, table, slots, labels, n_neighbors, adjust=adjust)

@@ -49,7 +49,7 @@ def precision(
     >>> sg.get.precision(adata, "0").shape == (adata.n_obs, adata.n_obs)
     True
     """
-    stored = read_factors(get_table(adata, table_key), Slots(key), cluster)
+    stored = read_factors(get_table(adata, table_key, key), Slots(key), cluster)
     factor = stored.factor(cluster)
     if stored.is_pooled:
         factor = factor + _within_pools(stored, cluster)

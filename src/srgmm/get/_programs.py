@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from srgmm._adata.columns import shown_names
 from srgmm._adata.container import get_table
 from srgmm._adata.stored.clusters import is_background, read_families
 from srgmm._adata.stored.collections import top_sets
-from srgmm._adata.stored.display import ranked_genes, shown_names
+from srgmm._adata.stored.display import ranked_genes
 from srgmm._adata.stored.names import OF_CELL_TYPES, read_annotation
 from srgmm._adata.stored.slots import Slots
 from srgmm._options import check_integer
@@ -69,7 +70,7 @@ def programs(
     >>> sg.get.programs(adata).loc["0", "top_set"]
     'HALLMARK_E2F_TARGETS'
     """
-    table, slots, n_top = get_table(adata, table_key), Slots(key), check_integer("n_top", n_top)
+    table, slots, n_top = get_table(adata, table_key, key), Slots(key), check_integer("n_top", n_top)
     facts, annotation = slots.summary(table)["clusters"].rename(index=str), read_annotation(table, slots)
     names, best = shown_names(table, gene_symbols), top_sets(table, slots).set_index("cluster")
     leading = {

@@ -53,6 +53,6 @@ def scores(
     ((1500, 4), True)
     """
     check_choice("scale", scale, ("standard", "level"))
-    table, slots = get_table(adata, table_key), Slots(key)
+    table, slots = get_table(adata, table_key, key), Slots(key)
     values = np.array(read_maps(adata, table, slots, scale))
     return pd.DataFrame(values, index=table.obs_names, columns=slots.clusters(table))

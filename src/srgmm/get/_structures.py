@@ -47,7 +47,7 @@ def structures(
     >>> list(sg.get.structures(adata))
     ['section', 'n_spots', 'area', 'diameter', 'x', 'y', 'cut_by_edge', '0', '1', '2', '3']
     """
-    table, slots = get_table(adata, table_key), Slots(key)
+    table, slots = get_table(adata, table_key, key), Slots(key)
     outlines, rows = StructureSlots(structures).read(table, fitted_layout(adata, table, slots))
     levels, weights = read_maps(adata, table, slots, "level"), spot_weights(adata, table, slots)
     inside = np.flatnonzero(rows >= 0)
@@ -102,7 +102,7 @@ def by_distance(
     >>> bool(sg.get.by_distance(adata).loc["0", "peak"] < 0)
     True
     """
-    table, slots = get_table(adata, table_key), Slots(key)
+    table, slots = get_table(adata, table_key, key), Slots(key)
     programs = read_tests(table, slots, slots.by_distance, "by_distance", None).astype({"cluster": object})
     details = table.uns[slots.by_distance_curves]
     tests = (

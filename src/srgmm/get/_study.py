@@ -48,7 +48,7 @@ def preservation(
     [['all', True, True]]
     """
     slots = Slots(key)
-    return read_tests(get_table(adata, table_key), slots, slots.preservation, "preservation", cluster)
+    return read_tests(get_table(adata, table_key, key), slots, slots.preservation, "preservation", cluster)
 
 
 def comparison(
@@ -90,7 +90,7 @@ def comparison(
     """
     check_choice("measure", measure, ("level", "range", None))
     slots = Slots(key)
-    tests = read_tests(get_table(adata, table_key), slots, slots.comparison, "compare", cluster)
+    tests = read_tests(get_table(adata, table_key, key), slots, slots.comparison, "compare", cluster)
     if measure is not None:
         tests = tests[tests["measure"] == measure]
     if max_pval_adj is not None:

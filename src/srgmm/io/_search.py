@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from srgmm._adata.columns import shown_names
 from srgmm._adata.stored.collections import read_collections, top_sets
-from srgmm._adata.stored.display import shown_names
 from srgmm._genesets._identifiers import fold, nomenclature
 from srgmm._genesets._naming import read_naming
 from srgmm.pl._terms import readable

@@ -57,7 +57,7 @@ def write_gmt(
     --------
     >>> sg.io.write_gmt(adata, "programs.gmt", min_confidence=0.9)
     """
-    table, slots, target = get_table(adata, table_key), Slots(key), check_target(path)
+    table, slots, target = get_table(adata, table_key, key), Slots(key), check_target(path)
     n_top = None if n_top is None else check_integer("n_top", n_top)
     names, lines = gene_names(table, gene_symbols), []
     for (label, genes), background in zip(

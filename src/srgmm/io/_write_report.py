@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from srgmm import get, pl
+from srgmm._adata.columns import shown_names
 from srgmm._adata.container import get_table
 from srgmm._adata.stored.clusters import has_shared_maps, is_background
 from srgmm._adata.stored.collections import read_collections, top_sets
-from srgmm._adata.stored.display import Unit, ranked_genes, shown_names
+from srgmm._adata.stored.display import Unit, ranked_genes
 from srgmm._adata.stored.families import shown_families
 from srgmm._adata.stored.inputs import fitted_layout
 from srgmm._adata.stored.local import LocalMaps, read_local_maps
@@ -89,7 +90,7 @@ def write_report(
     """
     from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-    table, slots, target = get_table(adata, table_key), Slots(key), check_target(path)
+    table, slots, target = get_table(adata, table_key, key), Slots(key), check_target(path)
     summary, layout = slots.summary(table), fitted_layout(adata, table, slots)
     shared, local = _shared(adata, table, slots, gene_symbols), _local_maps(adata, table, slots)
     mapper = Mapper(adata, table, layout, img=img)

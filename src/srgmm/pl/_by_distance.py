@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from srgmm import get
+from srgmm._adata.columns import shown_names
 from srgmm._adata.container import get_table
 from srgmm._adata.design.covariates import as_list
-from srgmm._adata.stored.display import Unit, short_names, shown_names
+from srgmm._adata.stored.display import Unit, short_names
 from srgmm._adata.stored.slots import Slots
 from srgmm._logging import examples
 
@@ -85,7 +86,7 @@ def by_distance(
     >>> len(sg.pl.by_distance(adata, show=False))
     4
     """
-    table, slots = get_table(adata, table_key), Slots(key)
+    table, slots = get_table(adata, table_key, key), Slots(key)
     tests, curves = _read(table, slots, clusters, as_list(genes), gene_symbols)
     unit, params = Unit.of(table, slots), table.uns[slots.params_of(slots.by_distance)]
     curves = curves.assign(distance=curves["distance"] * unit.factor, group=curves.get("group", ""))

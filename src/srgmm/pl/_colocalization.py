@@ -82,7 +82,7 @@ def colocalization(
     4
     >>> ax = sg.pl.colocalization(adata, pair=("0", "1"), show=False)
     """
-    table, slots = get_table(adata, table_key), Slots(key)
+    table, slots = get_table(adata, table_key, key), Slots(key)
     pairs = get.colocalization(adata, key=key, table_key=table_key)
     curves = table.uns[slots.colocalization_curves]
     groups = list(table.uns[slots.colocalization].get("group", pd.Series()).unique())

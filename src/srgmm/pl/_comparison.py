@@ -77,7 +77,7 @@ def comparison(
     >>> len(sg.pl.comparison(study, show=False))
     2
     """
-    table, slots = get_table(adata, table_key), Slots(key)
+    table, slots = get_table(adata, table_key, key), Slots(key)
     tests = get.comparison(adata, clusters, measure=measure, key=key, table_key=table_key)
     if tests.empty:
         raise ValueError("The background is not tested. Choose programs in `clusters`.")

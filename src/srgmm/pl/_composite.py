@@ -94,7 +94,7 @@ def composite(
     """
     from matplotlib.patches import Patch
 
-    table, slots = get_table(adata, table_key), Slots(key)
+    table, slots = get_table(adata, table_key, key), Slots(key)
     layout = fitted_layout(adata, table, slots)
     maps = {label: own.values for label, own in program_maps(adata, table, slots, layout, scale).items()}
     is_dull = is_background(table, slots) | np.isin(list(maps), list(technical_labels(table, slots)))

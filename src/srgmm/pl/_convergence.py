@@ -61,7 +61,7 @@ def convergence(
     >>> sg.pl.convergence(adata, show=False).get_ylabel()
     'Log posterior'
     """
-    summary = Slots(key).require_own_fit(get_table(adata, table_key), "search")
+    summary = Slots(key).require_own_fit(get_table(adata, table_key, key), "search")
     trace, kept = summary["trace"], summary["best_start"]
     candidates, n_spots = (trace.groupby("start")[column].last() for column in ("n_clusters", "n_spots"))
     n_clusters = candidates[kept] if n_clusters is None else n_clusters

@@ -73,7 +73,7 @@ def correlogram(
     >>> len(sg.pl.correlogram(adata, show=False))
     4
     """
-    table, slots = get_table(adata, table_key), Slots(key)
+    table, slots = get_table(adata, table_key, key), Slots(key)
     curves = get.correlogram(adata, clusters, key=key, table_key=table_key)
     labels = shown_clusters(table, slots, clusters)
     facts, names = (

@@ -93,7 +93,7 @@ def enrichment(
     colormap = plt.get_cmap(cmap)
     read = partial(get.enrichment, adata, clusters, key=key, collection=collection, table_key=table_key)
     tests, top = read(max_pval_adj=None), read(max_pval_adj=max_pval_adj, n_top=n_top)
-    table, slots = get_table(adata, table_key), Slots(key)
+    table, slots = get_table(adata, table_key, key), Slots(key)
     arrange = by_family if clusters is None else technical_last
     labels = arrange(list(tests["cluster"].unique()), table, slots)
     terms = list(

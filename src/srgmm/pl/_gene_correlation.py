@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from srgmm._adata.columns import shown_names
 from srgmm._adata.container import get_table
-from srgmm._adata.stored.display import ranked_genes, short_names, shown_names
+from srgmm._adata.stored.display import ranked_genes, short_names
 from srgmm._adata.stored.inputs import fitted_layout
 from srgmm._adata.stored.names import technical_labels
 from srgmm._adata.stored.slots import Slots
@@ -85,7 +86,7 @@ def gene_correlation(
     """
     from srgmm._engine.scales.genes import gene_correlations
 
-    table, slots = get_table(adata, table_key), Slots(key)
+    table, slots = get_table(adata, table_key, key), Slots(key)
     labels, ranked = slots.clusters(table, clusters), ranked_genes(table, slots)
     top = {label: ranked[label][: check_integer("n_top", n_top)] for label in labels}
     with use_threads(available_cores()) as threads:

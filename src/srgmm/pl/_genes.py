@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from srgmm._adata.columns import shown_names
 from srgmm._adata.container import get_table
 from srgmm._adata.stored.clusters import is_background, labels_and_weights
-from srgmm._adata.stored.display import cluster_word, ranked_genes, shown_names
+from srgmm._adata.stored.display import cluster_word, ranked_genes
 from srgmm._adata.stored.inputs import fitted_layout
 from srgmm._adata.stored.slots import Slots
 from srgmm._adata.stored.writing import spread
@@ -99,7 +100,7 @@ def genes(
     from srgmm._engine.scales.genes import gene_maps
     from srgmm._engine.study.spot_maps import gene_levels
 
-    table, slots = get_table(adata, table_key), Slots(key)
+    table, slots = get_table(adata, table_key, key), Slots(key)
     if genes is None and cluster is None:
         raise ValueError("Name some `genes`, or a `cluster` whose top genes to draw.")
     maps, names = {}, shown_names(table, gene_symbols)

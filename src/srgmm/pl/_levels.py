@@ -86,7 +86,7 @@ def levels(
     >>> len(sg.pl.levels(study, "condition", show=False))
     4
     """
-    table, slots = get_table(adata, table_key), Slots(key)
+    table, slots = get_table(adata, table_key, key), Slots(key)
     groups = _read_groups(table, groupby)
     labels = slots.clusters(table)
     shown = shown_clusters(table, slots, clusters)

@@ -64,7 +64,7 @@ def model_selection(
     >>> sg.tl.srgmm(adata, [3, 4, 5], key_added="chosen")
     >>> axes = sg.pl.model_selection(adata, "chosen", show=False)
     """
-    table, slots = get_table(adata, table_key), Slots(key)
+    table, slots = get_table(adata, table_key, key), Slots(key)
     summary, word = slots.require_own_fit(table, "search"), cluster_word(table, slots)
     if "selection" not in summary:
         raise ValueError(

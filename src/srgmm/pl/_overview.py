@@ -91,7 +91,7 @@ def overview(
     >>> len(sg.pl.overview(adata, show=False))
     4
     """
-    table, slots = get_table(adata, table_key), Slots(key)
+    table, slots = get_table(adata, table_key, key), Slots(key)
     labels, layout = shown_clusters(table, slots, clusters), fitted_layout(adata, table, slots)
     maps = program_maps(adata, table, slots, layout, scale)
     described = describe_programs(table, slots, gene_symbols, check_integer("n_top", n_top))

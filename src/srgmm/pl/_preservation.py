@@ -76,7 +76,7 @@ def preservation(
     """
     import matplotlib.pyplot as plt
 
-    table = get_table(adata, table_key)
+    table = get_table(adata, table_key, key)
     tests = get.preservation(adata, clusters, key=key, table_key=table_key)
     if tests.empty:
         raise ValueError("The background is not tested. Choose programs in `clusters`.")

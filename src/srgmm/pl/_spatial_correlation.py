@@ -106,7 +106,7 @@ def spatial_correlation(
     4
     >>> ax = sg.pl.spatial_correlation(adata, clusters="0", spot=100, show=False)
     """
-    table, slots = get_table(adata, table_key), Slots(key)
+    table, slots = get_table(adata, table_key, key), Slots(key)
     slots.require_own_fit(table, "covariances")
     titles = cluster_titles(table, slots, gene_symbols, clusters)
     layout = fitted_layout(adata, table, slots)

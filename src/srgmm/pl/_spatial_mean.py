@@ -93,7 +93,7 @@ def spatial_mean(
     >>> len(axes)
     2
     """
-    table, slots = get_table(adata, table_key), Slots(key)
+    table, slots = get_table(adata, table_key, key), Slots(key)
     titles, layout = cluster_titles(table, slots, gene_symbols, clusters), fitted_layout(adata, table, slots)
     scale = "standard" if scale == "auto" and (vmin, vmax) != (None, None) else scale
     if (levels := read_levels(adata, table, slots, layout, scale)) is None:

@@ -87,7 +87,7 @@ def structures(
     from matplotlib.colors import ListedColormap
 
     check_choice("over", over, ("map", "distance", "image"))
-    table, slots, own = get_table(adata, table_key), Slots(key), StructureSlots(structures)
+    table, slots, own = get_table(adata, table_key, key), Slots(key), StructureSlots(structures)
     layout = fitted_layout(adata, table, slots)
     outlines = own.read(table, layout)[0]
     clusters = own.drawn_by(table, slots) if clusters is None else clusters

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
+from srgmm._adata.columns import shown_names
 from srgmm._adata.container import check_writable, get_table, writable
 from srgmm._adata.stored.clusters import is_background, labels_and_weights
-from srgmm._adata.stored.display import leading_names, ranked_genes, shown_names
+from srgmm._adata.stored.display import leading_names, ranked_genes
 from srgmm._adata.stored.inputs import fitted_layout
 from srgmm._adata.stored.names import BY_USER, make_unique, read_annotation, write_annotation
 from srgmm._adata.stored.slots import Slots
@@ -97,7 +98,7 @@ def annotate(
     >>> sg.get.programs(adata).loc["0", ["name", "kind"]].tolist()
     ['Cell cycle', 'state']
     """
-    table, slots = get_table(adata, table_key), Slots(key)
+    table, slots = get_table(adata, table_key, key), Slots(key)
     check_choice("organism", organism, ("auto", *ORGANISMS, "other"))
     check_writable(table, copy=copy)
     before, layout = read_annotation(table, slots), fitted_layout(adata, table, slots)

@@ -29,7 +29,6 @@ if TYPE_CHECKING:
     from srgmm._engine.compute.arrays import Floats, Ints
 
 
-
 @records_warnings
 def by_distance(
     adata: Data,
@@ -88,7 +87,7 @@ def by_distance(
     from srgmm._engine.anatomy.curves import curves_of, shape_pvalues, tally, trend_pvalues
     from srgmm._engine.study.attribution import attribute
 
-    table, slots, own = get_table(adata, table_key), Slots(key), StructureSlots(structures)
+    table, slots, own = get_table(adata, table_key, key), Slots(key), StructureSlots(structures)
     check_writable(table, copy=copy)
     layout = fitted_layout(adata, table, slots)
     outlines, codes = own.read(table, layout)

@@ -88,7 +88,7 @@ def colocalization(
     """
     from srgmm._engine.space.folds import read_folds
 
-    table, slots = get_table(adata, table_key), Slots(key)
+    table, slots = get_table(adata, table_key, key), Slots(key)
     check_writable(table, copy=copy)
     layout = fitted_layout(adata, table, slots)
     groups = pd.Categorical([""] * table.n_obs) if groupby is None else obs_groups(table, groupby, "groupby")

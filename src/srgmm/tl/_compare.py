@@ -116,7 +116,7 @@ def compare(
     from srgmm._adata.design.contrasts import read_contrasts
     from srgmm._engine.study.linear import estimate
 
-    table, slots = get_table(adata, table_key), Slots(key)
+    table, slots = get_table(adata, table_key, key), Slots(key)
     check_writable(table, copy=copy)
     layout = fitted_layout(adata, table, slots)
     require_other_genes(table, slots)

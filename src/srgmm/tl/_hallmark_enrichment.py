@@ -13,9 +13,9 @@ from srgmm._adata.stored.slots import Slots
 from srgmm._genesets._collection import load_collection
 from srgmm._genesets._identifiers import ORGANISMS, fold
 from srgmm._genesets._matching import match_sets
-from srgmm._genesets._naming import read_naming
+from srgmm._genesets._naming import is_other_mammal, read_naming
 from srgmm._genesets._overlap import abundance_strata, overlap_tests
-from srgmm._logging import info, warn
+from srgmm._logging import info, notice, warn
 from srgmm._options import check_choice
 
 if TYPE_CHECKING:
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
     from srgmm._adata.container import Data
     from srgmm._genesets._collection import GeneSets
+    from srgmm._genesets._identifiers import Organism
 
 
 def hallmark_enrichment(
@@ -102,7 +103,7 @@ def hallmark_enrichment(
     >>> adata.uns["true_cluster_enrichment"].loc[0, ["cluster", "term"]].tolist()
     ['0', 'HALLMARK_E2F_TARGETS']
     """
-    table = get_table(adata, table_key)
+    table = get_table(adata, table_key, key)
     check_choice("organism", organism, ("auto", *ORGANISMS, "other"))
     check_choice("method", method, ("auto", "abundance", "fisher"))
     if collection is not None and not (isinstance(collection, str) and collection):
@@ -122,12 +123,13 @@ def hallmark_enrichment(
     loaded = load_collection(gene_sets, names)
 
     known = read_naming(names, organism)
+    recorded = _recorded_organism(table, names, known.organism) if organism == "auto" else organism
     universe = set(map(known.key, background_names))
     sets = {term: keys & universe for term, keys in match_sets(loaded.sets, names, known).items()}
     tested = {term: keys for term, keys in sets.items() if len(keys) >= min_size}
     n_matched = len(set().union(*sets.values()))
     info(
-        f"Matched {n_matched:,} of {len(universe):,} {known.organism or 'other'} genes "
+        f"Matched {n_matched:,} of {len(universe):,} {recorded} genes "
         f"({n_matched / len(universe):.0%}) to {loaded.name}, from {len(background_names):,} names. "
         f"Testing {len(tested):,} of {len(sets):,} sets."
     )
@@ -157,7 +159,7 @@ def hallmark_enrichment(
     params = {
         "collection": collection,
         "version": loaded.version,
-        "organism": known.organism or "other",
+        "organism": recorded,
         "gene_symbols": gene_symbols or "var_names",
         "background": kind,
         "min_size": min_size,
@@ -165,6 +167,17 @@ def hallmark_enrichment(
     }
     write_collection(table, slots, Enrichment(result, params))
     return table if copy else None
+
+
+def _recorded_organism(table: AnnData, names: NDArray[np.object_], nearest: Organism | None) -> str:
+    """Call the data human or mouse only if nothing in `var` says that they are of another mammal."""
+    if nearest is None:
+        return "other"
+    texts = table.var.select_dtypes(exclude=["number", "bool"]).reset_index(allow_duplicates=True)
+    if not is_other_mammal(list(map(str, names)), nearest, map(str, texts.to_numpy().ravel())):
+        return nearest
+    notice(f"The genes are neither human nor mouse. They are matched by their symbols, as if {nearest}.")
+    return "other"
 
 
 def _abundance(table: AnnData, slots: Slots, method: str, *, tested_all: bool) -> NDArray[np.float64] | None:

@@ -64,7 +64,7 @@ def merge(
     >>> len(sg.get.programs(adata))
     3
     """
-    table, slots = get_table(adata, table_key), Slots(key)
+    table, slots = get_table(adata, table_key, key), Slots(key)
     check_editable(table, slots)
     check_writable(table, copy=copy)
     labels = [] if clusters is None else list(dict.fromkeys(slots.clusters(table, clusters)))

@@ -88,7 +88,7 @@ def preservation(
     from srgmm._engine.scales.reading import read_scales
     from srgmm._engine.study.preservation import preservation_z
 
-    table, slots = get_table(adata, table_key), Slots(key)
+    table, slots = get_table(adata, table_key, key), Slots(key)
     check_writable(table, copy=copy)
     layout = fitted_layout(adata, table, slots)
     require_other_genes(table, slots)

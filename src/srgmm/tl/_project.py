@@ -11,6 +11,7 @@ import pandas as pd
 
 from srgmm._adata.container import check_writable, get_table, writable
 from srgmm._adata.design.covariates import Sections, read_design, warn_about_covariates
+from srgmm._adata.design.genomes import with_genomes
 from srgmm._adata.expression.gene_choice import UNSET
 from srgmm._adata.expression.values import read_expression
 from srgmm._adata.positions.coordinates import SPATIAL, read_layout, warn_about_layout
@@ -129,8 +130,9 @@ def project(
     from srgmm._engine.scales.reading import read_scales
     from srgmm._engine.study.projection import project as project_members
 
-    table, slots = get_table(adata, table_key), Slots(key if key_added is None else key_added)
     are_sets = isinstance(reference, Mapping | pd.DataFrame | str | PathLike | list | tuple | set)
+    table = get_table(adata, table_key, key if are_sets else None)
+    slots = Slots(key if key_added is None else key_added)
     check_rows(table.n_obs)
     slots.check_free(table, in_spatialdata=table is not adata)
     check_writable(table, copy=copy)
@@ -138,7 +140,7 @@ def project(
     if are_sets:
         source = from_sets(table, reference, gene_symbols)  # type: ignore[arg-type]
     else:
-        fitted = get_table(reference, reference_table_key)
+        fitted = get_table(reference, reference_table_key, key)
         source = from_fit(table, fitted, Slots(key), gene_symbols, reference_gene_symbols)
     has_own_fit = are_sets and Slots(key).has_fit(table)
     inherited = Slots(key).summary(table)["params"] if has_own_fit else source.params
@@ -155,6 +157,7 @@ def project(
     warn_about_layout(table, layout)
     design = read_design(table, Sections.of(layout), options["covariates"])
     warn_about_covariates(table, layout, design)
+    design = with_genomes(design, table)
 
     with use_threads(resolve_jobs(n_jobs)) as threads:
         expression = read_expression(
@@ -189,7 +192,7 @@ def project(
         **expression.matrix.params(),
         **layout.params(),
         "transform": "pearson" if expression.residuals.is_poisson else expression.transform or "none",
-        "covariates": design.names or None,
+        **design.params(),
         "min_genes": min_genes,
         "n_top_genes": "auto" if "abundance" in source.columns else None,
     }

@@ -57,7 +57,7 @@ def rename(
     >>> sg.get.genes(adata, "Tumour core", n_top=2)["cluster"].tolist()
     ['0', '0']
     """
-    table, slots = get_table(adata, table_key), Slots(key)
+    table, slots = get_table(adata, table_key, key), Slots(key)
     if not hasattr(names, "items"):
         raise TypeError(f"`names` takes a dict, as in {{'0': 'T cell'}}, not {type(names).__name__}.")
     annotation, given = read_annotation(table, slots), dict(names.items())

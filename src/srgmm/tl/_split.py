@@ -65,7 +65,7 @@ def split(
     """
     from srgmm._engine.pattern.editing import split_program  # which loads Numba
 
-    table, slots, edited = get_table(adata, table_key), Slots(key), None
+    table, slots, edited = get_table(adata, table_key, key), Slots(key), None
     check_editable(table, slots)
     check_writable(table, copy=copy)
     [label] = slots.clusters(table, str(cluster))

@@ -9,6 +9,7 @@ import numpy as np
 
 from srgmm._adata.container import check_writable, get_table, writable
 from srgmm._adata.design.covariates import Sections, read_design, warn_about_covariates
+from srgmm._adata.design.genomes import with_genomes
 from srgmm._adata.expression.gene_choice import UNSET
 from srgmm._adata.positions.coordinates import SPATIAL, read_layout, warn_about_layout
 from srgmm._adata.stored.slots import Slots
@@ -221,6 +222,8 @@ def srgmm(
     warn_about_layout(table, layout)
     design = read_design(table, Sections.of(layout), covariates)
     warn_about_covariates(table, layout, design)
+    if flavor != "paper":
+        design = with_genomes(design, table)
     with start_jobs(resolve_jobs(n_jobs), client, show_progress_bar) as jobs:
         genes = GeneOptions(layer, transform, mask_var, n_top_genes, init_labels)
         request = read_request(table, layout, design, genes, settings, jobs)

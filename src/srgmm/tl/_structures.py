@@ -95,7 +95,7 @@ def structures(
     from srgmm._engine.anatomy.outlines import outline
     from srgmm._engine.anatomy.patches import find_patches
 
-    table, slots, own = get_table(adata, table_key), Slots(key), StructureSlots(key_added)
+    table, slots, own = get_table(adata, table_key, key), Slots(key), StructureSlots(key_added)
     gets_shapes = table is not adata and not copy
     own.check_free(table)
     check_writable(table, copy=copy)

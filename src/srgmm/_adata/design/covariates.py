@@ -53,6 +53,12 @@ class Design(NamedTuple):
     strata: Ints  # (spots,) -1 for a spot that is not read
     terms: Floats  # (spots, terms)
     names: list[str]
+    genomes: pd.Categorical | None = None  # (genes,) if there are several
+
+    def params(self) -> dict[str, Any]:
+        """Record it."""
+        genomes = {} if self.genomes is None else {"genomes": list(self.genomes.categories)}
+        return {"covariates": self.names or None, **genomes}
 
 
 def as_list(columns: Any) -> list[str]:

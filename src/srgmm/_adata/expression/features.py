@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _CONTROL_NAME = re.compile(
     r"""(?:^|_)(?:
         neg(?:ative)?[\W_]?(?:control|ctrl|probe|prb) | negative[\W_]?\d | neg[\W_]\d   # Xenium, CosMx, GeoMx
-      | (?:unassigned|deprecated)[\W_]?codeword | intergenic[\W_]?region | genomic[\W_]?control
+      | unassigned[\W_]?codeword | deprecated | intergenic[\W_]?region | genomic[\W_]?control
       | system[\W_]?control | false[\W_]?(?:code|positive) | control[\W_]?(?:probe|codeword)
       | blank(?:[\W_\d]|$) | no[\W_]?target | ercc[\W_]\d{5}                        # MERSCOPE, spike-ins
     ) | ^antisense_ | ^fp[\W_]\d+$ | [\W_]total[\W_]?seq[\W_]?[a-d]?$""",
@@ -41,7 +41,7 @@ _OTHER_TYPE = re.compile(
 
 
 def other_features(var: pd.DataFrame) -> Bools:
-    """Mark controls, blanks, antibodies and the like, unless there is nothing else."""
+    """Mark controls, retired probes, blanks, antibodies and the like, unless there is nothing else."""
     marks = np.array([_CONTROL_NAME.search(str(name)) is not None for name in var.index], dtype=bool)
     for column, values in var.items():
         if plain_name(column) in _TYPE_COLUMNS:

@@ -9,10 +9,15 @@ import pandas as pd
 
 from srgmm._engine.counts.panels import Panels, find_gaps
 from srgmm._engine.counts.residuals import sum_by
+from srgmm._genesets._optional import may_be_absent
 from srgmm._logging import examples, warn
+
+from ..columns import shown_names
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
+
+    from anndata import AnnData
 
     from srgmm._engine.compute.arrays import Ints
 
@@ -20,7 +25,7 @@ if TYPE_CHECKING:
     from .survey import Survey
 
 
-def read_panels(facts: Survey, design: Design, genes: Ints) -> Panels:
+def read_panels(facts: Survey, design: Design, genes: Ints, adata: AnnData) -> Panels:
     """Add up the survey for each section that has a spot in use."""
     strata, firsts = np.unique(design.strata[facts.used], return_index=True)
     sections = np.unique(design.sections.codes[facts.used], return_inverse=True)[1]
@@ -30,7 +35,10 @@ def read_panels(facts: Survey, design: Design, genes: Ints) -> Panels:
         return sum_by(of_strata, values[strata].take(genes, axis=1))
 
     sums = by_section(facts.sums)
-    measured, gone = find_gaps(sums if facts.is_counts else by_section(facts.n_seen_in), n_spots)
+    amounts = sums if facts.is_counts else by_section(facts.n_seen_in)
+    measured, gone = find_gaps(amounts, n_spots)
+    if not measured.all():  # only then is the table of genes read
+        measured, gone = find_gaps(amounts, n_spots, may_be_absent(shown_names(adata, None))[genes])
     if facts.is_missing.any():
         is_missing = by_section(facts.is_missing) > 0
         measured, gone = measured & ~is_missing, gone & ~is_missing

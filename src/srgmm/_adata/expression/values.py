@@ -24,6 +24,7 @@ from srgmm._logging import announce, examples, warn
 from srgmm._options import check_choice
 
 from ..design.covariates import Sections
+from ..design.genomes import genome_shares
 from ..positions.coordinates import read_sections
 from .gene_choice import GeneChoice, Unset, choose_genes, read_mask
 from .panels import missing_in, read_panels, warn_of_gaps
@@ -203,6 +204,9 @@ def transform_values(
             "negative. Correct those, or pass `transform=None` to use all as they are."
         )
 
+    if design.genomes is not None and facts.is_counts:
+        shares = genome_shares(chunks, design.genomes, facts.totals)
+        design = design._replace(terms=np.hstack([design.terms, shares]))
     convert: Callable[..., csr_array] | None = deviance_values if facts.is_counts else None
     if facts.is_counts and transform == "auto" and residuals != "deviance":
         # A knee would bend the effect of a numeric covariate, and leave a trace of it.
@@ -220,7 +224,7 @@ def transform_values(
     _warn_of_empty(adata, design.sections, facts.used, matrix)
     values = select(chunks, facts, sections, facts.used, choice.genes, residuals=transform == "deviance")
     readable = np.flatnonzero(facts.varies & facts.finite)
-    of_all = _residuals(chunks, facts, design, readable, convert)
+    of_all = _residuals(chunks, facts, design, readable, read_panels(facts, design, readable, adata), convert)
     return Expression(
         np.flatnonzero(facts.used), matrix, choice, transform, values, readable, of_all, facts, design
     )
@@ -246,13 +250,17 @@ def _warn_of_empty(adata: AnnData, sections: Sections, used: Bools, matrix: Matr
 
 
 def _residuals(
-    chunks: Chunks, facts: Survey, design: Design, genes: Ints, convert: Callable[..., csr_array] | None
+    chunks: Chunks,
+    facts: Survey,
+    design: Design,
+    genes: Ints,
+    panels: Panels,
+    convert: Callable[..., csr_array] | None,
 ) -> Residuals:
     present, strata = np.unique(design.strata[facts.used], return_inverse=True)
     depths, overall = np.ones(len(strata)), np.zeros(len(genes))
     values = counts = _narrow(chunks, facts.used, genes)
     levels, variances = np.zeros((len(present), len(genes))), facts.variance[genes]
-    panels = read_panels(facts, design, genes)
     measured = panels.measured[panels.of_strata] if panels.have_gaps else None
     if measured is not None:
         variances = variances / np.average(measured, axis=0, weights=np.bincount(strata))

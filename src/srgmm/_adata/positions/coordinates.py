@@ -16,7 +16,7 @@ from .fields_of_view import on_the_slide
 from .layout import Layout
 from .microns import with_scale
 from .sections import suspect_sections
-from .spacing import doubt_units
+from .spacing import doubt_scale, doubt_units
 
 if TYPE_CHECKING:
     from collections.abc import Mapping
@@ -99,6 +99,8 @@ def warn_about_layout(adata: AnnData, layout: Layout) -> None:
             "so what sets them apart can pass for a program. To keep them apart, "
             f"{_key_advice(suspicion.columns)}."
         )
+    if doubt := doubt_scale(layout):
+        warn(doubt)
     if doubt := doubt_units(layout):
         warn(f"{doubt} Until then, ranges and distances mean nothing.")
 

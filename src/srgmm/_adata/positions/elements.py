@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from srgmm._logging import examples
+from srgmm._text import plain_name
 
 from .rasters import full_resolution, label_centroids
 
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
     from spatialdata import SpatialData
 
     from ..container import Data
+
+_MOST = 0.9  # of the cells have a shape
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class Regions:
     """The rows that annotate each element."""
     instances: NDArray[Any]
     """Each row's id within its element."""
+    obs: pd.DataFrame
 
     def centroids(self) -> NDArray[np.float64]:
         """Return each row's centroid, in a coordinate system that all elements share if there is one."""
@@ -69,12 +73,20 @@ class Regions:
         element, instances = self.sdata[name], self.instances[rows]
         raster = full_resolution(element)
         if name in self.sdata.shapes:
-            yield element, _centers(element.geometry[~element.index.duplicated()].reindex(instances))
+            yield element, centers_of(element.geometry[~element.index.duplicated()].reindex(instances))
         for shapes in self.sdata.shapes.values() if raster is not None else []:
-            if len(shapes) == len(self.instances):
-                yield shapes, _centers(shapes.geometry.iloc[rows])
+            if (geometries := self._same_cells(shapes, rows)) is not None:
+                yield shapes, centers_of(geometries)
         if raster is not None and is_of_use(raster):
             yield raster, label_centroids(raster)[["x", "y"]].reindex(instances).to_numpy()
+
+    def _same_cells(self, shapes: Any, rows: NDArray[np.intp]) -> Any:
+        """Find some rows among other shapes: by any of their ids, or else by their places."""
+        columns = [self.obs[name] for name in self.obs if plain_name(name).endswith("id")]
+        for ids in (self.obs.index, *columns) if shapes.index.is_unique else ():
+            if (shapes.index.get_indexer(own := ids.take(rows)) >= 0).mean() > _MOST:
+                return shapes.geometry.reindex(own)
+        return shapes.geometry.iloc[rows] if len(shapes) == len(self.instances) else None
 
     def transform(self, points: NDArray[np.float64]) -> NDArray[np.float64] | None:
         """Take points from the frame of each row's element to one that all share, if there is one."""
@@ -116,7 +128,7 @@ def annotated_regions(data: Data, adata: AnnData) -> Regions | None:
 
     _, region_key, instance_key = get_table_keys(adata)
     rows = adata.obs.groupby(region_key, observed=True).indices
-    return Regions(data, region_key, rows, adata.obs[instance_key].to_numpy())
+    return Regions(data, region_key, rows, adata.obs[instance_key].to_numpy(), adata.obs)
 
 
 def main_system(systems: Collection[str]) -> str:
@@ -132,7 +144,7 @@ def affine(element: Any, system: str, n_axes: int = 2) -> NDArray[np.float64]:
     return get_transformation(element, system).to_affine_matrix(input_axes=axes, output_axes=axes)
 
 
-def _centers(geometries: Any) -> NDArray[np.float64]:
+def centers_of(geometries: Any) -> NDArray[np.float64]:
     centers = geometries.centroid
     return np.column_stack([centers.x, centers.y])
 

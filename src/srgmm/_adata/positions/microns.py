@@ -11,7 +11,7 @@ import numpy as np
 from srgmm._logging import examples
 from srgmm._options import check_positive
 
-from .elements import affine
+from .elements import affine, centers_of, main_system
 from .layout import GIVEN
 from .slides import VISIUM_GRID, has_grid, slide_of
 from .spacing import nearest_spots
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from collections.abc import Mapping
 
     from anndata import AnnData
+    from spatialdata import SpatialData
 
     from srgmm._engine.compute.arrays import Floats, Ints
 
@@ -31,6 +32,7 @@ _DIAMETERS = 1.3, 2.0  # in a pitch; Space Ranger's `spot_diameter_fullres` is o
 _PIXELS = {0.2125: "Xenium", 0.108: "MERSCOPE"}  # µm, of the images that their readers align shapes to
 _BIN = re.compile(r"(?:^s|square)_(\d{3})um(?:_(\d{5})_(\d{5}))?")
 _MICRONS = re.compile(r"(?:^|_)(?:[uµμ]m|microns?|micromet(?:er|re)s?)$", re.IGNORECASE)
+_CELL_WIDTHS = 5.0, 25.0  # µm to the fourth nearest cell, in a crowded and in a loose tissue
 _N_PROBES = 500
 _TOLERANCE = 0.03  # of a lattice in whole pixels
 
@@ -116,37 +118,92 @@ def _from_factors(factors: Any, points: Floats) -> Scale | None:
     pitch = _pitch(points) if size or diameter else None
     if size and pitch:
         return Scale(size / pitch, "Space Ranger's `bin_size_um`")
-    in_pixels = not (pitch and diameter) or 1 - _TOLERANCE < pitch / diameter < _DIAMETERS[1]
-    if pixel and in_pixels:
+    if pitch and diameter:
+        is_in_pixels = 1 - _TOLERANCE < pitch / diameter < _DIAMETERS[1]
+    else:
+        is_in_pixels = pixel is not None and _are_pixels(points, pixel)
+    if pixel and is_in_pixels:
         return Scale(pixel, "Space Ranger's `microns_per_pixel`")
-    if pitch and diameter and _DIAMETERS[0] < pitch / diameter < _DIAMETERS[1]:
+    if (
+        pitch
+        and diameter
+        and _DIAMETERS[0] < pitch / diameter < _DIAMETERS[1]
+        and _is_hexagonal(points, pitch)
+    ):
         return Scale(_VISIUM_PITCH / pitch, "Visium's scale factors, with 100 µm between spots")
     return None
 
 
+def _are_pixels(points: Floats, microns: float) -> bool:
+    """Tell that cells would lie far enough apart at this scale, and are not in µm already."""
+    if len(points) < 5:
+        return False
+    width = np.median(nearest_spots(points, k=4)[2])
+    may_be_microns = _CELL_WIDTHS[0] < width < _CELL_WIDTHS[1] and abs(microns - 1) > 0.1
+    return bool(width * microns > _CELL_WIDTHS[0] and not may_be_microns)
+
+
+def _is_hexagonal(points: Floats, pitch: float) -> bool:
+    """Tell Visium's lattice from a square one, where nearest spots lie in two directions and not three."""
+    from scipy.spatial import KDTree
+
+    pairs = KDTree(points).query_pairs(1.2 * pitch, output_type="ndarray")
+    steps = (points[pairs[:, 0], :2] - points[pairs[:, 1], :2]) @ [1, 1j]
+    sixfold, fourfold = (abs(np.exp(1j * n * np.angle(steps)).mean()) for n in (6, 4))
+    return bool(sixfold > 2 * fourfold)
+
+
 def _from_elements(regions: Regions, coordinates: Floats, spots: Ints, probes: Ints) -> Scale | None:
-    """Find an element whose own unit is known, and tie the coordinates to its positions."""
+    """Find an element whose unit is known, and tie the coordinates to its positions."""
     name = max(regions.rows, key=lambda name: np.isin(probes, regions.rows[name]).sum())
     if (found := _BIN.search(name)) and (pitch := _pitch(coordinates[spots])):
         return Scale(int(found[1]) / pitch, f"the name of the element {name!r}")
     rows = probes[np.isin(probes, regions.rows[name])]
-    for element, anchors in regions.anchors(name, rows, _own_scale):
-        if scale := _own_scale(element):
-            known = np.isfinite(anchors).all(axis=1)
-            return _stretch(coordinates[rows[known], :2], scale.microns * anchors[known], scale.origin)
+
+    def unit_of(element: Any) -> Scale | None:
+        return _own_scale(element) or _shared_scale(element, regions.sdata)
+
+    for element, anchors in regions.anchors(name, rows, unit_of):
+        known = np.isfinite(anchors).all(axis=1)
+        if (unit := unit_of(element)) and (
+            scale := _stretch(coordinates[rows[known], :2], unit.microns * anchors[known], unit.origin)
+        ):
+            return scale
     return None
 
 
-def _own_scale(element: Any) -> Scale | None:
+def _stretches(element: Any) -> dict[str, float]:
+    """Return the factor from an element's own unit to that of each of its coordinate systems."""
     from spatialdata.transformations import get_transformation
 
-    for system in get_transformation(element, get_all=True):
-        stretch = float(np.sqrt(abs(np.linalg.det(affine(element, system)[:2, :2]))))
+    systems = get_transformation(element, get_all=True)
+    return {x: float(np.sqrt(abs(np.linalg.det(affine(element, x)[:2, :2])))) for x in systems}
+
+
+def _own_scale(element: Any) -> Scale | None:
+    for system, stretch in _stretches(element).items():
         if _MICRONS.search(system):
             return Scale(stretch, f"the coordinate system {system!r}")
         for pixel, platform in _PIXELS.items():
             if abs(stretch * pixel - 1) < 2e-3:
                 return Scale(1, f"the transformation from µm to the pixels of {platform}")
+    return None
+
+
+def _shared_scale(element: Any, sdata: SpatialData) -> Scale | None:
+    """Take an element's unit from shapes or points in one of its coordinate systems."""
+    own = _stretches(element)
+    smallest_first = sorted(sdata.shapes.items(), key=lambda item: len(item[1]))
+    for name, other in (*smallest_first, *sdata.points.items()):
+        theirs = _stretches(other)
+        if not (shared := own.keys() & theirs.keys()):
+            continue
+        scale = _own_scale(other)
+        if name in sdata.shapes and (found := _BIN.search(name)) and (pitch := _pitch(centers_of(other))):
+            scale = Scale(int(found[1]) / pitch, f"the name of the element {name!r}")
+        if scale is not None:
+            system = main_system(shared)
+            return scale._replace(microns=scale.microns * own[system] / theirs[system])
     return None
 
 

@@ -27,6 +27,8 @@ _N_SAMPLED, _N_NEIGHBORS = 20_000, 6
 _TOUCHING = 0.1  # times the root of the number of spots; a straight border has over ten times as many
 _LEAST_APART = 0.1  # of the spots lie outside the largest group; fewer are a crumb of the tissue
 _SPACED = 0.45  # the closest twentieth of the gaps over their median; random points have 0.27
+# Shares of the pairs. Where sections overlap in part, only the very closest are too close for cells.
+_CLOSEST = 0.25, 0.08, 0.03, 0.01
 _MOST_COLUMNS, _MOST_CROSSED = 3, 8  # in the key that is advised, and among which pairs are tried
 
 
@@ -135,29 +137,35 @@ class _Places:
 
     def __init__(self, positions: Floats, n_tested: int) -> None:
         spots, neighbors, distances = nearest_spots(positions)
-        least, self._limit, usual = np.quantile(distances, [0.05, 0.25, 0.5])
-        self._positions, self._are_spaced = positions, least > _SPACED * usual
-        self._pairs = spots[distances <= self._limit], neighbors[distances <= self._limit]
+        least, usual = np.quantile(distances, [0.05, 0.5])
+        self._positions = positions
+        self._are_spaced = least > _SPACED * usual
+        self._limits = np.quantile(distances, _CLOSEST)
+        self._pairs = spots, neighbors
+        self._distances = distances
         self._fewest = 10 + 3 * np.log(n_tested)
 
-    def _alike(self, groups: Ints) -> tuple[int, float]:
-        """Count the close pairs that share their group, and those that chance would give."""
-        first, second = (groups[spots] for spots in self._pairs)
-        return int(np.sum(first == second)), len(first) * np.square(np.bincount(groups) / len(groups)).sum()
+    def _alike(self, groups: Ints, limit: float) -> tuple[int, float, int]:
+        """Count the pairs within `limit` that share their group, those that chance would give, and all."""
+        first, second = (groups[spots[self._distances <= limit]] for spots in self._pairs)
+        by_chance = len(first) * np.square(np.bincount(groups) / len(groups)).sum()
+        return int(np.sum(first == second)), by_chance, len(first)
 
     def are_stacked(self, groups: Ints, caution: float = 1) -> bool:
         """Close pairs share a type of cell or a domain at least by chance, and a section hardly ever."""
-        n_alike, by_chance = self._alike(groups)
-        if by_chance < caution * self._fewest or n_alike > 0.2 * by_chance:
-            return False
-        # The rows of a lattice pass that test too, but each is no sparser than the whole.
-        largest = self._positions[groups == np.bincount(groups).argmax()]
-        return bool(self._limit < 0.5 * np.median(nearest_spots(largest)[2]))
+        for n_tried, limit in enumerate(self._limits, 1):
+            n_alike, by_chance, _ = self._alike(groups, limit)
+            if by_chance >= caution * self._fewest * np.sqrt(n_tried) and n_alike <= 0.2 * by_chance:
+                # The rows of a lattice pass that test too, but each is no sparser than the whole.
+                largest = self._positions[groups == np.bincount(groups).argmax()]
+                if limit < 0.5 * np.median(nearest_spots(largest)[2]):
+                    return True
+        return False
 
     def are_mixed(self, groups: Ints) -> bool:
         """Tell whether the groups are strewn over what can only be one section."""
-        n_alike, by_chance = self._alike(groups)
-        return bool(self._are_spaced and by_chance / 2 < n_alike < (by_chance + len(self._pairs[0])) / 2)
+        n_alike, by_chance, n_pairs = self._alike(groups, self._limits[0])
+        return bool(self._are_spaced and by_chance / 2 < n_alike < (by_chance + n_pairs) / 2)
 
 
 def _lie_apart(columns: dict[str, Ints], positions: Floats) -> list[str]:

@@ -56,7 +56,9 @@ def as_shapes(
         is_own = (frame["section"] == name).to_numpy()
         if is_own.any():
             source, target = (without_flat_axis(own[spots])[:, :2] for own in (layout.coordinates, targets))
-            (a, d), (b, e), (x, y) = np.linalg.lstsq(np.column_stack([source, np.ones(len(spots))]), target)[0]
+            (a, d), (b, e), (x, y) = np.linalg.lstsq(np.column_stack([source, np.ones(len(spots))]), target)[
+                0
+            ]
             frame.loc[is_own, "geometry"] = frame.geometry[is_own].affine_transform([a, b, d, e, x, y])
             of_structures[is_own] = systems[spots[0]]
     found = {

@@ -9,6 +9,8 @@ import numpy as np
 from srgmm._engine.tissue.apart import set_apart
 from srgmm._logging import examples
 
+from .layout import GIVEN
+
 if TYPE_CHECKING:
     from srgmm._engine.compute.arrays import Floats, Ints
 
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
 _N_PROBES = 10_000
 _FEWEST_SPOTS = 20
 _OF_LATTICES, _OF_CELLS = 1.15, 2.0  # ratios of spacings; the density of cells differs between tissues
+_CLOSEST_CELLS, _WIDEST_GAP = 3.0, 1000.0  # µm from centre to centre; lymphocytes are about 5 apart
 _REGULAR = 0.15  # the quartiles' distance over the median, of the gaps in a lattice that is printed roughly
 
 
@@ -39,6 +42,27 @@ def in_spacings(layout: Layout) -> Floats:
         if len(spots) > 2:
             points[spots] /= np.median(nearest_spots(points[spots], k=2)[2]) or 1
     return points
+
+
+def doubt_scale(layout: Layout) -> str | None:
+    """Say where a scale that was given puts the spots closer than cells can lie, or a millimetre apart."""
+    if layout.microns is None or layout.microns_origin != GIVEN:
+        return None
+    for name, microns, spots in zip(
+        layout.section_names, layout.microns, layout.spots_by_section(), strict=True
+    ):
+        if len(spots) >= _FEWEST_SPOTS:
+            low, gap, high = microns * np.quantile(
+                nearest_spots(layout.coordinates[spots])[2], [0.25, 0.5, 0.75]
+            )
+            are_cells = high - low > _REGULAR * gap  # the bins of a lattice can be far smaller
+            if gap > _WIDEST_GAP or (are_cells and 0 < gap < _CLOSEST_CELLS):
+                return (
+                    f"`microns_per_unit={microns:g}` puts neighbouring {'cells' if are_cells else 'spots'} "
+                    f"{gap:.2g} µm apart{f' in {name!r}' if name else ''}, which is unlikely. Check that it "
+                    "is the µm in one unit of the coordinates; it is 1 if they are in µm already."
+                )
+    return None
 
 
 def doubt_units(layout: Layout) -> str | None:

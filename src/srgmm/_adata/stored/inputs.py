@@ -12,6 +12,7 @@ from srgmm._engine.study.coverage import with_absent_programs
 
 from ..columns import gene_labels
 from ..design.covariates import Sections, read_design
+from ..design.genomes import read_genomes
 from ..expression.source import all_matrices, choose_matrix
 from ..expression.survey import without_broken
 from ..expression.values import survey_matrix, transform_values
@@ -36,6 +37,7 @@ from .record import has_maps, read_record
 if TYPE_CHECKING:
     from collections.abc import Iterator, Mapping
 
+    import pandas as pd
     from anndata import AnnData
 
     from srgmm._engine.compute.arrays import Bools, Floats
@@ -91,6 +93,8 @@ def fitted_expression(
     params = slots.summary(adata)["params"]
     record = read_record(adata, slots)
     design = read_design(adata, sections, params.get("covariates"))
+    if "genomes" in params:
+        design = design._replace(genomes=_fitted_genomes(adata, slots, record))
     matrix = _fitted_matrix(adata, slots, sections, record)
     surveyed = survey_matrix(matrix, design, threads)
     if record is not None:
@@ -106,6 +110,16 @@ def fitted_expression(
     expression = expression.with_repeats(members_in_var(adata, slots).genes)
     members = _present_members(adata, slots, expression)
     return expression.with_panels(with_absent_programs(expression.residuals.panels, members))
+
+
+def _fitted_genomes(adata: AnnData, slots: Slots, record: Record | None) -> pd.Categorical:
+    genomes = read_genomes(adata.var)
+    if genomes is None or (record is not None and record.has_lost_genes):
+        raise ValueError(
+            f"{slots.key!r} gave each genome its own totals, and genes have been dropped or renamed since. "
+            f"Use the object with all genes and their `var['genome']`, {REFIT}"
+        )
+    return genomes
 
 
 def asked_for_deviance(params: Mapping[str, Any]) -> bool:

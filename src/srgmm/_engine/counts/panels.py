@@ -75,17 +75,20 @@ class Panels:
         )
 
 
-def find_gaps(amounts: Floats, n_spots: Ints) -> tuple[Bools, Bools]:
-    """Return `Panels.measured` and `Panels.gone`, given how much was seen of each gene in each section."""
+def find_gaps(amounts: Floats, n_spots: Ints, is_optional: Bools | bool = False) -> tuple[Bools, Bools]:
+    """Return `Panels.measured` and `Panels.gone`, given how much was seen of each gene in each section.
+
+    A gene that `is_optional` can be wholly absent from a sample that measured it, so its zeros are no gap.
+    """
     measured = np.ones(amounts.shape, dtype=bool)
     if len(amounts) < 2:
         return measured, ~measured
-    totals, is_zero = amounts.sum(axis=1, keepdims=True), amounts == 0
-    shares = np.where(is_zero, np.inf, amounts / np.maximum(totals, 1))
+    totals, is_zero = amounts.sum(axis=1, keepdims=True), (amounts == 0) & np.logical_not(is_optional)
+    shares = np.where(amounts == 0, np.inf, amounts / np.maximum(totals, 1))
     lowest, second = np.partition(shares, 1, axis=0)[:2]
     elsewhere = np.where(shares == lowest, second, lowest)  # the lowest share that another section has
     expected = np.where(np.isfinite(elsewhere), elsewhere, 0) * totals
-    is_sure = expected >= _SURE
+    is_sure = (expected >= _SURE) & np.logical_not(is_optional)
     gone, nearly = is_sure & is_zero, is_sure & ~is_zero & (amounts <= _NEARLY * expected)
     least, n_gone = (
         np.maximum(_LEAST_GONE * is_sure.sum(axis=1), _OVER_NEARLY * nearly.sum(axis=1)),

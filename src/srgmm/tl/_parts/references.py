@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from srgmm._adata.columns import gene_names
+from srgmm._adata.columns import gene_names, shown_names
 from srgmm._adata.stored.abundance import read_tested
 from srgmm._adata.stored.clusters import (
     has_shared_maps,
@@ -15,7 +15,6 @@ from srgmm._adata.stored.clusters import (
     labels_and_weights,
     read_families,
 )
-from srgmm._adata.stored.display import shown_names
 from srgmm._adata.stored.names import ANNOTATION, BY_USER, has_names, read_annotation
 from srgmm._adata.stored.record import fit_stamp, stamp_of
 from srgmm._engine.mixture.members import Members

@@ -65,7 +65,7 @@ class Request(NamedTuple):
             "n_genes": len(result.genes),
             "n_genes_tested": result.n_tested,
             **self.layout.params(),
-            "covariates": expression.design.names or None,
+            **expression.design.params(),
             "cluster_by": clustering.cluster_by,
             "min_cluster_size": clustering.min_size,
             "max_neighbors": settings.max_neighbors,
