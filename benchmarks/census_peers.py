@@ -84,7 +84,7 @@ def leiden(adata: ad.AnnData, resolutions: Sequence[float] = (1, 2, 4)) -> Found
     variable = logged[:, logged.var["highly_variable"]].copy()
     sc.pp.scale(variable, max_value=10)
     sc.pp.pca(variable, 50, svd_solver="randomized")
-    sc.pp.neighbors(variable)
+    sc.pp.neighbors(variable, transformer="sklearn")
     found = {}
     for resolution in resolutions:
         sc.tl.leiden(variable, resolution=resolution, flavor="igraph", n_iterations=2)

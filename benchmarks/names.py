@@ -10,59 +10,74 @@ import pandas as pd
 from common import data_folder, read, show, table, timed
 
 import srgmm as sg
+from srgmm._adata.columns import shown_names
+from srgmm._genesets._markers import lineage_of
 
-LABELS = pd.read_csv(Path(__file__).with_name("program_labels.tsv"), sep="\t", comment="#")
-# Their programs were labelled apart, and were not looked at until the markers and the rules were fixed.
+LABELS = pd.read_csv(Path(__file__).with_name("program_labels.tsv"), sep="\t", comment="#", na_filter=False)
+# Whoever listed the markers and set the rules did not see the programs of these, or their labels.
 UNSEEN = [
-    "slideseq_mouse_cerebellum",
+    "cosmx_human_lung_cancer_crop",
     "st_her2_21sections",
     "st_synovium_ra_27sections",
-    "visium_dlpfc_151510",
+    "visium_human_liver_metastasis",
     "visiumhd_human_colon_cancer_crop",
+    "xenium_human_colon_ibd_5sections",
     "xenium_mouse_brain",
 ]
-TECHNICAL = {"Mitochondrial", "Ribosomal", "Nuclear RNA", "Structural RNA", "Paralogues", "Depth"}
 BIOLOGY = ["cell type", "state"]
 N_SHUFFLES = 5
 
 
 def fit(name: str, **options: Any) -> ad.AnnData:
     """Make the default call on a real file."""
-    adata = read(name)
+    adata = read(str(next(data_folder().rglob(f"{name}.h5ad")).with_suffix("")))
     sg.tl.srgmm(adata, library_key="section" if "section" in adata.obs else None, n_jobs=1, **options)
     return adata
 
 
-def judge(name: str, kind: str, accepted: list[str]) -> str:
-    """Call a name right if each of its parts is accepted."""
+def judge(name: str, kind: str, own: str, broader: str) -> str:
+    """Judge a name of several parts by its worst one, if that is wrong, and else by its best."""
     if kind == "unknown":
-        return "unknown"
-    parts = ["Paralogues" if "paralogues" in part else part for part in name.partition(" (")[0].split(" + ")]
-    return "right" if set(parts) <= set(accepted) else "wrong"
+        return "none"
+    parts = {"Paralogues" if "paralogues" in part else part for part in name.partition(" (")[0].split(" + ")}
+    true = {wider for accepted in f"{own}|{broader}".split("|") for wider in lineage_of(accepted)}
+    return "wrong" if parts - true else "own" if parts & set(own.split("|")) else "broader"
 
 
 def judged(name: str, adata: ad.AnnData) -> list[dict[str, Any]]:
     """Judge the programs that have most of the leading genes of a labelled one among their first 30."""
-    programs, leading, rows = sg.get.programs(adata), sg.get.genes(adata, n_top=30)["cluster"], []
+    programs, rows = sg.get.programs(adata), []
+    leading = sg.get.genes(adata, n_top=30)["cluster"]
+    leading.index = pd.Series(shown_names(adata, None), adata.var_names)[leading.index]
     for label in LABELS[LABELS["file"] == name].itertuples():
-        genes, accepted = label.leading_genes.split(), label.names.split("|")
-        homes = leading.reindex(genes).value_counts()
-        if 2 * homes.iloc[0] > len(genes) and homes.index[0] in programs.index:
-            own = programs.loc[homes.index[0]]
+        genes = label.leading_genes.split()
+        homes = leading[leading.index.isin(genes)].value_counts()
+        if 2 * homes.max() > len(genes) and homes.index[0] in programs.index:
+            program = programs.loc[homes.index[0]]
             rows.append(
                 {
                     "file": name,
-                    "has_identity": accepted[0] != "unknown",
-                    "verdict": judge(own["name"], own["kind"], accepted),
-                    "is_technical": accepted[0] in TECHNICAL,
-                    "may_be_technical": bool(TECHNICAL & set(accepted)),
-                    "is_marked": own["kind"] == "technical",
-                    "name": own["name"],
-                    "label": label.description,
-                    "genes": own["leading_genes"],
+                    "kind": label.kind,
+                    "verdict": judge(program["name"], program["kind"], label.own, label.broader),
+                    "is_marked": program["kind"] == "technical",
+                    "name": program["name"],
+                    "label": label.identity,
+                    "genes": program["leading_genes"],
                 }
             )
     return rows
+
+
+def show_verdicts(programs: pd.DataFrame) -> None:
+    """Print how the names fare, and each miss."""
+    files = np.where(programs["file"].isin(UNSEEN), "unseen", "seen")
+    kinds = programs["kind"].replace(dict.fromkeys(BIOLOGY, "cell type or state"))
+    show("Names", pd.crosstab([files, kinds], programs["verdict"], rownames=["files", "label"], margins=True))
+    is_miss = (programs["verdict"] == "wrong") | (
+        (programs["kind"] != "unclear") & (programs["verdict"] != "own")
+    )
+    show("Misses", programs.loc[is_miss, ["file", "verdict", "name", "label", "genes"]])
+    show("Marked as technical", pd.crosstab(programs["kind"], programs["is_marked"]))
 
 
 def shuffled(names: pd.Index, totals: np.ndarray, block: int, rng: np.random.Generator) -> np.ndarray:
@@ -117,21 +132,11 @@ def beyond_types(name: str, column: str) -> pd.DataFrame:
 
 def main(*, unseen: bool) -> None:
     """Print the tables."""
-    names = [file.stem for file in sorted(data_folder().glob("*.h5ad")) if unseen or file.stem not in UNSEEN]
+    names = [name for name in LABELS["file"].unique() if unseen or name not in UNSEEN]
     files = table(study, [(name,) for name in names]).set_index("file")
     programs = pd.DataFrame([row for rows in files.pop("judged") for row in rows])
-    groups = [np.where(programs["file"].isin(UNSEEN), "unseen", "seen"), programs["has_identity"]]
     print(f"{len(programs)} of {LABELS['file'].isin(names).sum()} labelled programs were found again.")
-    show(
-        "Names", pd.crosstab(groups, programs["verdict"], rownames=["files", "has an identity"], margins=True)
-    )
-    is_miss = (programs["verdict"] == "wrong") | (
-        programs["has_identity"] & (programs["verdict"] == "unknown")
-    )
-    show("Misses", programs.loc[is_miss, ["file", "verdict", "name", "label", "genes"]])
-    programs["false mark"] = programs["is_marked"] & ~programs["may_be_technical"]
-    programs["marked"] = programs["is_marked"] & programs["is_technical"]
-    show("Technical programs", programs.groupby("file")[["is_technical", "marked", "false mark"]].sum())
+    show_verdicts(programs)
     show(
         "Programs with a hit, real and random; seconds to annotate",
         pd.concat([files, files.sum().to_frame("all").T]),

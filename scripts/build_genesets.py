@@ -19,6 +19,7 @@ from zipfile import ZipFile
 
 from srgmm._genesets._identifiers import fold, stem
 from srgmm._genesets._table import HALLMARK_VERSION, TABLE
+from srgmm._genesets.reading.files import read_file, share_of
 
 # Hallmark uses two symbols that are newer than this copy of HGNC.
 RENAMED = {"CENPJ": "CPAP", "SLC22A18": "SLC67A1"}

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from .mixture.interface import Settings
 
+LARGEST_PANEL = 6500  # genes; more are taken for a whole transcriptome
 MIN_SPOTS = 10
 MAX_SPOTS = 20_000_000
 MAX_GENES = 100_000

@@ -9,21 +9,28 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from srgmm._genesets._identifiers import fold
+from srgmm._genesets._markers import common_ancestor
 from srgmm._genesets._technical import copied_from, is_uncharacterized, technical_class
 
 if TYPE_CHECKING:
-    from collections.abc import Iterable, Mapping, Sequence
+    from collections.abc import Collection, Iterable, Mapping, Sequence
 
     from numpy.typing import NDArray
 
     from srgmm._genesets._markers import Identity
 
 _N_LEADING = 30
+_N_DEFINING = 100  # the first genes, among which a defining marker has to be
+_FEWEST_STRAYS = 6
+_SIGNIFICANT = 0.05
 _N_QUOTED = 6
+FEWEST_MARKERS = 2  # one gene is no evidence
 # Shares are of the squared loadings of the leading genes. The less that a name's markers explain, the lower
-# the p-value that is asked of them. About a hundred names are tried, and a small panel allows no low p-value.
+# the p-value that is asked of them. Hundreds of names are tried, and a small panel allows no low p-value.
 _SHARES, _LOG_PVALUES = (0.15, 0.2, 0.35), (-8, -4, -2.2)
 _LEAST, _ENOUGH, _MOST = *_SHARES[:2], 0.5
+_OF_SUBTYPE = 0.1  # the least share of its own markers
+_BESIDE_TYPE = 0.3  # and the least ratio of that to the share of the broader names
 _CLEAR_LEAD = 0.6  # a rival must explain less than this part of what the best name does
 
 
@@ -34,7 +41,7 @@ class Finding(NamedTuple):
     kind: str
     evidence: str
     named_by: str = "genes"
-    gene: str = ""  # the first of the evidence, which tells it from a namesake
+    cell_type: Identity | None = None  # the bundled one that it is named after
 
 
 @dataclass(frozen=True)
@@ -62,6 +69,10 @@ class RankedGenes:
             max((own.markers.get(key, 0) for own in identities), default=0) for key in leading
         ]
 
+    def count(self, markers: Collection[str], n_first: int = _N_LEADING) -> int:
+        """Count the markers among the first genes."""
+        return sum(key in markers for key in self.keys[:n_first])
+
     def pvalue(self, markers: Mapping[str, float], lengths: Iterable[int] = (5, 10, 20, _N_LEADING)) -> float:
         """Return the chance of so many markers among the first genes, at the best of some `lengths`."""
         from scipy.stats import hypergeom
@@ -74,7 +85,7 @@ class RankedGenes:
         """Quote the first of the marked genes as the evidence."""
         genes = [gene for gene, mark in zip(self.shown, marks, strict=False) if mark]
         more = f" and {len(genes) - _N_QUOTED} more" * (len(genes) > _N_QUOTED)
-        return Finding(name, kind, f"{source} {', '.join(genes[:_N_QUOTED])}{more}", gene=genes[0])
+        return Finding(name, kind, f"{source} {', '.join(genes[:_N_QUOTED])}{more}")
 
 
 def identify(genes: RankedGenes, identities: Sequence[Identity]) -> Finding | None:
@@ -97,7 +108,7 @@ def _by_symbols(genes: RankedGenes, identities: Sequence[Identity]) -> Finding |
     groups |= {own.name: genes.marks(own) > 0 for own in identities if own.kind == "technical"}
     is_technical = np.any([np.zeros(len(symbols)), *groups.values()], axis=0)
     if (
-        not groups
+        not is_technical.any()
         or genes.weights @ is_technical < _MOST * (genes.weights @ is_named)
         or np.sum(is_technical | ~is_named) < 3
     ):
@@ -116,10 +127,12 @@ def by_own_markers(genes: RankedGenes, identities: Sequence[Identity]) -> Findin
     scored = []
     for own in identities:
         shared = members & own.markers.keys()
-        if shared and (2 * len(shared) >= len(own.markers) or genes.marks(own).sum() >= _ENOUGH):
+        if len(shared) >= FEWEST_MARKERS and (
+            2 * len(shared) >= len(own.markers) or genes.marks(own).sum() >= _ENOUGH
+        ):
             scored.append((-np.log(max(genes.pvalue(own.markers, lengths), 1e-300)), own))
     scored.sort(key=lambda pair: -pair[0])
-    if not scored or scored[0][0] < -np.log(0.05 / len(identities)):
+    if not scored or scored[0][0] < -np.log(_SIGNIFICANT / len(identities)):
         return None
     (strength, best), rival = scored[0], scored[1][0] if len(scored) > 1 else 0
     if rival > (1 + _CLEAR_LEAD) / 2 * strength:
@@ -129,43 +142,129 @@ def by_own_markers(genes: RankedGenes, identities: Sequence[Identity]) -> Findin
 
 
 def _by_bundled_markers(genes: RankedGenes, identities: Sequence[Identity]) -> Finding | None:
-    """Find the name that clearly leads; else what the rivals have in common; else both, if both are there."""
-    candidates = [own for own in identities if _is_supported(genes, own)]
-    if not candidates:
+    """Name the type of cell and the state apart. A program can be both, as dividing B cells are."""
+    matches = [match for own in identities if (match := _match(genes, own))]
+    found = [
+        *_leaders([own for own in matches if own.identity.kind == "cell type"]),
+        *_leaders([own for own in matches if own.identity.kind != "cell type"]),
+    ]
+    if not found:
         return None
-    marks = {own.name: genes.marks(own, *own.broader) for own in candidates}
-    best = max(candidates, key=lambda own: (marks[own.name].sum(), len(own.broader)))
-    lineage = [own.name for own in (best, *best.broader)]
-
-    def beyond(first: Identity, second: Identity) -> float:
-        return float(np.maximum(marks[first.name] - marks[second.name], 0).sum())
-
-    others = (own for own in candidates if own.name not in lineage)
-    rival = max(others, key=lambda own: beyond(own, best) - _CLEAR_LEAD * beyond(best, own), default=None)
-    if rival is None or beyond(rival, best) < _CLEAR_LEAD * beyond(best, rival):
-        return _finding(genes, best)
-    if common := next((own for own in rival.broader if own.name in lineage), None):
-        return _finding(genes, common, best, rival)
-    if beyond(rival, best) < _ENOUGH:
-        return None
-    first, second = (_finding(genes, own) for own in sorted((best, rival), key=lambda own: own.kind))
-    return first._replace(
-        name=f"{first.name} + {second.name}", evidence=f"{first.evidence}. {second.evidence}"
+    best = max(found, key=lambda own: own.marks.sum())
+    second = max((own for own in found if own is not best), key=lambda own: own.beyond(best), default=None)
+    names = [best]
+    if second is not None:
+        adds_type = second.identity.kind == "cell type" != best.identity.kind
+        if second.beyond(best) >= (_LEAST if adds_type else _ENOUGH) and (adds_type or second.rivals(best)):
+            names = sorted([best, second], key=lambda own: own.identity.kind)
+    findings = [genes.finding(x.identity.name, x.identity.kind, "The markers", x.marks) for x in names]
+    types = [own.identity for own in names if own.identity.kind == "cell type"]
+    return findings[0]._replace(
+        name=" + ".join(own.name for own in findings),
+        evidence=". ".join(own.evidence for own in findings),
+        cell_type=types[0] if len(types) == 1 else None,
     )
 
 
-def _is_supported(genes: RankedGenes, identity: Identity) -> bool:
-    """Ask for enough markers, more than chance gives, and half as many as those of the broader names."""
-    own, share = genes.marks(identity), genes.marks(identity, *identity.broader).sum()
-    if np.count_nonzero(own) < (2 if own.sum() >= _MOST else 3):
-        return False
-    if own.sum() < max(
-        _ENOUGH if identity.kind == "technical" else _LEAST, genes.marks(*identity.broader).sum() / 2
+class _Match(NamedTuple):
+    """An identity, and the weight of each leading gene that it explains."""
+
+    identity: Identity
+    marks: NDArray[np.float64]
+
+    def beyond(self, other: _Match) -> float:
+        return float(np.maximum(self.marks - other.marks, 0).sum())
+
+    def rivals(self, other: _Match) -> bool:
+        return self.beyond(other) >= _CLEAR_LEAD * other.beyond(self)
+
+
+def _leaders(matches: Sequence[_Match]) -> list[_Match]:
+    """Find the name that clearly leads; else what the rivals have in common; else both, if both are there."""
+    if not matches:
+        return []
+    best = max(matches, key=lambda own: (own.marks.sum().round(9), len(own.identity.broader)))
+    while rivals := [x for x in matches if _are_apart(x.identity, best.identity) and x.rivals(best)]:
+        rival = max(rivals, key=lambda own: own.beyond(best))
+        common = common_ancestor(best.identity, rival.identity)
+        if common is None:
+            return [best, rival] if rival.beyond(best) >= _ENOUGH else []
+        best = _Match(common, np.maximum(best.marks, rival.marks))
+    return [best]
+
+
+def _are_apart(first: Identity, second: Identity) -> bool:
+    return first.name not in second.lineage and second.name not in first.lineage
+
+
+def _match(genes: RankedGenes, identity: Identity) -> _Match | None:
+    """Ask for enough markers, and more than chance gives. Without a defining one, only the parent will do."""
+    n_markers = genes.count(identity.markers)
+    if n_markers < FEWEST_MARKERS:
+        return None
+    own, marks = genes.marks(identity).sum(), genes.marks(identity, *identity.broader)
+    if (
+        (n_markers == FEWEST_MARKERS and marks.sum() < _MOST)
+        or marks.sum() < (_ENOUGH if identity.kind == "technical" else _LEAST)
+        or own < _OF_SUBTYPE
+        or not _stands_out(genes, identity)
+        or genes.pvalue(identity.markers) > 10 ** np.interp(marks.sum(), _SHARES, _LOG_PVALUES)
     ):
-        return False
-    return bool(genes.pvalue(identity.markers) <= 10 ** np.interp(share, _SHARES, _LOG_PVALUES))
+        return None
+    if _is_defined(genes, identity):
+        return _Match(identity, marks)
+    return _Match([*identity.broader, identity][0], marks) if own >= _MOST else None
 
 
-def _finding(genes: RankedGenes, identity: Identity, *narrower: Identity) -> Finding:
-    marks = genes.marks(identity, *identity.broader, *narrower)
-    return genes.finding(identity.name, identity.kind, "The markers", marks)
+def _is_defined(genes: RankedGenes, identity: Identity) -> bool:
+    return identity.defining is None or genes.count(identity.defining, _N_DEFINING) > 0
+
+
+def _stands_out(genes: RankedGenes, identity: Identity) -> bool:
+    """Tell a subtype from its type: by the weight of its markers, or by two of its defining ones."""
+    is_led = genes.count(identity.defining or ()) >= FEWEST_MARKERS
+    return is_led or bool(genes.marks(identity).sum() >= _BESIDE_TYPE * genes.marks(*identity.broader).sum())
+
+
+def among_relatives(
+    genes: RankedGenes, identities: Sequence[Identity], named: Sequence[Identity]
+) -> Finding | None:
+    """Try again with only the types that are `named` in a program's family, their parents and their subtypes.
+
+    So few names leave little room for chance, and less is asked of the markers.
+    """
+    related = [own for own in identities if not all(_are_apart(own, other) for other in named)]
+    known = {name for own in named for name in own.lineage}
+    matches = [
+        _Match(own, genes.marks(own, *own.broader))
+        for own in related
+        if genes.count(own.markers) >= FEWEST_MARKERS
+        and (own.name in known or _is_defined(genes, own))
+        and _stands_out(genes, own)
+        and genes.pvalue(own.markers) < _SIGNIFICANT / len(related)
+    ]
+    if len(leaders := _leaders(matches)) != 1:
+        return None
+    identity, marks = leaders[0]
+    found = genes.finding(identity.name, identity.kind, "Its family, and the markers", marks)
+    return found._replace(named_by="family", cell_type=identity)
+
+
+def speaks_against(genes: RankedGenes, identities: Sequence[Identity], name: Identity) -> bool:
+    """Tell whether the markers of another cell type have some weight, and more than those of this one."""
+    weights = {True: 0.0, False: 0.0}
+    for own in identities:
+        if own.kind == "cell type" and genes.count(own.markers):
+            is_other = _are_apart(own, name)
+            weights[is_other] = max(weights[is_other], genes.marks(own).sum())
+    return weights[True] > max(_LEAST, 2 * weights[False])
+
+
+def as_background(genes: RankedGenes, identities: Sequence[Identity]) -> Finding | None:
+    """Find that faint genes are markers of many unrelated types, as a panel's off-target counts make them."""
+    types = [own for own in identities if own.kind == "cell type" and own.defining]
+    counts = [genes.count(own.markers) for own in types]
+    is_marker = genes.marks(*types) > 0
+    if is_marker.sum() < _FEWEST_STRAYS or 3 * max(counts) > is_marker.sum():
+        return None
+    return genes.finding("Off-target background", "technical", "Faint markers of unrelated cells:", is_marker)

@@ -18,6 +18,7 @@ _CLASSES = {
     "Structural RNA": re.compile(
         r"RNA?\d+(?:-8)?S.*|RNV?U\d.*|SNOR[AD]\d.*|Y_RNA.*|METAZOA_SRP.*|RMRP|RPPH1|\d+(?:[-_]8)?S[-_]?RRNA.*"
         r"|(?:FP236383|FP671120|CH507-513H4|CT010467)-\d+|GM42418|GM26924|AY036118|LARS2"
+        r"|MIR(?:6236|6240|6087|3648|3687)(?:-\d)?"
     ),
 }
 _UNCHARACTERIZED = re.compile(

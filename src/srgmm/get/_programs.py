@@ -12,6 +12,7 @@ from srgmm._adata.container import get_table
 from srgmm._adata.stored.clusters import is_background, read_families
 from srgmm._adata.stored.collections import top_sets
 from srgmm._adata.stored.display import ranked_genes
+from srgmm._adata.stored.families import family_names
 from srgmm._adata.stored.names import OF_CELL_TYPES, read_annotation
 from srgmm._adata.stored.slots import Slots
 from srgmm._options import check_integer
@@ -55,8 +56,8 @@ def programs(
 
     `name`, `kind`, `evidence`
         From :func:`srgmm.tl.annotate` and :func:`srgmm.tl.rename`. Until then, the name is the label.
-    `family`
-        Related programs share it. It is the label of the largest among them.
+    `family`, `family_name`
+        Related programs share them: the label of the largest, and what their names have in common.
         ``.groupby("family", sort=False)`` goes through the families, each with its members.
     `n_genes`, `leading_genes`, `stability`, `range`
         From the fit. The range is in the units of the coordinates.
@@ -79,7 +80,8 @@ def programs(
     }
     columns = {
         **annotation[["name", "kind"]],
-        "family": pd.Series(read_families(table, slots), dtype=object),
+        "family": (families := pd.Series(read_families(table, slots), dtype=object)),
+        "family_name": families.map(family_names(table, slots, gene_symbols)).astype(object),
         "n_genes": facts["n_genes"],
         "leading_genes": pd.Series(leading, dtype=object),
         **{name: facts.get(name, np.nan) for name in ("stability", "range")},

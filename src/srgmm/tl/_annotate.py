@@ -4,27 +4,26 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Literal
 
-import numpy as np
 import pandas as pd
 
 from srgmm._adata.columns import shown_names
 from srgmm._adata.container import check_writable, get_table, writable
-from srgmm._adata.stored.clusters import is_background, labels_and_weights
-from srgmm._adata.stored.display import leading_names, ranked_genes
+from srgmm._adata.stored.clusters import is_background
+from srgmm._adata.stored.display import leading_names
 from srgmm._adata.stored.inputs import fitted_layout
 from srgmm._adata.stored.names import BY_USER, make_unique, read_annotation, write_annotation
 from srgmm._adata.stored.slots import Slots
 from srgmm._genesets._collection import load_collection
 from srgmm._genesets._identifiers import ORGANISMS
-from srgmm._genesets._identify import Finding, RankedGenes, by_own_markers, identify
-from srgmm._genesets._markers import Identity, bundled_identities
+from srgmm._genesets._identify import FEWEST_MARKERS, Finding
 from srgmm._genesets._matching import match_sets
 from srgmm._genesets._naming import read_naming
-from srgmm._logging import info, warn
+from srgmm._logging import examples, info, warn
 from srgmm._options import check_choice
 
 from ._parts.artifacts import from_maps
 from ._parts.cell_types import attribute, read_types, types_among
+from ._parts.naming import Namer
 from ._rename import check_names
 
 if TYPE_CHECKING:
@@ -34,7 +33,6 @@ if TYPE_CHECKING:
     from srgmm._genesets._collection import GeneSets
     from srgmm._genesets._naming import Naming
 
-_BACKGROUND = Finding("Background", "unknown", "Its genes share no pattern", "fit")
 _NO_NAME = "No name clearly fits them"
 
 
@@ -51,10 +49,11 @@ def annotate(
 ) -> AnnData | None:
     """Name each program as a cell type, a state or a technical effect, offline.
 
-    A program whose genes do not clearly tell is of the kind `"unknown"`, and goes by its leading genes. Names
-    are suggestions to check: :doc:`/rules` says how they are found, and :doc:`/benchmarks` how often they are
-    right. Names that you gave with :func:`srgmm.tl.rename` are kept. Options that you leave out are as in the
-    last call, so that a second call adds to the first.
+    A program whose genes do not clearly tell takes its family's name. Failing that it is of the kind
+    `"unknown"`, and goes by its leading genes. Names are suggestions to check: :doc:`/rules` says how they
+    are found, and :doc:`/benchmarks` how often they are right. Names that you gave with
+    :func:`srgmm.tl.rename` are kept. Options that you leave out are as in the last call, so that a second
+    call adds to the first.
 
     Parameters
     ----------
@@ -117,9 +116,11 @@ def annotate(
     own = earlier.get("markers")
     if markers is not None:
         own = _read_markers(markers, list(names), naming, slots.clusters(table))
-    findings = _from_genes(table, slots, own, names, naming)
+    namer = Namer(table, slots, names, naming)
+    findings = namer.by_genes(own)
     findings |= from_maps(table, slots, layout, [label for label in before.index if label not in findings])
-    annotation = _tabulate(findings, before, leading_names(table, slots, gene_symbols, width=60))
+    findings |= namer.by_family(findings)
+    annotation = _tabulate(findings, before, leading_names(table, slots, gene_symbols, width=60), namer)
     by_type = None
     if types is not None:
         by_type, summary = attribute(table, slots, layout, types, were_removed=groupby in covariates)
@@ -136,27 +137,6 @@ def annotate(
     return table if copy else None
 
 
-def _from_genes(
-    adata: AnnData, slots: Slots, markers: pd.DataFrame | None, names: np.ndarray, naming: Naming
-) -> dict[str, Finding]:
-    """Return what the genes say of each cluster, where they tell."""
-    keys = np.array([naming.key(name) for name in names], dtype=object)
-    measured, weights = set(keys), labels_and_weights(adata, slots)[1]
-    bundled = bundled_identities(naming, measured)
-    own = [] if markers is None else _as_identities(markers, measured)
-    found = dict.fromkeys(
-        np.compress(is_background(adata, slots), slots.clusters(adata)).tolist(), _BACKGROUND
-    )
-    for label, genes in ranked_genes(adata, slots).items():
-        if label in found or not len(genes):
-            continue
-        ranked = RankedGenes.of(list(keys[genes]), list(names[genes]), weights[genes], len(measured))
-        usual, users = identify(ranked, bundled), by_own_markers(ranked, own)
-        if finding := users or usual:
-            found[label] = finding._replace(kind=(usual or finding).kind)
-    return found
-
-
 def _read_markers(
     markers: GeneSets, names: list[str], naming: Naming, labels: list[str]
 ) -> pd.DataFrame | None:
@@ -166,28 +146,32 @@ def _read_markers(
     sets = match_sets(load_collection(markers, names, "markers").sets, names, naming, "markers")
     check_names(sets, labels)
     measured = set(map(naming.key, names))
-    rows = [(name, gene) for name, genes in sets.items() for gene in sorted(genes & measured)]
-    if not rows:
+    found = {name: sorted(genes & measured) for name, genes in sets.items()}
+    if not any(found.values()):
         warn("None of the `markers` is among the genes of the data, so only the bundled ones are used.")
-        return None
-    return pd.DataFrame(rows, columns=["name", "gene"], dtype=object)
+    elif short := [name for name, genes in found.items() if len(genes) < FEWEST_MARKERS]:
+        warn(
+            f"The data have fewer than {FEWEST_MARKERS} of the `markers` of {examples(short, 20)}. One "
+            "gene is no evidence, so these name no program."
+        )
+    rows = [(name, gene) for name, genes in found.items() if len(genes) >= FEWEST_MARKERS for gene in genes]
+    return pd.DataFrame(rows, columns=["name", "gene"], dtype=object) if rows else None
 
 
-def _as_identities(markers: pd.DataFrame, measured: set[str]) -> list[Identity]:
-    sets = markers[markers["gene"].isin(measured)].groupby("name", sort=False, observed=True)["gene"]
-    return [Identity(str(name), "cell type", dict.fromkeys(genes, 1.0)) for name, genes in sets]
-
-
-def _tabulate(findings: dict[str, Finding], before: pd.DataFrame, leading: pd.Series) -> pd.DataFrame:
+def _tabulate(
+    findings: dict[str, Finding], before: pd.DataFrame, leading: pd.Series, namer: Namer
+) -> pd.DataFrame:
     """Call the unknown programs by their `leading` genes, keep the user's names, and make all unique."""
     unknown = {
         k: Finding(genes or "No genes", "unknown", _NO_NAME, "leading genes") for k, genes in leading.items()
     }
     found = pd.DataFrame((unknown | findings).values(), before.index, dtype=object)
     kept = before.loc[before["named_by"] == BY_USER, ["name", "named_by"]]
-    details = found["gene"].where(found["gene"] != "", leading.str.partition(",")[0])
-    names = make_unique(
-        found["name"].drop(kept.index).to_dict(), details.to_dict(), {*kept["name"], *before.index}
-    )
+    plain = found["name"].drop(kept.index).to_dict()
+    details = {
+        label: namer.telling_gene(label, [k for k in plain if k != label and plain[k] == name])
+        for label, name in plain.items()
+    }
+    names = make_unique(plain, details, {*kept["name"], *before.index})
     found.update(pd.concat([pd.DataFrame({"name": names}, dtype=object), kept]))
     return found[before.columns]

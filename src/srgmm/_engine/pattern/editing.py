@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from ..scales.spectrum import Spectrum
     from .programs import Programs
 
-_LEAST_SHARE = 1 - 0.93**2  # whoever asks for a split has a reason, so the two maps may be more alike
+_LEAST_SHARE = 0.05  # whoever asks for a split has a reason, so the two maps may be more alike
 
 
 class Division(NamedTuple):

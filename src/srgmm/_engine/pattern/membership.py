@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy.special import expit, log_ndtr, logit, logsumexp
 
+from ..limits import LARGEST_PANEL
 from ..scales.maps import Maps, Matches, match_in_views
 from .factors import fit_factors, independent, sure_loadings
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 # none, and a prior that allowed them would label genes for no reason but that others are members.
 _EFFECT, _EFFECT_VARIANCE = 4.0, 2.25
 _LEAST_RESPONSE = 0.25  # of the markers' fold change; a gene with less is mostly expressed elsewhere
+_OFF_TARGET = 0.05  # of the best gene's correlation with a map; a panel's probes bind so much in error
 
 
 class Membership(NamedTuple):
@@ -45,10 +47,8 @@ def place_genes(
     """Match all genes to the maps, in every view. A program's `n_held` leading genes stay in it."""
     genes, nothing = np.arange(len(tested)), np.zeros(len(tested))
     if not programs.number:
-        no_shares = np.zeros((len(tested), 0))
-        return Membership(
-            0 * genes, nothing > 0, nothing - np.inf, no_shares, nothing + np.inf, nothing, nothing
-        )
+        shares = np.zeros((len(tested), 0))
+        return Membership(0 * genes, genes < 0, nothing - np.inf, shares, nothing + np.inf, nothing, nothing)
     in_views = [Maps.of(view.coefficients, core.genes, *programs, programs.number) for view in views]
     maps = in_views[0]
     matches = Matches(*(part[tested] for part in match_in_views(in_views)))
@@ -60,10 +60,10 @@ def place_genes(
     # The search has placed the markers. One stays where it is, as long as it matches there at all.
     marked = programs.spread(np.searchsorted(tested, core.genes), len(tested))
     is_held = np.isin(tested, core.genes[programs.leading(n_held)])
-    is_held |= marked.weights * log_odds[genes, marked.labels] > 0
-    best = np.where(is_held, marked.labels, best)
+    best = np.where(is_held | (marked.weights * log_odds[genes, marked.labels] > 0), marked.labels, best)
     weights = marked.weights * (marked.labels == best)
-    is_member = is_held | (log_odds.max(axis=1) > 0)
+    least = _OFF_TARGET * matches.correlations.max(axis=0) if core.n_all <= LARGEST_PANEL else -np.inf
+    is_member = is_held | ((log_odds.max(axis=1) > 0) & (matches.correlations > least)[genes, best])
     return Membership(
         best=best,
         is_member=is_member,
