@@ -4,6 +4,7 @@ The files in ``markers/`` list the names, with these keys:
 
 kind      "cell type" unless it says otherwise
 parent    the broader name that is given when the evidence does not settle this one
+beside    a name that another program must have, or be a case of, since these markers occur elsewhere too
 defining  markers of which the cells, if they are there, show at least one
 genes     other well-known markers. One that ends in * stands for all genes that begin so
 lists     Pegasus's marker lists and GO terms, by name
@@ -154,7 +155,7 @@ def build(kaleidocell: Path, pegasus: Path) -> str:
         name: defining[name].union(map(approved, own["genes"].split())) for name, own in definitions.items()
     }
     taken = set().union(*map(keys_of, listed.values()))
-    lines = ["name\tkind\tparent\tdefining\tmarkers\tsupporting\n"]
+    lines = ["name\tkind\tparent\tbeside\tdefining\tmarkers\tsupporting\n"]
     for name, own in definitions.items():
         markers = (
             listed[name] | keys_of(gene for source in own.get("lists", []) for gene in lists[source]) - taken
@@ -162,7 +163,12 @@ def build(kaleidocell: Path, pegasus: Path) -> str:
         agreed = agreed_genes(own["studies"], sets, everywhere) if "studies" in own else []
         supporting = [gene for gene in agreed if gene not in taken | markers][:MOST_SUPPORTING]
         genes = [" ".join(sorted(own)) for own in (defining[name], markers - defining[name], supporting)]
-        lines.append("\t".join([name, own.get("kind", "cell type"), own.get("parent", ""), *genes]) + "\n")
+        lines.append(
+            "\t".join(
+                [name, own.get("kind", "cell type"), own.get("parent", ""), own.get("beside", ""), *genes]
+            )
+            + "\n"
+        )
     return "".join(lines)
 
 

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 from srgmm._genesets._identifiers import nomenclature
-from srgmm._genesets._identify import RankedGenes, identify
 from srgmm._genesets._markers import bundled_identities
 from srgmm._genesets._naming import read_naming
+from srgmm._genesets.identity.genes import RankedGenes
+from srgmm._genesets.identity.markers import identify
 
 
 @pytest.fixture(scope="module")
@@ -33,6 +34,17 @@ def name_of():
         ("VWF PECAM1 CDH5 CLDN5 FLT1 KDR ESAM ENG ACKR1", "Endothelial"),
         ("CCL21 PROX1 LYVE1 FLT4 PECAM1", "Lymphatic endothelial"),
         ("SLC2A1 EPCAM CA9 KRT8 VEGFA KRT19 NDRG1 CLDN4", "Epithelial + Hypoxia"),
+        ("FOXP3 CTLA4 IL2RA TIGIT", "Regulatory T cell"),
+        ("CTLA4 TIGIT ICOS CD27 CD3E", "T cell"),
+        (
+            "MKI67 TOP2A RGS13 STMN1 HMGB2 MEF2B BCL6 UBE2C AICDA LMO2 CDK1",
+            "Germinal centre B cell + Cell cycle",
+        ),
+        ("CYP17A1 STAR CYP11A1 INSL3 ANPEP", "Theca cell"),
+        ("BEST4 OTOP2 CA7 SPIB GUCA2A", "BEST4 enterocyte"),
+        ("MPO ELANE AZU1 PRTN3 CTSG", "Promyelocyte"),
+        ("IGKV1D-12 IGHV3-35 IGKC IGHV3-30", "Plasma cell"),
+        ("RBP4 GC ADH4 PCK1 AGXT HPD TP53 BRAF", None),
         ("CTGF COL1A1 DCN LUM HLA.DRA", "Fibroblast"),
         ("ENSG00000148773 ENSG00000131747 ENSG00000170312", "Cell cycle"),
         ("MT-CO1 MT-ND4 MTRNR2L8 MTCO1P12 CD3E", "Mitochondrial"),
@@ -56,6 +68,7 @@ def test_human(name_of, genes, name):
         ("Hbb-bs Hba-a1 Hbb-bt Alas2", "Erythrocyte"),
         ("Alb Mup20 Cyp3a11 Serpina1b Apoa2", "Hepatocyte"),
         ("Plp1 Mbp Trf Mobp", "Oligodendrocyte"),
+        ("Gm10801 Gm11168 Gm10800", None),
         ("mt-Co1 mt-Nd1 mt-Cytb", "Mitochondrial"),
         ("Gm42418 Lars2 AY036118", "Structural RNA"),
     ],

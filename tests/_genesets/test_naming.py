@@ -30,6 +30,24 @@ def test_a_genomes_prefix(var, prefix):
     assert tests["genes"][0].startswith(prefix)
 
 
+@pytest.mark.parametrize("separator", "/.")
+def test_a_joint_target_stands_for_each_of_its_genes(separator):
+    joint = [x.replace("/", separator) for x in ["TPSAB1/B2", "FCGR3A/B", "CCL3/L1/L3", "KRT6A/B/C"]]
+    names = [*joint, "HBA1/2", "CXCL1/2/3", "CXCL12", "TP53", "MYC", "EGFR"]
+    var = pd.DataFrame({"true_cluster": list("aaaaaabbbb")})
+    sets = {
+        "last": ["TPSB2", "FCGR3B", "CCL3L1", "KRT6C", "HBA2", "CXCL3"],
+        "all": ["HBA1", "HBA2", "CXCL12"],
+    }
+    tests = enrich(var, names, gene_sets=sets, min_size=1)[0].set_index(["cluster", "term"])
+    assert tests["overlap"].to_dict() == {
+        ("a", "last"): 6,
+        ("a", "all"): 1,
+        ("b", "all"): 1,
+        ("b", "last"): 0,
+    }
+
+
 def test_two_genomes(var):
     mice = read_table().query("organism == 'human'").set_index("symbol")["orthologs"][var.index]
     is_mouse = (mice.str.split().str.len() == 1) & (np.arange(len(var)) % 3 == 0)

@@ -208,6 +208,15 @@ def test_a_spatialdata_gets_shapes_in_its_coordinate_system(adata, tmp_path):
         sg.tl.structures(sdata, core(adata), key_added="spots")
 
 
+def test_the_shapes_of_a_flat_volume_lie_in_its_plane(adata):
+    plane = adata.obsm["spatial"]
+    adata.obsm["spatial"] = np.column_stack([np.zeros(adata.n_obs), plane])
+    sdata = sd.SpatialData(tables={"table": TableModel.parse(adata)})
+    sg.tl.structures(sdata, core(adata))
+    is_covered = shapely.contains_xy(sdata["structures"].geometry["2"], *plane.T)
+    assert (is_covered != (sdata["table"].obs["structures"] == "2")).sum() <= 2
+
+
 @pytest.mark.parametrize("over", ["map", "distance", "image"])
 def test_the_plot_draws_each_outline_around_its_spots(outlined, over):
     ax = sg.pl.structures(outlined, over=over, numbers=True, show=False)

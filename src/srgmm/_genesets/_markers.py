@@ -26,6 +26,7 @@ class Identity:
     markers: dict[str, float]  # the weight of each, by its key in the data
     broader: tuple[Identity, ...] = ()  # those that it is a case of, nearest first
     defining: frozenset[str] | None = None  # the markers of which its cells show at least one, if it has such
+    beside: str = ""  # a name that the tissue must show first, as a macula densa needs a kidney
 
     @property
     def lineage(self) -> list[str]:
@@ -72,5 +73,5 @@ def bundled_identities(naming: Naming, measured: Set[str]) -> list[Identity]:
         markers |= dict.fromkeys([*defining, *keys_of(row["markers"])], 1.0)
         broader = (parent, *parent.broader) if (parent := found.get(row["parent"])) else ()
         required = frozenset(defining) if row["defining"] else None
-        found[row["name"]] = Identity(row["name"], row["kind"], markers, broader, required)
+        found[row["name"]] = Identity(row["name"], row["kind"], markers, broader, required, row["beside"])
     return list(found.values())

@@ -88,7 +88,7 @@ def _joint_targets(names: list[str], organism: Organism) -> dict[str, str]:
     """Give all genes of a joint target the key of its first, but for those that are measured alone too."""
     known = nomenclature(organism)
     alone = set(map(fold, names))
-    joint = {}
+    joint: dict[str, str] = {}
     for name in names:
         if targets := known.targets(name):
             joint |= dict.fromkeys({known.key(name), *targets} - (alone - {fold(name)}), targets[0])

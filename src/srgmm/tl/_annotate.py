@@ -15,9 +15,10 @@ from srgmm._adata.stored.names import BY_USER, make_unique, read_annotation, wri
 from srgmm._adata.stored.slots import Slots
 from srgmm._genesets._collection import load_collection
 from srgmm._genesets._identifiers import ORGANISMS
-from srgmm._genesets._identify import FEWEST_MARKERS, Finding
 from srgmm._genesets._matching import match_sets
 from srgmm._genesets._naming import read_naming
+from srgmm._genesets.identity.genes import Finding
+from srgmm._genesets.identity.markers import FEWEST_MARKERS
 from srgmm._logging import examples, info, warn
 from srgmm._options import check_choice
 
@@ -119,7 +120,7 @@ def annotate(
     namer = Namer(table, slots, names, naming)
     findings = namer.by_genes(own)
     findings |= from_maps(table, slots, layout, [label for label in before.index if label not in findings])
-    findings |= namer.by_family(findings)
+    findings |= namer.by_relatives(findings)
     annotation = _tabulate(findings, before, leading_names(table, slots, gene_symbols, width=60), namer)
     by_type = None
     if types is not None:

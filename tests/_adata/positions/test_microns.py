@@ -30,6 +30,10 @@ def square(n=12):
     return ad.AnnData(np.ones((n * n, 2)), obsm={"spatial": lattice(n)})
 
 
+def cells():
+    return ad.AnnData(np.ones((400, 2)), obsm={"spatial": np.random.default_rng(0).uniform(0, 200, (400, 2))})
+
+
 def with_grid(adata, points):
     column, row = (points / [0.5, np.sqrt(0.75)]).round().astype(int).T
     adata.obs["array_row"], adata.obs["array_col"] = row, column
@@ -64,6 +68,9 @@ CASES = {
     "Xenium": (lambda: in_shapes(counts(), **{"global": 1 / 0.2125}), 1),
     "Xenium's centroids": (lambda: in_shapes(counts(), stored=0, **{"global": 1 / 0.2125}), 0.2125),
     "a system in µm": (lambda: in_shapes(counts(), stored=2, pixels=1, aligned_um=0.5), 0.25),
+    "cells in pixels": (lambda: with_factors(cells(), 1 / 0.27, microns_per_pixel=0.27), 0.27),
+    "cells in µm already": (lambda: with_factors(cells(), 1, microns_per_pixel=0.27), None),
+    "the square grid of DBiT": (lambda: with_factors(square(), 44, spot_diameter_fullres=31), None),
     "nothing": (counts, None),
     "factors of other coordinates": (lambda: with_factors(counts(), 1, spot_diameter_fullres=89), None),
     "a grid that is not Visium's": (lambda: with_grid(square(), lattice(12) * [0.5, np.sqrt(0.75)]), None),

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from srgmm._genesets._identifiers import ORGANISMS, nomenclature
 from srgmm._genesets._naming import read_naming
-from srgmm._logging import announce, examples
+from srgmm._logging import examples, warn
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -56,10 +56,10 @@ def _if_several(genomes: pd.Series) -> pd.Categorical | None:
 def with_genomes(design: Design, adata: AnnData) -> Design:
     """Add the genomes of a new fit, and say so."""
     if (genomes := read_genomes(adata.var)) is not None:
-        announce(
-            f"srgmm found the genomes {examples(genomes.categories)}. Each has its own totals, so where one "
-            "species lies makes no program.",
-            unexpected=True,
+        warn(
+            f"The genes are of the genomes {examples(genomes.categories)}. Each has its own totals, so where "
+            "one species lies makes no program. If a few programs hold much of one genome's counts, its flat "
+            "genes can still pass for another. To rule that out, fit each genome's genes by themselves."
         )
     return design._replace(genomes=genomes)
 

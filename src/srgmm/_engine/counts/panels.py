@@ -15,6 +15,7 @@ from ..compute.cached import cached
 if TYPE_CHECKING:
     from ..compute.arrays import Bools, Floats, Ints
 
+LARGEST_PANEL = 6500  # genes; more are taken for a whole transcriptome
 _SURE = 10.0  # counts expected; chance then gives none once in 20,000 times
 _NEARLY = 0.2  # of the counts expected
 _FEWEST_GONE, _LEAST_GONE = 3, 0.01  # genes, and their share of the sure ones; patients differ by less

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy.special import expit, log_ndtr, logit, logsumexp
 
-from ..limits import LARGEST_PANEL
+from ..counts.panels import LARGEST_PANEL
 from ..scales.maps import Maps, Matches, match_in_views
 from .factors import fit_factors, independent, sure_loadings
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 # none, and a prior that allowed them would label genes for no reason but that others are members.
 _EFFECT, _EFFECT_VARIANCE = 4.0, 2.25
 _LEAST_RESPONSE = 0.25  # of the markers' fold change; a gene with less is mostly expressed elsewhere
-_OFF_TARGET = 0.05  # of the best gene's correlation with a map; a panel's probes bind so much in error
+_OFF_TARGET = 0.1, 0.04  # of a map's best correlation, and at most; a panel's probes bind so much in error
 
 
 class Membership(NamedTuple):
@@ -49,9 +49,8 @@ def place_genes(
     if not programs.number:
         shares = np.zeros((len(tested), 0))
         return Membership(0 * genes, genes < 0, nothing - np.inf, shares, nothing + np.inf, nothing, nothing)
-    in_views = [Maps.of(view.coefficients, core.genes, *programs, programs.number) for view in views]
-    maps = in_views[0]
-    matches = Matches(*(part[tested] for part in match_in_views(in_views)))
+    maps = [Maps.of(view.coefficients, core.genes, *programs, programs.number) for view in views]
+    matches = Matches(*(part[tested] for part in match_in_views(maps)))
     log_odds = member_log_odds(matches.robust_z, views[0].n_detected[tested])
     errors = np.sqrt(1 + 1 / fit_factors(core.network, programs).signal)  # of the loadings, but for a factor
     bounds = sure_loadings(matches.z * errors, matches.robust_z)
@@ -62,18 +61,19 @@ def place_genes(
     is_held = np.isin(tested, core.genes[programs.leading(n_held)])
     best = np.where(is_held | (marked.weights * log_odds[genes, marked.labels] > 0), marked.labels, best)
     weights = marked.weights * (marked.labels == best)
-    least = _OFF_TARGET * matches.correlations.max(axis=0) if core.n_all <= LARGEST_PANEL else -np.inf
-    is_member = is_held | ((log_odds.max(axis=1) > 0) & (matches.correlations > least)[genes, best])
+    least = np.minimum(_OFF_TARGET[0] * matches.correlations.max(axis=0), _OFF_TARGET[1])
+    is_off_target = (matches.correlations < least)[genes, best] & (core.n_all <= LARGEST_PANEL)
+    is_member = is_held | ((log_odds.max(axis=1) > 0) & ~is_off_target)
     return Membership(
         best=best,
         is_member=is_member,
         log_odds=log_odds.max(axis=1),
-        log_shares=_log_shares(matches.robust_z, errors, best, maps.similarities),
+        log_shares=_log_shares(matches.robust_z, errors, best, maps[0].similarities),
         response_z=np.where(
-            is_member, _response_z(matches, maps.sensitivities[tested], best, weights), np.inf
+            is_member, _response_z(matches, maps[0].sensitivities[tested], best, weights), np.inf
         ),
         weights=weights,
-        explained=np.square(independent(matches.correlations, maps.similarities)).sum(axis=1),
+        explained=np.square(independent(matches.correlations, maps[0].similarities)).sum(axis=1),
     )
 
 

@@ -13,7 +13,7 @@ from srgmm._logging import examples, warn
 from srgmm._text import plain_name
 
 from .gmt import FORMAT, WEIGHT, parse_gmt
-from .tables import N_BEST, names_columns, read_table
+from .tables import N_BEST, named_columns, read_table
 from .text import decode, lines_of, split
 
 if TYPE_CHECKING:
@@ -24,7 +24,9 @@ if TYPE_CHECKING:
 
 Sets = dict[str, list[str]]
 
-_NO_DESCRIPTION = {"na", "n/a", "nan", "none", "null", "-", "."}
+_NO_GENE = re.compile(
+    r"na|n/a|nan|none|null|[-.]|\d\d?", re.IGNORECASE
+)  # though some are, such as Entrez's 1
 _MOST_TITLES = 10  # lines above a header
 _GENE_LISTS = ("genesymbols", "genes", "markers", "positive", "up")  # keys beside a set's other facts
 _OF_SCANPY = ("names", "scores", "logfoldchanges", "pvals", "pvals_adj")
@@ -35,9 +37,7 @@ def share_of(is_gene: Callable[[str], bool]) -> GeneShare:
 
     def gene_share(fields: Iterable[str]) -> float:
         names = [WEIGHT.sub("", field) for field in fields if field]
-        return sum(name.lower() not in _NO_DESCRIPTION and is_gene(name) for name in names) / max(
-            len(names), 1
-        )
+        return sum(not _NO_GENE.fullmatch(name) and is_gene(name) for name in names) / max(len(names), 1)
 
     return gene_share
 
@@ -68,12 +68,13 @@ def read_file(content: bytes, source: str, gene_share: GeneShare) -> Sets:
 
 def read_frame(frame: pd.DataFrame, source: str, gene_share: GeneShare) -> Sets:
     """Read a table by its columns, or else take each column of genes for a set."""
-    if not names_columns(frame.columns):
+    if not any(named_columns(frame.columns)):
         columns = {name: own.dropna().map(str) for name, own in frame.items()}
         if columns and all(gene_share(own[:200]) > 0.5 for own in columns.values()):
             return {str(name): list(own) for name, own in columns.items()}
-        if any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index):
-            frame = frame.reset_index(allow_duplicates=True)
+    has_labels = any(frame.index.names) or not pd.api.types.is_integer_dtype(frame.index)
+    if has_labels and not all(named_columns(frame.columns)):
+        frame = frame.reset_index(allow_duplicates=True)
     return read_table(frame, source, gene_share)
 
 
@@ -135,10 +136,11 @@ def _under_header(lines: list[str]) -> pd.DataFrame | None:
         for separator in "\t;,| ":
             header = split([line], separator)[0]
             is_gmt = len(header) > 2 and header[1].lower() == "description" and not any(header[3:])
-            if names_columns(header) and not is_gmt:
+            if all(named_columns(header)) and not is_gmt:
                 rows = [row for row in split(lines[place + 1 :], separator) if row != header]
                 table = _as_frame(header, rows)
-                if table.shape[1] <= len(header) + 1:
+                is_filled = max(map(len, rows), default=0) >= len("\t".join(header).rstrip().split("\t"))
+                if is_filled and table.shape[1] <= len(header) + 1:
                     return table
     return None
 

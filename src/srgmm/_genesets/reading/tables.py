@@ -53,10 +53,10 @@ _SIGNS = dict.fromkeys(["up", "+", "pos", "positive", "high", "upregulated"], "1
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "<na>", "none", "null"}
 
 
-def names_columns(header: Iterable[object]) -> bool:
-    """Tell whether a header names a column of sets and one of genes."""
+def named_columns(header: Iterable[object]) -> tuple[bool, bool]:
+    """Tell whether a header names a column of sets, and whether it names one of genes."""
     plain = set(map(plain_name, header))
-    return bool(plain.intersection(_SETS) and plain.intersection(_GENES))
+    return not plain.isdisjoint(_SETS), not plain.isdisjoint(_GENES)
 
 
 def read_table(table: pd.DataFrame, source: str, gene_share: GeneShare) -> dict[str, list[str]]:

@@ -13,7 +13,7 @@ from srgmm._adata.stored.clusters import read_map
 from srgmm._adata.stored.inputs import fitted_spots, fitted_totals
 from srgmm._engine.compute.threads import available_cores, use_threads
 from srgmm._engine.study import artifacts
-from srgmm._genesets._identify import Finding
+from srgmm._genesets.identity.genes import Finding
 from srgmm._logging import warn
 
 if TYPE_CHECKING:

@@ -10,19 +10,19 @@ import pandas as pd
 from srgmm._adata.container import loaded
 from srgmm._adata.stored.clusters import is_background, labels_and_weights, read_families
 from srgmm._adata.stored.display import ranked_genes
-from srgmm._engine.limits import LARGEST_PANEL
+from srgmm._engine.counts.panels import LARGEST_PANEL
 from srgmm._genesets._identifiers import fold
-from srgmm._genesets._identify import (
-    Finding,
-    RankedGenes,
-    among_relatives,
-    as_background,
-    by_own_markers,
-    identify,
-    speaks_against,
-)
 from srgmm._genesets._markers import Identity, bundled_identities, common_ancestor
 from srgmm._genesets._technical import is_uncharacterized
+from srgmm._genesets.identity.genes import Finding, RankedGenes
+from srgmm._genesets.identity.markers import (
+    among_relatives,
+    by_own_markers,
+    identify,
+    or_parent,
+    speaks_against,
+)
+from srgmm._genesets.identity.technical import as_background
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -31,7 +31,8 @@ if TYPE_CHECKING:
     from srgmm._genesets._naming import Naming
 
 _BACKGROUND = Finding("Background", "unknown", "Its genes share no pattern", "fit")
-_FAINT = 1 / 3  # of a panel's genes are fainter than the median gene of its background
+_SMALL_PANEL = 1100  # genes
+_FAINT = 1 / 3  # of a large panel's genes are fainter than the median gene of its background
 _N_TELLING = 10  # leading genes, of which one is to tell namesakes apart
 
 
@@ -44,6 +45,7 @@ class Namer:
         weights = labels_and_weights(adata, slots)[1]
         self._measured = set(keys)
         self._bundled = bundled_identities(naming, self._measured)
+        self._possible = self._bundled
         self._rows = ranked_genes(adata, slots)
         self._backgrounds = np.compress(is_background(adata, slots), slots.clusters(adata)).tolist()
         self._genes = {
@@ -56,40 +58,58 @@ class Namer:
         """Return what the genes say of each cluster, where they tell. The user's `markers` come first."""
         own = [] if markers is None else _as_identities(markers, self._measured)
         found = dict.fromkeys(self._backgrounds, _BACKGROUND)
-        faint = self._faint_programs()
+        usual = self._by_bundled_markers()
         for label, genes in self._genes.items():
-            usual = identify(genes, self._bundled)
-            if usual is None and label in faint:
-                usual = as_background(genes, self._bundled)
             if users := by_own_markers(genes, own):
-                found[label] = users._replace(kind=(usual or users).kind)
-            elif usual:
-                found[label] = usual
+                found[label] = users._replace(kind=usual.get(label, users).kind)
+            elif label in usual:
+                found[label] = usual[label]
         return found
 
-    def _faint_programs(self) -> set[str]:
-        """Return the programs of a panel whose genes are among its least abundant."""
-        if len(self._measured) > LARGEST_PANEL or self._slots.abundance not in self._adata.var:
-            return set()
-        ranks = self._adata.var[self._slots.abundance].rank(pct=True).to_numpy()
-        return {label for label in self._genes if np.median(ranks[self._rows[label]]) < _FAINT}
+    def _by_bundled_markers(self) -> dict[str, Finding]:
+        """Learn from the names that fit any tissue which tissue it is, and then try its own names too."""
 
-    def by_family(self, findings: dict[str, Finding]) -> dict[str, Finding]:
-        """Name the programs that have no finding after their relatives, where nothing speaks against it."""
-        families, found = read_families(self._adata, self._slots), {}
+        def by(identities: list[Identity]) -> dict[str, Finding]:
+            return {k: found for k, genes in self._genes.items() if (found := identify(genes, identities))}
+
+        found = by([own for own in self._bundled if not own.beside])
+        present = {name for own in found.values() if own.cell_type for name in own.cell_type.lineage}
+        self._possible = [own for own in self._bundled if own.beside in {"", *present}]
+        return by(self._possible)
+
+    def by_relatives(self, findings: dict[str, Finding]) -> dict[str, Finding]:
+        """Name the programs that have no finding after their family, or else as a panel's background."""
+        families = read_families(self._adata, self._slots)
+        types = {label: own.cell_type for label, own in findings.items() if own.cell_type}
+        found = {}
         for label, genes in self._genes.items():
-            relatives = {k: own for k, own in findings.items() if families[k] == families[label]}
-            named = [own.cell_type for own in relatives.values() if own.cell_type]
-            if label in findings or not named:
+            if label in findings:
                 continue
-            common = common_ancestor(*named)
-            is_led = families[label] in relatives and relatives[families[label]].cell_type is not None
-            if finding := among_relatives(genes, self._bundled, named):
+            named = [own for other, own in types.items() if families[other] == families[label]]
+            finding = (
+                among_relatives(genes, self._possible, named)
+                or (self._as_family(genes, named) if families[label] in types else None)
+                or (as_background(genes, self._bundled) if self._may_be_background(label) else None)
+            )
+            if finding is not None:
                 found[label] = finding
-            elif common and is_led and not speaks_against(genes, self._bundled, common):
-                evidence = "Its own genes do not tell, but that is what the others of its family are"
-                found[label] = Finding(common.name, common.kind, evidence, "family", common)
         return found
+
+    def _as_family(self, genes: RankedGenes, named: list[Identity]) -> Finding | None:
+        """Take what the `named` members of a family have in common, unless the genes speak against it."""
+        common = common_ancestor(*named)
+        if common is None or speaks_against(genes, self._possible, common):
+            return None
+        common = or_parent(genes, common)
+        evidence = "Its own genes do not tell, but that is what the others of its family are"
+        return Finding(common.name, common.kind, evidence, "family", common)
+
+    def _may_be_background(self, label: str) -> bool:
+        """Tell a program of a small panel, or one of the least abundant genes of a large panel."""
+        if len(self._measured) > LARGEST_PANEL or self._slots.abundance not in self._adata.var:
+            return len(self._measured) <= _SMALL_PANEL
+        ranks = self._adata.var[self._slots.abundance].rank(pct=True).to_numpy()
+        return len(self._measured) <= _SMALL_PANEL or bool(np.median(ranks[self._rows[label]]) < _FAINT)
 
     def telling_gene(self, label: str, namesakes: list[str]) -> str:
         """Return the leading gene that follows a program most beyond the others of its name."""
@@ -99,7 +119,7 @@ class Namer:
         leads = -np.arange(len(rows)) / len(rows)
         if namesakes and self._slots.loadings in self._adata.varm:
             columns = list(map(self._slots.clusters(self._adata).index, [label, *namesakes]))
-            loadings = np.asarray(loaded(self._adata.varm[self._slots.loadings]))[np.ix_(rows, columns)]
+            loadings = np.asarray(loaded(self._adata.varm[self._slots.loadings]))[rows][:, columns]
             leads = np.nan_to_num(loadings[:, 0] - loadings[:, 1:].max(axis=1).clip(0))
         is_clone = np.array([is_uncharacterized(fold(name)) for name in self._names[rows]])
         return str(self._names[rows[np.lexsort([-leads, is_clone])[0]]])

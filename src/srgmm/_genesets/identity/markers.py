@@ -1,29 +1,25 @@
-"""Say what a program is from its leading genes, or that they do not tell. A wrong name is worse than none."""
+"""Match a program to markers, or say that they do not tell. A wrong name is worse than none."""
 
 from __future__ import annotations
 
-from collections import Counter
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from srgmm._genesets._identifiers import fold
 from srgmm._genesets._markers import common_ancestor
-from srgmm._genesets._technical import copied_from, is_uncharacterized, technical_class
+
+from .genes import N_LEADING, Finding, RankedGenes
+from .technical import by_symbols
 
 if TYPE_CHECKING:
-    from collections.abc import Collection, Iterable, Mapping, Sequence
+    from collections.abc import Sequence
 
     from numpy.typing import NDArray
 
     from srgmm._genesets._markers import Identity
 
-_N_LEADING = 30
-_N_DEFINING = 100  # the first genes, among which a defining marker has to be
-_FEWEST_STRAYS = 6
+_N_DEFINING = 50  # the first genes, among which a defining marker has to be
 _SIGNIFICANT = 0.05
-_N_QUOTED = 6
 FEWEST_MARKERS = 2  # one gene is no evidence
 # Shares are of the squared loadings of the leading genes. The less that a name's markers explain, the lower
 # the p-value that is asked of them. Hundreds of names are tried, and a small panel allows no low p-value.
@@ -34,96 +30,14 @@ _BESIDE_TYPE = 0.3  # and the least ratio of that to the share of the broader na
 _CLEAR_LEAD = 0.6  # a rival must explain less than this part of what the best name does
 
 
-class Finding(NamedTuple):
-    """What a program is, and why."""
-
-    name: str
-    kind: str
-    evidence: str
-    named_by: str = "genes"
-    cell_type: Identity | None = None  # the bundled one that it is named after
-
-
-@dataclass(frozen=True)
-class RankedGenes:
-    """A program's genes by falling weight, out of `n_measured`."""
-
-    keys: list[str]
-    shown: list[str]
-    weights: NDArray[np.float64]  # of the leading ones; they sum to 1
-    n_measured: int
-
-    @classmethod
-    def of(
-        cls, keys: Sequence[str], shown: Sequence[str], loadings: NDArray[np.float64], n_measured: int
-    ) -> RankedGenes:
-        """Keep the first of several rows of one gene."""
-        firsts = np.sort(np.unique(np.array(keys, dtype=object), return_index=True)[1])
-        weights = np.maximum(loadings[firsts[:_N_LEADING]], 1e-6) ** 2
-        return cls([keys[i] for i in firsts], [shown[i] for i in firsts], weights / weights.sum(), n_measured)
-
-    def marks(self, *identities: Identity) -> NDArray[np.float64]:
-        """Return the part of each leading gene's weight that the markers of any of these explain."""
-        leading = self.keys[:_N_LEADING]
-        return self.weights * [
-            max((own.markers.get(key, 0) for own in identities), default=0) for key in leading
-        ]
-
-    def count(self, markers: Collection[str], n_first: int = _N_LEADING) -> int:
-        """Count the markers among the first genes."""
-        return sum(key in markers for key in self.keys[:n_first])
-
-    def pvalue(self, markers: Mapping[str, float], lengths: Iterable[int] = (5, 10, 20, _N_LEADING)) -> float:
-        """Return the chance of so many markers among the first genes, at the best of some `lengths`."""
-        from scipy.stats import hypergeom
-
-        ends = np.minimum(list(lengths), len(self.keys))
-        found = np.cumsum([key in markers for key in self.keys[: ends.max()]])[ends - 1]
-        return float(hypergeom.sf(found - 1, self.n_measured, len(markers), ends).min())
-
-    def finding(self, name: str, kind: str, source: str, marks: Iterable[float]) -> Finding:
-        """Quote the first of the marked genes as the evidence."""
-        genes = [gene for gene, mark in zip(self.shown, marks, strict=False) if mark]
-        more = f" and {len(genes) - _N_QUOTED} more" * (len(genes) > _N_QUOTED)
-        return Finding(name, kind, f"{source} {', '.join(genes[:_N_QUOTED])}{more}")
-
-
 def identify(genes: RankedGenes, identities: Sequence[Identity]) -> Finding | None:
     """Decide the technical classes first, since their genes are among the markers of many studies."""
-    return _by_symbols(genes, identities) or _by_bundled_markers(genes, identities)
-
-
-def _by_symbols(genes: RankedGenes, identities: Sequence[Identity]) -> Finding | None:
-    """Find a program that is mostly genes of the technical classes, and copies of genes."""
-    symbols = [fold(key) for key in genes.keys[:_N_LEADING]]
-    is_named = np.array([not is_uncharacterized(symbol) for symbol in symbols])
-    parents = [copied_from(symbol) for symbol in symbols]
-    classes = np.array([technical_class(symbol) for symbol in symbols])
-    groups = {name: classes == name for name in dict.fromkeys(classes) if name}
-    if families := Counter(filter(None, parents)):
-        is_copy = [
-            bool(parent) or symbol in families for symbol, parent in zip(symbols, parents, strict=True)
-        ]
-        groups[f"{families.most_common(1)[0][0]} paralogues"] = np.array(is_copy) & ~classes.astype(bool)
-    groups |= {own.name: genes.marks(own) > 0 for own in identities if own.kind == "technical"}
-    is_technical = np.any([np.zeros(len(symbols)), *groups.values()], axis=0)
-    if (
-        not is_technical.any()
-        or genes.weights @ is_technical < _MOST * (genes.weights @ is_named)
-        or np.sum(is_technical | ~is_named) < 3
-    ):
-        return None
-    return genes.finding(
-        max(groups, key=lambda name: genes.weights @ groups[name]),
-        "technical",
-        "The leading genes",
-        is_technical,
-    )
+    return by_symbols(genes, identities) or _by_bundled_markers(genes, identities)
 
 
 def by_own_markers(genes: RankedGenes, identities: Sequence[Identity]) -> Finding | None:
     """Find the user's list that stands out. A list can be short, so all the program's genes count."""
-    members, lengths = set(genes.keys), (5, 10, _N_LEADING, 100, len(genes.keys))
+    members, lengths = set(genes.keys), (5, 10, N_LEADING, 100, len(genes.keys))
     scored = []
     for own in identities:
         shared = members & own.markers.keys()
@@ -198,9 +112,9 @@ def _are_apart(first: Identity, second: Identity) -> bool:
 
 
 def _match(genes: RankedGenes, identity: Identity) -> _Match | None:
-    """Ask for enough markers, and more than chance gives. Without a defining one, only the parent will do."""
+    """Ask for enough markers, a defining one among them, and more than chance gives."""
     n_markers = genes.count(identity.markers)
-    if n_markers < FEWEST_MARKERS:
+    if n_markers < FEWEST_MARKERS or not _is_defined(genes, identity):
         return None
     own, marks = genes.marks(identity).sum(), genes.marks(identity, *identity.broader)
     if (
@@ -211,9 +125,12 @@ def _match(genes: RankedGenes, identity: Identity) -> _Match | None:
         or genes.pvalue(identity.markers) > 10 ** np.interp(marks.sum(), _SHARES, _LOG_PVALUES)
     ):
         return None
-    if _is_defined(genes, identity):
-        return _Match(identity, marks)
-    return _Match([*identity.broader, identity][0], marks) if own >= _MOST else None
+    return _Match(identity, marks)
+
+
+def or_parent(genes: RankedGenes, identity: Identity) -> Identity:
+    """Return the parent of a subtype whose defining markers the genes lack."""
+    return identity if _is_defined(genes, identity) or not identity.broader else identity.broader[0]
 
 
 def _is_defined(genes: RankedGenes, identity: Identity) -> bool:
@@ -229,14 +146,14 @@ def _stands_out(genes: RankedGenes, identity: Identity) -> bool:
 def among_relatives(
     genes: RankedGenes, identities: Sequence[Identity], named: Sequence[Identity]
 ) -> Finding | None:
-    """Try again with only the types that are `named` in a program's family, their parents and their subtypes.
+    """Try again with only the types that a family is `named` after, their parents and their subtypes.
 
     So few names leave little room for chance, and less is asked of the markers.
     """
     related = [own for own in identities if not all(_are_apart(own, other) for other in named)]
     known = {name for own in named for name in own.lineage}
     matches = [
-        _Match(own, genes.marks(own, *own.broader))
+        _Match(or_parent(genes, own), genes.marks(own, *own.broader))
         for own in related
         if genes.count(own.markers) >= FEWEST_MARKERS
         and (own.name in known or _is_defined(genes, own))
@@ -258,13 +175,3 @@ def speaks_against(genes: RankedGenes, identities: Sequence[Identity], name: Ide
             is_other = _are_apart(own, name)
             weights[is_other] = max(weights[is_other], genes.marks(own).sum())
     return weights[True] > max(_LEAST, 2 * weights[False])
-
-
-def as_background(genes: RankedGenes, identities: Sequence[Identity]) -> Finding | None:
-    """Find that faint genes are markers of many unrelated types, as a panel's off-target counts make them."""
-    types = [own for own in identities if own.kind == "cell type" and own.defining]
-    counts = [genes.count(own.markers) for own in types]
-    is_marker = genes.marks(*types) > 0
-    if is_marker.sum() < _FEWEST_STRAYS or 3 * max(counts) > is_marker.sum():
-        return None
-    return genes.finding("Off-target background", "technical", "Faint markers of unrelated cells:", is_marker)

@@ -1,0 +1,1 @@
+"""Say what a program is from its leading genes."""
