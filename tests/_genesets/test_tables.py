@@ -110,6 +110,7 @@ def test_a_gene_of_several_types_and_one_of_none():
     ("text", "message"),
     [
         (TABLES["Seurat"].drop(columns="cluster").to_csv(index=False), "needs a column that names the set"),
+        (TABLES["scanpy"].drop(columns="names").to_csv(index=False), "and one of genes"),
         ("gene,T,Mast\nCD2,1,0\nCD3E,1,0\nKIT,0,1", "needs a column that names the set"),
         ("a,b,c\nT,blood,CD2\nT,blood,CD3E\nM,skin,KIT\nM,skin,CPA3", "needs a column that names the set"),
         (LONG.assign(logFC=["1", "2", "3", "high?"]).to_csv(), "'logFC' of .* not numbers: 'high\\?'"),
@@ -117,7 +118,7 @@ def test_a_gene_of_several_types_and_one_of_none():
         (json.dumps({"payload": {"targets": [{"type": "gene"}]}}), "a list of genes for each name"),
         (json.dumps(SETS)[:-5], "cannot be read as gene sets in JSON"),
     ],
-    ids=["one cluster", "a matrix", "unknown names", "words", "all down", "other JSON", "cut short"],
+    ids=["one cluster", "no genes", "a matrix", "unknown names", "words", "all down", "other JSON", "cut short"],
 )
 def test_what_cannot_be_understood_is_refused(tmp_path, text, message):
     (tmp_path / "a.txt").write_text(text)

@@ -176,6 +176,8 @@ def _plain_rows(lines: list[str], source: str) -> Rows:
 def _is_a_table(rows: Rows, gene_share: GeneShare) -> bool:
     """Tell a table by its column or two of genes, with other columns after them or with repeated names."""
     body = rows[1:201]
+    if rows and any(named_columns(rows[0])) and not any(map(gene_share, rows[:201])):
+        return True  # which lacks a column, and is to be refused as a table
     if len(body) < 2 or len({len(row) for row in body}) > 1:
         return False
     columns = [column for column in zip(*body, strict=True) if any(column)]

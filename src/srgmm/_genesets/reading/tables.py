@@ -71,7 +71,7 @@ def read_table(table: pd.DataFrame, source: str, gene_share: GeneShare) -> dict[
     statistics = _Statistics(table.drop(columns=[sets, genes]), source)
     rows = pd.DataFrame({"name": names, "gene": members}).iloc[statistics.best_first()].dropna()
     if plain_name(sets) not in ("source", *_SETS[: _SETS.index("cellname")]):
-        rows = rows.assign(name=rows["name"].str.split(r"\s*;\s*", regex=True)).explode("name")
+        rows = rows.assign(name=rows["name"].str.strip("; ").str.split(r"[; ]*; *", regex=True)).explode("name")
     rows = rows.assign(gene=[_listed(cell, gene_share) for cell in rows["gene"]]).explode("gene")
     by_set = rows.dropna().drop_duplicates().groupby("name", sort=False)["gene"]
     found = {name: list(own[:N_BEST] if statistics.are_of_a_test else own) for name, own in by_set}
@@ -111,13 +111,8 @@ def _choose_columns(table: pd.DataFrame, source: str, gene_share: GeneShare) -> 
 
 def _texts(column: pd.Series) -> pd.Series:
     """Spell each value, and a whole number without its decimals."""
-    texts = (
-        column.astype(object)
-        .map(str)
-        .astype(object)
-        .str.strip()
-        .str.replace(r"^(\d+)\.0$", r"\1", regex=True)
-    )
+    texts = column.astype(object).map(str).astype(object).str.replace(r"\s+", " ", regex=True).str.strip()
+    texts = texts.str.replace(r"^(\d+)\.0$", r"\1", regex=True)
     return texts.mask(texts.str.lower().isin(_MISSING))
 
 
