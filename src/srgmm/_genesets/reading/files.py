@@ -24,9 +24,8 @@ if TYPE_CHECKING:
 
 Sets = dict[str, list[str]]
 
-_NO_GENE = re.compile(
-    r"na|n/a|nan|none|null|[-.]|\d\d?", re.IGNORECASE
-)  # though some are, such as Entrez's 1
+# Blanks, and numbers that are far more likely values than Entrez IDs.
+_NO_GENE = re.compile(r"na|n/a|nan|none|null|[-.]|\d\d?|[-+]?\d*[.,][-+\de]+|\de-\d+", re.IGNORECASE)
 _MOST_TITLES = 10  # lines above a header
 _GENE_LISTS = ("genesymbols", "genes", "markers", "positive", "up")  # keys beside a set's other facts
 _OF_SCANPY = ("names", "scores", "logfoldchanges", "pvals", "pvals_adj")
