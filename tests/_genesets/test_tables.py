@@ -118,7 +118,16 @@ def test_a_gene_of_several_types_and_one_of_none():
         (json.dumps({"payload": {"targets": [{"type": "gene"}]}}), "a list of genes for each name"),
         (json.dumps(SETS)[:-5], "cannot be read as gene sets in JSON"),
     ],
-    ids=["one cluster", "no genes", "a matrix", "unknown names", "words", "all down", "other JSON", "cut short"],
+    ids=[
+        "one cluster",
+        "no genes",
+        "a matrix",
+        "unknown names",
+        "words",
+        "all down",
+        "other JSON",
+        "cut short",
+    ],
 )
 def test_what_cannot_be_understood_is_refused(tmp_path, text, message):
     (tmp_path / "a.txt").write_text(text)

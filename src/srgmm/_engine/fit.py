@@ -87,7 +87,12 @@ def describe(
     if regions is not None and geography is not None:
         on_spots["regions"] = np.multiply(regions, geography.amplitudes, out=regions)
     covariances = [
-        Covariance(factor, None if regions is None else regions[:, k], columns.get("pool_noise", 0))
+        Covariance(
+            factor,
+            None if regions is None else regions[:, k],
+            columns.get("pool_noise", 0),
+            is_stationary=geography is not None,
+        )
         for k, (columns, factor) in enumerate(summaries)
     ]
     medians = Medians(pools, reading.outline.path)

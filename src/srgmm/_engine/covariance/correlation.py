@@ -12,6 +12,7 @@ import numpy as np
 
 from ..compute.cached import cached
 from ..compute.simd import LANES, SINGLE_LANES, aligned_zeros
+from ..tissue.spots import evenly_spaced
 from .solves import Triangular, add_squares, solve, solve_for_units
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ class Covariance(NamedTuple):
     factor: csr_array
     shared: Floats | None  # (spots,) a map ``m`` is structure too, so the covariance is ``Σ + m mᵀ``
     pool_noise: float = 0.0  # t; a spot of a pool of s has ``1 + t (s - 1)`` times the variance of their mean
+    is_stationary: bool = False  # whether Σ is a kernel's, so that all spots have about one variance
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,9 @@ class Correlations:
         self.shared = np.zeros(len(section.spots))
         if covariance.shared is not None:
             self.shared = covariance.shared[section.spots].astype(np.float64) / self.factor.unit
-        self._noise, self._of_pools = covariance.pool_noise, self._variances(threads)[section.ranks]
+        is_even = covariance.is_stationary and section.is_estimated
+        self._of_pools = self._typical_variance() if is_even else self._variances(threads)[section.ranks]
+        self._noise = covariance.pool_noise
         self._growth = 1 + covariance.pool_noise * (section.pool_sizes - 1)
         self.deviations = np.sqrt(self._of_pools * self._growth + self.shared**2)
 
@@ -90,6 +94,13 @@ class Correlations:
     def panel(self) -> np.ndarray:
         """Allocate the room for `covariances`."""
         return aligned_zeros(len(self.section.order), single=self._single)
+
+    def _typical_variance(self) -> Floats:
+        """Return the mean of a few exact variances. They differ by less than the error of probing each."""
+        x, n = self.panel(), len(self.section.order)
+        rows, squares = evenly_spaced(np.arange(n), x.shape[1]), np.empty(x.shape[1], x.dtype)
+        solve_for_units(self.factor, rows, x, np.empty(n, bool), squares)
+        return squares[: len(rows)].mean(dtype=np.float64, keepdims=True)
 
     def _variances(self, threads: Threads) -> Floats:
         """Sum the squares of each row of ``W⁻¹``.

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 N_ANCHORS = 512
 _N_WITH_MAP = 127  # anchors; a shared map decides most of each correlation, so these err by about 0.002
-_N_STRATA = 64
+_N_CANDIDATES, _N_STRATA = 16_384, 64  # from which the anchors are drawn
 _SPOTS_AT_ONCE = 512
 
 
@@ -98,11 +98,11 @@ def _fill_medians(
 
 def _estimate(found: Correlations, path: Ints, room: np.ndarray, threads: Threads) -> Floats:
     """Take the median over anchors that are spread over the tissue, and over how much a spot is the map."""
-    share, ranks = np.abs(found.shared / found.deviations)[path], found.section.ranks
+    candidates, ranks = evenly_spaced(path, _N_CANDIDATES), found.section.ranks
+    share = np.abs(found.shared[candidates] / found.deviations[candidates])
     strata = np.searchsorted(np.quantile(share, np.linspace(0, 1, _N_STRATA)), share).astype(np.uint8)
-    anchors = evenly_spaced(
-        path[np.argsort(strata, kind="stable")], _N_WITH_MAP if share.any() else N_ANCHORS
-    )
+    n_anchors = _N_WITH_MAP if share.any() else N_ANCHORS
+    anchors = evenly_spaced(candidates[np.argsort(strata, kind="stable")], n_anchors)
     groups = np.split(anchors, range(SINGLE_LANES, len(anchors), SINGLE_LANES))
     table = room[: len(groups) * len(found.section.order)].reshape(len(groups), -1, SINGLE_LANES)
     deviations = np.concatenate(
@@ -145,6 +145,5 @@ def _fill_anchors(
 
 def _median(rows: np.ndarray) -> Floats:
     """Do as `numpy.median` along the rows, which is several times slower. Reorders them."""
-    half = rows.shape[1] // 2
-    rows.partition(half, axis=1)
-    return rows[:, half] if rows.shape[1] % 2 else (rows[:, half] + rows[:, :half].max(axis=1)) / 2
+    rows.sort(axis=1)  # which for short rows is faster than `partition`
+    return (rows[:, (rows.shape[1] - 1) // 2] + rows[:, rows.shape[1] // 2]) / 2

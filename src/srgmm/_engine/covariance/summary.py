@@ -53,13 +53,17 @@ def summarize(spots: Spots, sparsity: Sparsity, description: Description, k: int
 
 
 def summarize_with_kernel(
-    spots: Spots, sparsity: Sparsity, description: Description, prior: Priors
+    spots: Spots, sample: Spots, sparsity: Sparsity, description: Description, prior: Priors
 ) -> Summary:
-    """Do as `summarize` for one cluster, but take the factor from a `prior` that has seen no gene."""
+    """Do as `summarize` for one cluster, but take the factor from a `prior` that has seen no gene.
+
+    Only the `sample` needs values. The likelihood is a sum over spots, and is scaled up from it.
+    """
     cluster, m = description.mixture, int(prior["n_neighbors"][0])
-    likelihood = spots.sum(lambda blocks: Scatter(blocks, cluster, 0, m).log_likelihood(cluster.priors)[0])
+    likelihood = sample.sum(lambda blocks: Scatter(blocks, cluster, 0, m).log_likelihood(cluster.priors)[0])
     _, rows = zip(*spots.each(_regress, Mixture.of_labels(prior, np.empty(0, np.int64))), strict=True)
-    return Summary(_columns(description, 0, likelihood), sparsity.fill(np.vstack(rows)))
+    columns = _columns(description, 0, likelihood * spots.n_spots / sample.n_spots)
+    return Summary(columns, sparsity.fill(np.vstack(rows)))
 
 
 def _columns(description: Description, k: int, log_likelihood: float) -> dict[str, float]:

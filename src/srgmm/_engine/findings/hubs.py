@@ -18,6 +18,7 @@ from ..covariance.stationary import MEAN_PRECISION, POWER, RANGE, START, STRENGT
 from ..covariance.summary import Sparsity, summarize, summarize_with_kernel
 from ..mixture.interface import N_HUBS, weightiest
 from ..tissue.shards import PILOT_SIZE, Template
+from ..tissue.spots import SUBSET_SIZE
 
 if TYPE_CHECKING:
     from ..compute.arrays import Floats, Ints
@@ -52,12 +53,23 @@ class HubFitter:
     geometry: Geometry  # of the pools
     sizes: Ints  # (pools,)
     design: sparse.csr_array  # (pools, strata and terms) times `Hubs.effects` is the expected sums
+    is_sampled: bool  # whether the hubs are read at the pilot spots only
+
+    @property
+    def _n_pilots(self) -> int:
+        # Where spots are many, each is small and says little, and a program can be confined to few of them.
+        return int(np.clip(len(self.sizes) // 8, PILOT_SIZE, 4 * PILOT_SIZE))
 
     @cached
     def _template(self) -> Template:
-        # Where spots are many, each is small and says little, and a program can be confined to few of them.
-        n_pilots = int(np.clip(len(self.sizes) // 8, PILOT_SIZE, 4 * PILOT_SIZE))
-        return Template.for_many_jobs(self.geometry, n_pilots)
+        return Template.for_many_jobs(self.geometry, self._n_pilots)
+
+    @cached
+    def _sample(self) -> tuple[Ints, Template]:
+        """The pools at which the hubs are read, and the layout of those."""
+        if self.is_sampled:
+            return Template.of_pilots(self.geometry, self._n_pilots)
+        return np.arange(len(self.sizes)), self._template
 
     @cached
     def _sparsity(self) -> Sparsity:
@@ -67,9 +79,10 @@ class HubFitter:
         """Fit one cluster's hubs. A program comes with its kernel, and a texture without."""
         (hubs, kernel), start = cluster, START[None].copy()
         start[0, STRENGTH] = _FIRST_STRENGTH
-        values, lacking = np.zeros((len(self.sizes) + 1, len(hubs.scales))), np.zeros(len(self.sizes) + 1)
-        variances = self._fill(hubs, values[:-1], lacking[:-1], has_map=kernel is not None)
-        tissue = self._template.fill(threads, values, lacking)
+        rows, template = self._sample
+        values, lacking = np.zeros((len(rows) + 1, len(hubs.scales))), np.zeros(len(rows) + 1)
+        variances = self._fill(hubs, rows, values[:-1], lacking[:-1], has_map=kernel is not None)
+        tissue = template.fill(threads, values, lacking)
         mixture = Mixture.of_labels(to_priors(start, tissue.n_neighbors), np.zeros(values.shape[1], np.int64))
         mixture = mixture._replace(loadings=hubs.loadings[None])
         if kernel is not None:
@@ -88,7 +101,8 @@ class HubFitter:
             description.columns["pool_noise"] = np.array([nugget / (sill + nugget)])
         strength, no_map = np.exp(START[[[STRENGTH], [MEAN_PRECISION]]])
         prior = kernel_priors(np.array([[sill, nugget, length, power]]), strength, no_map, tissue.n_neighbors)
-        return summarize_with_kernel(tissue.all, self._sparsity, description, prior)
+        spots = self._template.fill(tissue.threads, np.zeros((len(self.sizes) + 1, 0))).all
+        return summarize_with_kernel(spots, tissue.all, self._sparsity, description, prior)
 
     def _for_single_spots(self, description: Description, variances: Floats, lacking: Floats) -> Description:
         """Count what varies within pools as noise."""
@@ -100,21 +114,22 @@ class HubFitter:
         }
         return description._replace(columns=columns)
 
-    def _fill(self, hubs: Hubs, values: Floats, lacking: Floats, *, has_map: bool) -> Floats:
-        """Write the pools' means and the noise that they lack, and return their variance about the map.
+    def _fill(self, hubs: Hubs, rows: Ints, values: Floats, lacking: Floats, *, has_map: bool) -> Floats:
+        """Write some pools' means and the noise that they lack, and return their variance about the map.
 
         Where no hub is seen, their residuals follow from the depth alone, and would seem perfectly
         correlated. So there is a floor to the noise.
         """
-        hubs.sums.astype(np.float64).toarray(out=values)
-        values -= self.design @ hubs.effects
+        sizes = self.sizes[rows]
+        hubs.sums[rows].astype(np.float64).toarray(out=values)
+        values -= self.design[rows] @ hubs.effects
         values /= hubs.scales
-        values /= self.sizes[:, None]
+        values /= sizes[:, None]
         n_free, squares = values.shape[1], np.einsum("ij,ij->i", values, values)
         if has_map and n_free > 1:
             squares -= (values @ hubs.loadings) ** 2 / (hubs.loadings @ hubs.loadings)
             n_free -= 1
-        lacking[:] = np.maximum(_LEAST_NOISE * hubs.noise / self.sizes - squares / n_free, 0)
+        lacking[:] = np.maximum(_LEAST_NOISE * hubs.noise / sizes - squares / n_free, 0)
         return squares / n_free
 
 
@@ -144,7 +159,8 @@ def read_hubs(
         scales = spectrum.deviations[places]
         noise = float(np.mean(np.minimum(spectrum.noise[places] / scales**2, 1)))
         hubs.append(Hubs(own, effects[:, places], scales, weights[members] / weights[members].mean(), noise))
-    return HubFitter(pools.geometry, np.bincount(pools.of_spots), design), hubs
+    sizes = np.bincount(pools.of_spots)
+    return HubFitter(pools.geometry, sizes, design, by_pattern and len(sizes) > SUBSET_SIZE), hubs
 
 
 def _divide_rows(rows: sparse.csr_array, by: Floats) -> sparse.csr_array:

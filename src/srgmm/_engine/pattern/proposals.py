@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
+from ..compute.arrays import largest_in_rows
 from ..mixture.interface import N_HUBS
 from ..scales.maps import Maps, match_in_views
 from .evidence import log_odds
@@ -92,7 +93,7 @@ def _triangles(pair_z: np.ndarray) -> Programs:
     """Take genes with two of their three closest partners, the tightest first."""
     labels = np.full(len(pair_z), -1)
     if len(labels) >= FEWEST_MARKERS:
-        partners = np.argpartition(-pair_z, 2, axis=1)[:, :3]
+        partners = largest_in_rows(pair_z, 3)
         genes = np.arange(len(labels))
         trios = np.vstack([np.column_stack([genes, partners[:, two]]) for two in ([0, 1], [0, 2], [1, 2])])
         weakest = pair_z[trios, np.roll(trios, 1, axis=1)].min(axis=1)

@@ -82,8 +82,10 @@ def search(
     if is_usable.sum() <= CORE_SIZE:
         return on_core(views, is_usable, Programs.none(len(tested)))
 
-    companions = np.mean([companionship(view, tested) for view in views], axis=0)
-    found = on_core(views[:1], _best(excesses, is_usable, CORE_SIZE // 4), Programs.none(len(tested)))
+    companions, found = views[0].coefficients.threads.together(
+        lambda: np.mean([companionship(view, tested) for view in views], axis=0),
+        lambda: on_core(views[:1], _best(excesses, is_usable, CORE_SIZE // 4), Programs.none(len(tested))),
+    )
     was_chosen = np.zeros(len(tested), dtype=bool)
     for _ in range(settings.stopping.max_iter):
         known = found.programs.spread(np.searchsorted(tested, found.core.genes), len(tested))

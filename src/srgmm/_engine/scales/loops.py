@@ -16,7 +16,9 @@ from ..compute.simd import SINGLE_LANES, load, store
 if TYPE_CHECKING:
     from ..compute.arrays import Floats, Ints
 
-_ROWS_IN_CACHE = 2048  # of a panel of maps
+MAPS_IN_PANEL = 4 * SINGLE_LANES
+_ROWS_IN_CACHE = 2048  # of a panel
+_TILE = 64
 
 
 @compiled
@@ -87,69 +89,82 @@ def add_members(genes: Ints, matrix: Columns, labels: Ints, weights: Floats, out
 
 
 @compiled
-def add_products(
-    genes: Ints,
-    matrix: Columns,
-    bands: np.ndarray,
-    panels: np.ndarray,
-    labels: Ints,
-    parts: Floats,
-    cursors: Ints,
-    out: np.ndarray,
-    own: Floats,
-) -> None:
-    """Add ``Σ u`` and ``Σ u²`` to `out` ``(genes, panels, 2, lanes)``, for ``u = gene · map``.
+def add_products(genes: Ints, matrix: Columns, panel: np.ndarray, cursors: Ints, out: np.ndarray) -> None:
+    """Add ``Σ u`` and ``Σ u²`` to `out` ``(genes, 2, 4, lanes)``, for ``u = gene · map``.
 
-    `panels` is ``(panels, rows, lanes)``, with a map in each lane. For the map of a gene's label, less the
-    gene's `parts` ``(genes, bands)`` in it, `own` ``(genes, 3)`` receives the same two sums, and the change
-    in the map's squared length. All genes go through one stretch of a panel while that is in the cache, and
-    `cursors` ``(genes,)`` is room for where each has got to.
+    `panel` is ``(rows, up to 4, lanes)``, with a map in each lane. All genes go through one stretch of it
+    while that is in the cache, and `cursors` ``(genes,)`` is room for where each has got to.
     """
-    rows, values = matrix.rows, matrix.values
-    for p in range(len(panels)):
-        panel = panels[p]
+    rows, values, width = matrix.rows, matrix.values, np.uint64(panel.shape[1])
+    last = panel.shape[1] - 1
+    second, third, fourth = np.uint64(min(1, last)), np.uint64(min(2, last)), np.uint64(last)
+    for i in range(len(genes)):
+        cursors[genes[i]] = matrix.starts[genes[i]]
+    for bound in range(_ROWS_IN_CACHE, len(panel) + _ROWS_IN_CACHE, _ROWS_IN_CACHE):
         for i in range(len(genes)):
-            cursors[genes[i]] = matrix.starts[genes[i]]
-        for bound in range(_ROWS_IN_CACHE, len(panel) + _ROWS_IN_CACHE, _ROWS_IN_CACHE):
-            for i in range(len(genes)):
-                g, entry = np.uint64(genes[i]), cursors[genes[i]]
-                stop, at = matrix.starts[genes[i] + 1], 2 * (genes[i] * len(panels) + p)
-                is_own, lane = labels[g] // SINGLE_LANES == p, np.uint64(labels[g] % SINGLE_LANES)
-                sums, squares, own_sum, own_square, change = load(out, at), load(out, at + 1), 0.0, 0.0, 0.0
-                while entry < stop and rows[np.uint64(entry)] < bound:
-                    row, value, entry = rows[np.uint64(entry)], values[np.uint64(entry)], entry + 1
-                    products = load(panel, row) * value
-                    sums, squares = sums + products, squares + products * products
-                    if is_own:
-                        whole, part = np.float64(panel[row, lane]), parts[g, bands[row]] * value
-                        product = (whole - part) * value
-                        own_sum, own_square = own_sum + product, own_square + product * product
-                        change += part * (part - 2 * whole)
-                store(out, at, sums)
-                store(out, at + 1, squares)
-                own[g, 0], own[g, 1], own[g, 2] = (
-                    own[g, 0] + own_sum,
-                    own[g, 1] + own_square,
-                    own[g, 2] + change,
-                )
-                cursors[g] = entry
+            entry, stop, at = cursors[genes[i]], matrix.starts[genes[i] + 1], 8 * genes[i]
+            a, b, c, d = load(out, at), load(out, at + 1), load(out, at + 2), load(out, at + 3)
+            aa, bb, cc, dd = load(out, at + 4), load(out, at + 5), load(out, at + 6), load(out, at + 7)
+            while entry < stop and rows[np.uint64(entry)] < bound:
+                row, value = rows[np.uint64(entry)] * width, values[np.uint64(entry)]
+                one, two = load(panel, row) * value, load(panel, row + second) * value
+                three, four = load(panel, row + third) * value, load(panel, row + fourth) * value
+                a, b, c, d = a + one, b + two, c + three, d + four
+                aa, bb, cc, dd = aa + one * one, bb + two * two, cc + three * three, dd + four * four
+                entry += 1
+            for place, total in enumerate((a, b, c, d, aa, bb, cc, dd)):
+                store(out, at + place, total)
+            cursors[genes[i]] = entry
 
 
 @compiled
-def fill_panels(rows: Ints, bands: np.ndarray, sums: Floats, gains: Floats, panels: np.ndarray) -> None:
-    """Write some rows of ``gains · sums`` to the `panels` of `add_products`."""
-    for row in rows:
+def add_own_products(
+    genes: Ints,
+    matrix: Columns,
+    bands: np.ndarray,
+    sums: Floats,
+    gains: Floats,
+    labels: Ints,
+    weights: Floats,
+    out: Floats,
+) -> None:
+    """Do as `add_products` for each gene's own map, less the gene's part in it.
+
+    `out` ``(genes, 3)`` receives the two sums, and the change in the map's squared length.
+    """
+    for g in genes:
+        own, own_gains, total, squares, change = sums[labels[g]], gains[labels[g]], 0.0, 0.0, 0.0
+        for entry in entries(matrix, g):
+            row, value = matrix.rows[entry], matrix.values[entry]
+            gain = own_gains[bands[row]]
+            whole, part = gain * own[row], gain * weights[g] * value
+            product = (whole - part) * value
+            total += product
+            squares += product * product
+            change += part * (part - 2 * whole)
+        out[g, 0], out[g, 1], out[g, 2] = total, squares, change
+
+
+@compiled
+def fill_panel(rows: Ints, bands: np.ndarray, sums: Floats, gains: Floats, panel: np.ndarray) -> None:
+    """Write a run of rows of ``gains · sums`` to `panel` ``(rows, maps)``, a tile at a time."""
+    for start in range(rows[0], rows[-1] + 1, _TILE):
         for k in range(len(sums)):
-            panels[k // SINGLE_LANES, row, k % SINGLE_LANES] = sums[k, row] * gains[k, bands[row]]
+            own, own_gains = sums[k], gains[k]
+            for row in range(np.uint64(start), np.uint64(min(start + _TILE, rows[-1] + 1))):
+                panel[row, np.uint64(k)] = own[row] * own_gains[bands[row]]
 
 
 @compiled
 def add_by_cell(maps: Ints, first: Floats, second: Floats, cells: np.ndarray, out: Floats) -> None:
-    """Add some rows of ``first · second`` to `out` ``(K, cells)``. `second` may be one row for all."""
+    """Add some rows of ``first · second`` to `out` ``(K, cells, 4)``. `second` may be one row for all.
+
+    Rows take turns among four sums, so that none has to wait for the one before.
+    """
     for k in maps:
         one, two, own = first[k], second[k % len(second)], out[k]
-        for row in range(len(cells)):
-            own[cells[row]] += one[row] * two[row]
+        for row in range(np.uint64(len(cells))):
+            own[cells[row], row & np.uint64(3)] += one[row] * two[row]
 
 
 @compiled

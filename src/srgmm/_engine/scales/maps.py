@@ -78,7 +78,8 @@ class Maps:
     def powers(self) -> Floats:
         """The sums' energies ``(K, bands)``."""
         data = self.coefficients
-        return self._over_maps(loops.add_by_cell, (len(data.sizes),), self.sums, data.bands.astype(np.uint32))
+        bands = data.bands.astype(np.uint32)
+        return self._over_maps(loops.add_by_cell, (len(data.sizes), 4), self.sums, bands).sum(axis=2)
 
     @property
     def is_one_spot(self) -> Bools:
@@ -203,31 +204,17 @@ class Maps:
     def _by_cell(self, other: Floats) -> Floats:
         """Return the products ``(K, bands, strata)`` of the sums with one row, or with a row each."""
         data = self.coefficients
-        products = self._over_maps(loops.add_by_cell, (data.n_cuts.size,), other, data.cells)
+        products = self._over_maps(loops.add_by_cell, (data.n_cuts.size, 4), other, data.cells).sum(axis=2)
         return products.reshape(self.n_maps, *data.n_cuts.shape)
 
     def _products(self) -> tuple[Floats, Floats, Floats]:
         """Return ``Σ u``, ``Σ u²`` and ``Σ map²`` for ``u = gene · map``."""
         data, sums, gains, members = self.coefficients, self.sums, self.gains, self.members
-        n_panels, n_cuts, own = -(-self.n_maps // SINGLE_LANES), len(data.bands), np.zeros((data.n_genes, 3))
-        panels = aligned_zeros(n_panels, n_cuts, single=True)
-        out = aligned_zeros(data.n_genes, n_panels, 2, single=True)
-        runs = data.threads.runs(np.full(n_cuts, self.n_maps), 1)
-        data.threads.map(lambda cuts: loops.fill_panels(cuts, data.bands, sums, gains, panels), runs)
-        parts, cursors = self.weights[:, None] * gains[self.labels], np.empty(data.n_genes, np.int64)
+        by_panel = map(self._panel_products, range(0, max(self.n_maps, 1), loops.MAPS_IN_PANEL))
+        products, scatter = np.concatenate(list(by_panel), axis=2, dtype=np.float64)
+        own = np.zeros((data.n_genes, 3))
         data.over_genes(
-            loops.add_products,
-            np.arange(data.n_genes),
-            data.bands,
-            panels,
-            self.labels,
-            parts,
-            cursors,
-            out,
-            own,
-        )
-        products, scatter = (
-            out[:, :, i].reshape(data.n_genes, -1)[:, : self.n_maps].astype(np.float64) for i in range(2)
+            loops.add_own_products, members, data.bands, sums, gains, self.labels, self.weights, own
         )
         whole, places = (gains**2 * self.powers).sum(axis=1), (members, self.labels[members])
         if data.measured is None:
@@ -237,6 +224,18 @@ class Maps:
         products[places], scatter[places] = own[members, 0], own[members, 1]
         lengths[places] += own[members, 2]
         return products, scatter, np.maximum(lengths, 1e-6 * whole + 1e-30)
+
+    def _panel_products(self, first: int) -> np.ndarray:
+        """Return ``(2, genes, maps)`` for as many maps from the `first` as one pass over the genes takes."""
+        data, maps = self.coefficients, slice(first, first + loops.MAPS_IN_PANEL)
+        sums, gains, n_cuts = self.sums[maps], self.gains[maps], len(data.bands)
+        panel = aligned_zeros(n_cuts, max(-(-len(sums) // SINGLE_LANES), 1), single=True)
+        flat = panel.reshape(n_cuts, panel.shape[1] * SINGLE_LANES)
+        runs = [run for run in data.threads.runs(np.full(n_cuts, len(sums)), 1) if len(run)]
+        data.threads.map(lambda cuts: loops.fill_panel(cuts, data.bands, sums, gains, flat), runs)
+        out, cursors = aligned_zeros(data.n_genes, 2, 4, single=True), np.empty(data.n_genes, np.int64)
+        data.over_genes(loops.add_products, np.arange(data.n_genes), panel, cursors, out)
+        return out.reshape(data.n_genes, 2, -1)[:, :, : len(sums)].swapaxes(0, 1)
 
 
 def match_in_views(maps: list[Maps]) -> Matches:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..compute.simd import LANES
-from .blocks import Plan
+from .blocks import Plan, compact_plans
 from .spots import SUBSET_SIZE, LocalSpots, Tissue, evenly_spaced, join_small
 
 if TYPE_CHECKING:
@@ -48,6 +48,12 @@ class Template(NamedTuple):
         plans = _plans(geometry, [pilot_size], distances=True)
         return cls(geometry, [join_small([plan.lay_out() for plan in shards]) for shards in plans])
 
+    @classmethod
+    def of_pilots(cls, geometry: Geometry, pilot_size: int) -> tuple[Ints, Template]:
+        """Lay out the pilot spots alone. Also returns the only spots whose values they need."""
+        rows, [plan] = compact_plans([Plan.of(geometry, _spread(geometry, pilot_size), distances=True)])
+        return rows, cls(geometry, [[plan.lay_out()]])
+
     def fill(self, threads: Threads, *values: Floats) -> Tissue:
         """Put in the arguments of `Blocks.over`."""
         sets = [LocalSpots([shard.over(*values) for shard in shards], threads) for shards in self.sets]
@@ -56,12 +62,16 @@ class Template(NamedTuple):
 
 def _plans(geometry: Geometry, sizes: list[int], *, distances: bool) -> list[list[Plan]]:
     """Plan the shards of so many spots, and of all, as far as those differ. The first are in one shard."""
-    path, order = geometry.path, geometry.order
     return [
         [Plan.of(geometry, x, distances=distances) for x in ([spots] if n <= sizes[0] else _shards(spots))]
-        for n in sorted({min(size, len(path)) for size in (*sizes, len(path))})
-        for spots in [path[np.isin(path, evenly_spaced(order, n))]]
+        for n in sorted({min(size, len(geometry.path)) for size in (*sizes, len(geometry.path))})
+        for spots in [_spread(geometry, n)]
     ]
+
+
+def _spread(geometry: Geometry, n_spots: int) -> Ints:
+    """Take spots from all over the tissue, in the order of the path."""
+    return geometry.path[np.isin(geometry.path, evenly_spaced(geometry.order, n_spots))]
 
 
 def _tissue(sets: Sequence[Spots], n_genes: int, geometry: Geometry, threads: Threads) -> Tissue:

@@ -71,7 +71,9 @@ def read_table(table: pd.DataFrame, source: str, gene_share: GeneShare) -> dict[
     statistics = _Statistics(table.drop(columns=[sets, genes]), source)
     rows = pd.DataFrame({"name": names, "gene": members}).iloc[statistics.best_first()].dropna()
     if plain_name(sets) not in ("source", *_SETS[: _SETS.index("cellname")]):
-        rows = rows.assign(name=rows["name"].str.strip("; ").str.split(r"[; ]*; *", regex=True)).explode("name")
+        rows = rows.assign(name=rows["name"].str.strip("; ").str.split(r"[; ]*; *", regex=True)).explode(
+            "name"
+        )
     rows = rows.assign(gene=[_listed(cell, gene_share) for cell in rows["gene"]]).explode("gene")
     by_set = rows.dropna().drop_duplicates().groupby("name", sort=False)["gene"]
     found = {name: list(own[:N_BEST] if statistics.are_of_a_test else own) for name, own in by_set}
