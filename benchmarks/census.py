@@ -10,12 +10,13 @@ from census_peers import PEERS
 from common import read, show, table
 from known_groups import found_groups, halves_of_spots, holds, present_groups
 from measures import n_found
-from synthetic import one_map, panel
+from synthetic import in_finer_bins, one_map, panel
 
 import srgmm as sg
 
+KIDNEY = "visiumhd_human_kidney_half"
 TISSUES = {
-    "visiumhd_human_kidney_half": "kidney",
+    KIDNEY: "kidney",
     "st_synovium_ra_27sections": "synovium",
     "xenium_human_pancreas_cancer": "pancreas",
     "slideseq_mouse_ovary": "ovary",
@@ -73,6 +74,16 @@ def tissues(methods: list[str]) -> None:
         show(method, rows.assign(**{"share that hold": rows["hold"] / rows["on half"]}))
 
 
+def in_smaller_bins(n_across: int) -> dict[str, Any]:
+    """Take the kidney's census after dealing each of its bins into smaller ones."""
+    adata = with_counts(KIDNEY)
+    groups = present_groups(adata, "kidney")
+    programs = our_programs(in_finer_bins(adata, n_across))
+    found = found_groups(groups, programs)
+    missed = ", ".join(group for group in groups if group not in found)
+    return {"bins for each": n_across**2, "programs": len(programs), "found": len(found), "missed": missed}
+
+
 def one_panel(n_cells: int, depth: int, seed: int) -> dict[str, Any]:
     """Look for the twenty programs of a simulated panel."""
     var = fitted(panel(seed, n_cells, depth)).var
@@ -101,4 +112,5 @@ if __name__ == "__main__":
     chosen = parser.parse_args().methods
     if "srgmm" in chosen:
         simulated()
+        show("The kidney in smaller bins", table(in_smaller_bins, [(2,), (4,)]))
     tissues(chosen)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import threading
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -13,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 import anndata as ad
 import numpy as np
 import pandas as pd
-import psutil
 from threadpoolctl import threadpool_limits
 
 import srgmm as sg
@@ -47,20 +45,6 @@ def timed(function: Callable[..., Any], *args: Any, **options: Any) -> float:
     started = time.perf_counter()
     function(*args, **options)
     return time.perf_counter() - started
-
-
-def watch_memory() -> list[int]:
-    """Return a list to which a thread keeps adding the resident size of this process."""
-    process = psutil.Process()
-    resident = [process.memory_info().rss]
-
-    def watch() -> None:
-        while True:
-            resident.append(process.memory_info().rss)
-            time.sleep(0.01)
-
-    threading.Thread(target=watch, daemon=True).start()
-    return resident
 
 
 def table(function: Callable[..., dict[str, Any]], jobs: Iterable[tuple[Any, ...]]) -> pd.DataFrame:

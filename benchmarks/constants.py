@@ -67,7 +67,8 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "3 passes": {"_MOST_PASSES": 3},
     "equal bands": {"_TYPICAL_SIZE": 1e6},
 }
-SETTINGS = check_settings("auto", "adaptive", "pattern", None, 50, "auto", WEAK_PRIORS, 1, 100, 0)
+# At most 12 rounds, since some variants never settle.
+SETTINGS = check_settings("auto", "adaptive", "pattern", None, 50, "auto", WEAK_PRIORS, 1, 12, 0)
 
 
 def labels_by_variant(adata: ad.AnnData, variants: list[str]) -> dict[str, np.ndarray]:

@@ -2,6 +2,7 @@
 
 import argparse
 import tempfile
+import threading
 import time
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
@@ -12,17 +13,19 @@ from unittest.mock import patch
 
 import anndata as ad
 import pandas as pd
-from common import read, show, timed, watch_memory
+import psutil
+from common import read, show, timed
 from measures import n_found
 from synthetic import large
 
 import srgmm as sg
 from srgmm._engine import budget
 
-# The spots of a section, the genes, the counts in a spot, and the sections.
-Case = tuple[int, int, int, int]
+# The spots of a section, the genes, the counts in a spot, the sections and, if not 20, the programs.
+Case = tuple[int, ...]
 LARGEST: dict[str, Case] = {
     "A million bins": (1_000_000, 4_000, 40, 1),
+    "A million bins, 60 programs": (1_000_000, 4_000, 40, 1, 60),
     "Beads in 8 sections": (15_000, 30_000, 500, 8),
     "A million cells": (1_000_000, 300, 100, 1),
 }
@@ -34,6 +37,20 @@ TENFOLD: dict[str, tuple[Case, Case]] = {
     "genes": ((15_000, 3_000, 200, 1), (15_000, 30_000, 2_000, 1)),
     "sections": ((3_000, 4_000, 500, 2), (3_000, 4_000, 500, 20)),
 }
+
+
+def watch_memory() -> list[int]:
+    """Return a list to which a thread keeps adding the resident size of this process."""
+    process = psutil.Process()
+    resident = [process.memory_info().rss]
+
+    def watch() -> None:
+        while True:
+            resident.append(process.memory_info().rss)
+            time.sleep(0.01)
+
+    threading.Thread(target=watch, daemon=True).start()
+    return resident
 
 
 def fit(file: Path, *, with_pictures: bool) -> dict[str, float]:
@@ -49,7 +66,8 @@ def fit(file: Path, *, with_pictures: bool) -> dict[str, float]:
     figures = {
         "reading, s": reading,
         "seconds": seconds,
-        "found of 20": n_found(adata.var["truth"], adata.var["srgmm"].cat.codes),
+        "programs": len(sg.get.programs(adata)),
+        "found": n_found(adata.var["truth"], adata.var["srgmm"].cat.codes),
         "added GiB": added / 2**30,
         "peak GiB": max(resident) / 2**30,
         "estimate / added": checks.call_args_list[0].args[0] / added,

@@ -45,20 +45,34 @@ def planted(side: int, depth: float, seed: int, n_programs: int = 20, n_flat: in
 
 
 def large(
-    n_spots: int, n_genes: int, depth: float, n_sections: int = 1, *, scattered: bool = False, seed: int = 0
+    n_spots: int,
+    n_genes: int,
+    depth: float,
+    n_sections: int = 1,
+    n_programs: int = 20,
+    *,
+    scattered: bool = False,
+    seed: int = 0,
 ) -> ad.AnnData:
-    """Simulate the twenty programs of `planted` molecule by molecule, which is quick at any size.
+    """Simulate programs like those of `planted` molecule by molecule, which is quick at any size.
 
     `n_spots` are in each section: bins on a square lattice, or `scattered` beads. With few genes, the
-    programs are smaller.
+    programs are smaller. Of the programs beyond forty, each is 8 genes of rare cells: 0.05% to 1% of the spots,
+    in scattered runs of two, in which it has a sixth of the counts.
     """
     rng, side = np.random.default_rng(seed), int(np.ceil(np.sqrt(n_spots)))
-    sizes = np.geomspace(8, min(200, n_genes / 16), 20).round().astype(int)
-    truth = np.repeat([*range(20), -1], [*sizes, n_genes - sizes.sum()])
+    n_common, n_rare = min(n_programs, 40), max(n_programs - 40, 0)
+    sizes = np.geomspace(8, min(200, n_genes * 1.25 / n_common), n_common).round().astype(int)
+    sizes = np.append(sizes, np.full(n_rare, 8))
+    truth = np.repeat([*range(n_programs), -1], [*sizes, n_genes - sizes.sum()])
     levels, folds = rng.lognormal(0, 1.2, n_genes), rng.uniform(2.5, 7, n_genes)
-    widths, areas = np.exp(rng.uniform(np.log(0.015), np.log(0.1), 20)), rng.uniform(0.04, 0.35, 20)
+    widths = np.exp(rng.uniform(np.log(0.015), np.log(0.1), n_common))
+    areas = rng.uniform(0.04, 0.35, n_common)
     # Molecules come from the levels of all genes, and from what each program adds where it is on.
-    sources = np.vstack([levels, (truth == np.arange(20)[:, None]) * levels * (folds - 1)])
+    sources = np.vstack([levels, (truth == np.arange(n_programs)[:, None]) * levels * (folds - 1)])
+    usual_total = levels.sum() + sources[1 : 1 + n_common].sum(axis=1) @ areas
+    sources[1 + n_common :] *= usual_total / 5 / sources[1 + n_common :].sum(axis=1, keepdims=True)
+    sources[0, truth >= n_common] /= 20
     parts = []
     for _ in range(n_sections):
         points = rng.random((n_spots, 2)) * side if scattered else np.c_[np.divmod(np.arange(n_spots), side)]
@@ -67,6 +81,9 @@ def large(
             for width in (*widths, 0.1)
         )
         on = [x > np.quantile(x, 1 - area) for x, area in zip(fields, areas, strict=True)]
+        on += [
+            np.repeat(rng.random(n_spots // 2 + 1) < x, 2)[:n_spots] for x in np.geomspace(5e-4, 0.01, n_rare)
+        ]
         rates = np.vstack([np.ones(n_spots), *on]) * sources.sum(axis=1, keepdims=True)
         depths = np.exp(0.3 * smooth + rng.normal(0, 0.3, n_spots))
         counts = rng.poisson(rates * depth * depths / depths.mean() / rates.sum(axis=0))
@@ -77,6 +94,19 @@ def large(
     adata = ad.concat(parts, label="section", index_unique="-")
     adata.var["truth"] = truth
     return adata
+
+
+def in_finer_bins(adata: ad.AnnData, n_across: int, seed: int = 0) -> ad.AnnData:
+    """Deal the molecules of each square bin at random among ``n_across²`` smaller ones."""
+    entries, points = adata.X.tocoo(), np.asarray(adata.obsm["spatial"], dtype=float)
+    bins, genes = (
+        np.repeat(x.astype(np.int32), entries.data.astype(int)) for x in (entries.row, entries.col)
+    )
+    parts = np.random.default_rng(seed).integers(n_across**2, size=len(bins), dtype=np.int32)
+    pitch = np.median(KDTree(points).query(points[:1000], 2)[0][:, 1])
+    offsets = pitch * np.c_[np.divmod(np.arange(n_across**2), n_across)] / n_across
+    counts = _count(bins * n_across**2 + parts, genes, (adata.n_obs * n_across**2, adata.n_vars))
+    return ad.AnnData(counts, var=adata.var, obsm={"spatial": (points[:, None] + offsets).reshape(-1, 2)})
 
 
 def related(correlation: float, depth: float, seed: int, *, patches: bool, side: int = 50) -> ad.AnnData:

@@ -1,4 +1,4 @@
-"""Names for array types."""
+"""Names for array types, and an operation that NumPy lacks."""
 
 from typing import TypeAlias
 
@@ -11,7 +11,7 @@ Bools: TypeAlias = NDArray[np.bool_]
 
 
 def largest_in_rows(values: np.ndarray, n: int) -> Ints:
-    """Return the columns of each row's `n` largest values. For a few, this is far faster than partitioning."""
+    """Return the columns of each row's `n` largest values. For a few, it is faster than partitioning."""
     rest, rows = values.copy(), np.arange(len(values))
     columns = np.zeros((len(values), n), np.int64)
     for rank in range(n):
