@@ -57,8 +57,8 @@ def large(
     """Simulate programs like those of `planted` molecule by molecule, which is quick at any size.
 
     `n_spots` are in each section: bins on a square lattice, or `scattered` beads. With few genes, the
-    programs are smaller. Of the programs beyond forty, each is 8 genes of rare cells: 0.05% to 1% of the spots,
-    in scattered runs of two, in which it has a sixth of the counts.
+    programs are smaller. Of the programs beyond forty, each is 8 genes of rare cells: 0.05% to 1% of the
+    spots, in scattered runs of two, in which it has a sixth of the counts.
     """
     rng, side = np.random.default_rng(seed), int(np.ceil(np.sqrt(n_spots)))
     n_common, n_rare = min(n_programs, 40), max(n_programs - 40, 0)

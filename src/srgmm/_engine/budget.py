@@ -9,7 +9,7 @@ import numpy as np
 from .compute.memory import at_once, map_type, require_memory
 from .mixture.selection import MAX_AUTO_CLUSTERS
 from .pattern.search import CORE_SIZE
-from .scales.nesting import run_length
+from .scales.nesting import leaf_length, run_length
 from .scales.reading import n_views
 
 if TYPE_CHECKING:
@@ -82,7 +82,7 @@ def check_dense(values: Chunks, width: int, settings: Settings, *, local: bool) 
 
 def _entries(n_seen: Floats, n_spots: int) -> tuple[Floats, Floats]:
     """Count each gene's leaves and coefficients, if the spots that it is seen in lie at random."""
-    missed, pooled = 1 - n_seen / n_spots, run_length(n_spots)
+    missed, pooled = 1 - n_seen / n_spots, leaf_length(n_spots)
 
     def runs_hit(length: float) -> Floats:
         return n_spots / length * (1 - missed**length)

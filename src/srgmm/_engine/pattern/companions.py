@@ -9,6 +9,7 @@ import numpy as np
 
 from ..compute.columns import Columns, entries, select
 from ..compute.jit import compiled
+from ..scales.nesting import leaf_length
 
 if TYPE_CHECKING:
     from ..compute.arrays import Floats, Ints
@@ -24,10 +25,11 @@ def companionship(spectrum: Spectrum, genes: Ints) -> Floats:
     """Score each gene by the deviances of its two best pairs in which the other gene ranks it highly too."""
     data, scores = spectrum.coefficients, np.zeros(len(genes))
     # A gene has a coefficient at a cut if it is seen there, so the cuts of one level serve as pools.
-    size = max(_GENES_IN_POOL * spectrum.n_leaves / spectrum.n_detected.sum(), np.sqrt(8))
+    finest = np.sqrt(2) * max(leaf_length(spectrum.n_spots), 2)  # of the levels that are read everywhere
+    size = max(_GENES_IN_POOL * spectrum.n_spots / spectrum.n_detected.sum(), finest)
     is_pool = np.abs(np.log2(spectrum.cut_sizes / size)) < 0.5
     rarest = np.argsort(spectrum.n_detected[genes], kind="stable")
-    rare = rarest[np.cumsum(spectrum.n_detected[genes[rarest]]) * size / spectrum.n_leaves < _RARE_IN_POOL]
+    rare = rarest[np.cumsum(spectrum.n_detected[genes[rarest]]) * size / spectrum.n_spots < _RARE_IN_POOL]
     by_gene = select(data.columns, genes[rare], is_pool, data.threads)
     by_pool = Columns.of(by_gene.to_scipy(int(is_pool.sum())).tocsr())
     chance = _LIFT * (by_pool.sizes * (by_pool.sizes - 1.0)).sum() / max(by_pool.sizes.sum(), 1) ** 2

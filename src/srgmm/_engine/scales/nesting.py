@@ -98,11 +98,16 @@ def run_length(n_spots: int) -> int:
     return 1 if n_spots <= MAX_LEAVES else 2 ** math.ceil(math.log2(2 * n_spots / MAX_LEAVES))
 
 
+def leaf_length(n_spots: int) -> int:
+    """Return the most spots in a leaf. It is under `run_length`, since rare cells need fine cuts."""
+    return max(run_length(n_spots) // 2, 1)
+
+
 def nest(outline: Outline) -> Nesting:
     """Cut each section as its k-d tree does, down to single spots."""
     n_spots, levels, offset = len(outline.nested), [], 0
     # Runs of up to `pooled` spots are read as one, but for one run in every `pooled`.
-    pooled = run_length(n_spots)
+    pooled = leaf_length(n_spots)
     for n in np.bincount(outline.sections).tolist():
         n_pooled_runs = 2 ** max(math.ceil(math.log2(n / pooled)), 0)
         for n_runs in 2 ** np.arange((n - 1).bit_length()):

@@ -38,7 +38,7 @@ class Spectrum:
     coefficients: Coefficients
     cut_spots: Ints  # (cuts,) a spot that each holds
     cut_sizes: Floats  # (cuts,) the mean number of spots in the cuts of each one's level
-    n_leaves: int
+    n_spots: int
     sides: Bools  # (cuts,) see `Nesting`
     noise: Floats  # (genes,) the variance that is taken for noise
     variances: Floats  # (genes, bands) of the residuals, in units of that
@@ -116,7 +116,7 @@ def read_spectrum(residuals: Residuals, nesting: Nesting, genes: Ints | None = N
         coefficients=coefficients,
         cut_spots=cut_spots,
         cut_sizes=np.bincount(residuals.strata)[raw.strata] / nesting.n_parts[nesting.read],
-        n_leaves=len(leaf_strata),
+        n_spots=len(leaf_of),
         sides=nesting.sides[nesting.read],
         noise=noise[:, 0],
         variances=variances,
