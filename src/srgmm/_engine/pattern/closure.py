@@ -1,10 +1,7 @@
 """Recognise the flat genes where they pose as a program.
 
-Counts are shares, so flat genes all rise where the programs are off. `Maps.match` allows for that by the
-genes in no program. But in deep data on few genes every flat one can be drawn in, and then none is left to
-tell. What gives them away is that they all rise by the very same factor, which a program's genes do not.
-Where those do too, as in simple simulations, the flat genes have to be most of all genes, or have next to no
-variance of their own.
+Counts are shares, so flat genes all rise by one factor where the programs are off. `Maps.match` allows for
+that by the genes in no program, but in deep data on few genes none of those may be left.
 """
 
 from __future__ import annotations

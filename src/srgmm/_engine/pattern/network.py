@@ -57,9 +57,7 @@ class Network:
         """Keep some of the genes."""
         block = np.ix_(genes, genes)
         overlaps = None if self.overlaps is None else self.overlaps[block]
-        return replace(
-            self, correlations=self.correlations[block], peaks=self.peaks[genes], overlaps=overlaps
-        )
+        return Network(self.correlations[block], self.n_effective, self.peaks[genes], overlaps, self.threads)
 
     def without(self, loadings: Floats) -> Network:
         """Take away the correlations that independent factors explain, as far as those were measured."""

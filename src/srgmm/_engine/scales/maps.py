@@ -59,19 +59,23 @@ class Maps:
         return np.flatnonzero(self.labels >= 0)
 
     @cached
+    def carriers(self) -> Ints:
+        """The members that have weight. Only those need to be read, and to be left out of their own map."""
+        return self.members[self.weights[self.members] != 0]
+
+    @cached
     def sums(self) -> Floats:
         """The coefficients ``(K, cuts)`` of each sum."""
-        data, labels = self.coefficients, self.labels[self.members]
+        data, labels = self.coefficients, self.labels[self.carriers]
         sums, by_map = np.zeros((self.n_maps, len(data.bands))), np.argsort(labels, kind="stable")
         bounds = np.searchsorted(labels[by_map], np.arange(self.n_maps + 1))
 
         def add_up(maps: Ints) -> None:
-            genes = self.members[by_map[bounds[maps[0]] : bounds[maps[-1] + 1]]]
+            genes = self.carriers[by_map[bounds[maps[0]] : bounds[maps[-1] + 1]]]
             data.run(loops.add_members, genes, self.labels, self.weights, sums)
 
-        data.threads.map(
-            add_up, data.threads.runs(np.bincount(labels, data.costs(self.members), self.n_maps))
-        )
+        costs = np.bincount(labels, data.costs(self.carriers), self.n_maps)
+        data.threads.map(add_up, data.threads.runs(costs))
         return sums
 
     @cached
@@ -209,7 +213,7 @@ class Maps:
 
     def _products(self) -> tuple[Floats, Floats, Floats]:
         """Return ``Σ u``, ``Σ u²`` and ``Σ map²`` for ``u = gene · map``."""
-        data, sums, gains, members = self.coefficients, self.sums, self.gains, self.members
+        data, sums, gains, members = self.coefficients, self.sums, self.gains, self.carriers
         by_panel = map(self._panel_products, range(0, max(self.n_maps, 1), loops.MAPS_IN_PANEL))
         products, scatter = np.concatenate(list(by_panel), axis=2, dtype=np.float64)
         own = np.zeros((data.n_genes, 3))
