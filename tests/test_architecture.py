@@ -27,7 +27,7 @@ ENGINE = [
     ["compute"],
 ]
 ADATA = [["stored"], ["expression"], ["design"], ["positions"], ["container", "columns"]]
-PLOTS = [["_fit", "_captions"], ["_maps"], ["_figure", "_terms"], ["_saving"]]
+PLOTS = [["_fit", "_captions"], ["_maps"], ["_figure", "_terms"], ["_saving", "_docs"]]
 PACKAGE = [
     ["io"],
     ["pl"],

@@ -8,7 +8,13 @@ import subprocess
 import sys
 from pathlib import Path
 
+import anndata as ad
+import numpy as np
+import pandas as pd
 import pytest
+from fields import express, field, lattice
+from samples import counts
+from scipy.spatial import KDTree
 
 import srgmm as sg
 
@@ -65,14 +71,46 @@ def like_the_guides_kidney():
     return kidney
 
 
+def as_transcripts(adata):
+    """A row for each molecule, with the spots 8 µm apart."""
+    entries = adata.X.tocoo()
+    spots, genes = (np.repeat(x, entries.data.astype(int)) for x in (entries.row, entries.col))
+    x, y = 8 * adata.obsm["spatial"][spots].T + 4
+    return pd.DataFrame({"feature_name": adata.var_names[genes], "x_location": x, "y_location": y, "qv": 30})
+
+
+def blocks_of(page):
+    return re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+def test_the_recipe_for_transcripts_gives_the_counts_back():
+    adata = express([field(20, 3, np.random.default_rng(0))], lattice(20), 100, 0)
+    names = {"sg": sg, "pd": pd, "transcripts": as_transcripts(adata)}
+    exec(blocks_of(ROOT / "docs" / "recipes.md")[2], names)
+    binned = names["binned"]
+    np.testing.assert_array_equal(binned.X.toarray(), adata[:, binned.var_names].X.toarray())
+    assert len(sg.get.programs(binned)) == 1
+
+
+def test_the_recipe_for_niches_gives_regions_that_can_be_named(real_data):
+    adata = sg.tl.srgmm(ad.read_h5ad(real_data / "xenium_human_breast_crop.h5ad"), copy=True)
+    exec(blocks_of(ROOT / "docs" / "recipes.md")[0], {"sg": sg, "adata": adata})
+    niches = adata.obs["niche"].to_numpy()
+    neighbors = KDTree(adata.obsm["spatial"]).query(adata.obsm["spatial"], range(2, 8))[1]
+    assert np.mean(niches[neighbors] == niches[:, None]) >= 0.85
+    highest = sg.get.scores(adata).groupby(niches).mean().idxmax()
+    assert highest[adata.var["srgmm"][["CEACAM6", "CD3E", "POSTN", "KRT14"]]].nunique() == 4
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page, fitted):
-    blocks = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
     names = {"sg": sg, "adata": fitted.copy(), "study": like_the_guides_study()}
     if page.stem == "structures":
         names["kidney"] = like_the_guides_kidney()
         sg.tl.srgmm(names["study"], library_key="section")
-    for block in blocks:
+    if page.stem == "recipes":
+        names["transcripts"] = as_transcripts(counts())
+    for block in blocks_of(page):
         exec(block, names)
     assert "srgmm" in names["adata"].uns
 

@@ -28,6 +28,12 @@ def test_each_spot_has_the_colour_of_its_program(fitted, as_pixels, monkeypatch)
     assert [text.get_text()[0] for text in ax.get_legend().get_texts()] == [core, rim]
 
 
+def test_every_colour_is_a_tint_of_one_in_the_legend(fitted):
+    ax = sg.pl.composite(fitted, clusters=range(3), palette=["red", "lime", "blue"], show=False)
+    ranked = np.sort(ax.collections[0].get_facecolors()[:, :3], axis=1)
+    np.testing.assert_allclose(ranked[:, 0], ranked[:, 1], atol=1e-6)
+
+
 def test_the_legend_is_within_the_figure(fitted):
     figure = sg.pl.composite(fitted, return_fig=True)
     figure.canvas.draw()

@@ -77,6 +77,22 @@ def test_format_3_opens_whole(key, tmp_path):
     sg.tl.merge(saved, ["0", "1"], key=key)
 
 
+def test_format_4_opens_whole(tmp_path):
+    saved = ad.read_h5ad(Path(__file__).parents[1] / "data" / "format_4.h5ad")
+    assert saved.uns["srgmm"]["format_version"] == 4
+    assert sg.get.programs(saved).loc["1", ["name", "family"]].tolist() == ["My program", "1"]
+    assert sg.get.programs(saved, key="signatures")["name"].tolist() == ["Mine", "Also mine"]
+    np.testing.assert_array_equal(sg.get.scores(saved, scale="level"), saved.obsm["srgmm_levels"])
+    for getter in (sg.get.colocalization, sg.get.comparison, sg.get.structures, sg.get.by_distance):
+        assert len(getter(saved))
+    sg.io.write_report(saved, tmp_path / "report.html")
+    assert "My program" in (tmp_path / "report.html").read_text("utf-8")
+    sg.tl.merge(saved, ["0", "1"])
+    saved.X = saved.X * 2
+    with pytest.raises(ValueError, match="The expression has changed"):
+        sg.tl.preservation(saved)
+
+
 @pytest.mark.parametrize(("format", "key"), [(1, "srgmm"), (1, "paper"), (2, "srgmm"), (2, "projected")])
 def test_what_older_formats_lack_is_worked_out(format, key):
     saved = ad.read_h5ad(Path(__file__).parents[1] / "data" / f"format_{format}.h5ad")

@@ -193,12 +193,20 @@ def _programs(
 
 
 def _enriched_sets(adata: AnnData, slots: Slots, names: np.ndarray) -> dict[str, list[dict[str, Any]]]:
-    """Return the significant tests of each collection, with the genes as they are shown."""
-    shown, found = dict(zip(map(str, adata.var_names), map(str, names), strict=True)), {}
+    """Return the significant tests of each collection, each with its leading genes as they are shown."""
+    rows = np.concatenate(list(ranked_genes(adata, slots).values()))
+    ranks = {str(gene): rank for genes in (adata.var_names, names) for rank, gene in enumerate(genes[rows])}
+    shown = dict(zip(map(str, adata.var_names), map(str, names), strict=True))
+
+    def listed(genes: str) -> str:
+        ranked = sorted(genes.split(";"), key=lambda gene: ranks.get(gene, len(rows)))
+        more = f" and {len(ranked) - _N_LISTED} more" * (len(ranked) > _N_LISTED)
+        return ", ".join(shown.get(gene, gene) for gene in ranked[:_N_LISTED]) + more
+
+    found = {}
     for collection in read_collections(adata, slots):
         hits = top_sets(adata, slots, collection, _N_SETS)
-        genes = [", ".join(shown.get(name, name) for name in own.split(";")) for own in hits["genes"]]
-        found[collection] = hits.assign(genes=genes).to_dict("records")
+        found[collection] = hits.assign(genes=list(map(listed, hits["genes"]))).to_dict("records")
     return found
 
 

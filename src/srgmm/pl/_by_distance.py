@@ -17,6 +17,7 @@ from srgmm._adata.stored.slots import Slots
 from srgmm._logging import examples
 
 from ._captions import SIGNIFICANT
+from ._docs import with_shared_docs
 from ._figure import LEVEL_COLORS, finish, grid, plain, text_inches
 from ._fit import is_of_counts
 
@@ -34,6 +35,7 @@ _LINEAR_UP_TO = 4  # spacings; beyond, the axis of distance is logarithmic
 _INCHES_A_ROW = 0.155
 
 
+@with_shared_docs
 def by_distance(
     adata: Data,
     *,
@@ -60,24 +62,19 @@ def by_distance(
         One label or name, or several. By default all programs, unless `genes` are given.
     genes
         One gene or several.
-    key
-        The `key_added` of the fit.
-    gene_symbols
-        A column of `var` with the names to show. By default, symbols take the place of identifiers.
-    table_key
-        The table of a SpatialData that has several.
+    $key
+    $gene_symbols
+    $table_key
     ncols
         The number of panels in a row.
-    show
-        Whether to show the figure. By default, if ``scanpy.settings.autoshow`` is set and `ax` is not.
+    $show
     ax
         One axes for each curve, or for each heat map.
-    return_fig
-        Whether to return the figure instead of showing it.
+    $return_fig
 
     Returns
     -------
-    The figure if `return_fig`; otherwise the axes if the figure is not shown; otherwise `None`.
+    $returns
 
     Examples
     --------

@@ -15,6 +15,7 @@ from srgmm._adata.stored.names import technical_last
 from srgmm._adata.stored.slots import Slots
 from srgmm._options import check_choice
 
+from ._docs import with_shared_docs
 from ._figure import finish, framed, grid, plain, style_distances, text_inches
 
 if TYPE_CHECKING:
@@ -30,6 +31,7 @@ _CELL = 0.24  # inches
 _LARGEST_MARK = 210  # points², at a correlation of 1
 
 
+@with_shared_docs
 def colocalization(
     adata: Data,
     key: str = "srgmm",
@@ -52,28 +54,23 @@ def colocalization(
     adata
         An :class:`~anndata.AnnData` or :class:`~spatialdata.SpatialData` with a result of
         :func:`srgmm.tl.colocalization`.
-    key
-        The `key_added` of the fit.
+    $key
     clusters
         The programs to draw. By default, all.
     pair
         Two labels. Draw their correlation by distance instead, over a band of what chance gives.
     group
         After `groupby`, the group to draw. By default the first.
-    gene_symbols
-        A column of `var` with the names to show. By default, symbols take the place of identifiers.
-    table_key
-        The table of a SpatialData that has several.
-    show
-        Whether to show the figure. By default, if ``scanpy.settings.autoshow`` is set and `ax` is not.
+    $gene_symbols
+    $table_key
+    $show
     ax
         The axes to draw into.
-    return_fig
-        Whether to return the figure instead of showing it.
+    $return_fig
 
     Returns
     -------
-    The figure if `return_fig`; otherwise the axes if the figure is not shown; otherwise `None`.
+    $returns
 
     Examples
     --------

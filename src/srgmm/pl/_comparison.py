@@ -13,6 +13,7 @@ from srgmm._adata.stored.names import shown_clusters
 from srgmm._adata.stored.slots import Slots
 from srgmm._adata.stored.tables import stretch_since
 
+from ._docs import with_shared_docs
 from ._figure import finish, grid, plain, text_inches
 from ._fit import is_of_counts
 
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 _SIGNIFICANT = 0.05
 
 
+@with_shared_docs
 def comparison(
     adata: Data,
     key: str = "srgmm",
@@ -49,26 +51,21 @@ def comparison(
     adata
         An :class:`~anndata.AnnData` or :class:`~spatialdata.SpatialData` with a result of
         :func:`srgmm.tl.compare`.
-    key
-        The `key_added` of the fit.
+    $key
     clusters
         One label or name, or several. By default, all, family by family.
     measure
         By default both, side by side.
-    gene_symbols
-        A column of `var` with the names to show. By default, symbols take the place of identifiers.
-    table_key
-        The table of a SpatialData that has several.
-    show
-        Whether to show the figure. By default, if ``scanpy.settings.autoshow`` is set and `ax` is not.
+    $gene_symbols
+    $table_key
+    $show
     ax
         One axes for each measure.
-    return_fig
-        Whether to return the figure instead of showing it.
+    $return_fig
 
     Returns
     -------
-    The figure if `return_fig`; otherwise the axes if the figure is not shown; otherwise `None`.
+    $returns
 
     Examples
     --------

@@ -14,6 +14,7 @@ from srgmm._adata.stored.inputs import fitted_layout
 from srgmm._adata.stored.names import technical_labels
 from srgmm._adata.stored.slots import Slots
 
+from ._docs import with_shared_docs
 from ._figure import finish, framed, plain, text_inches
 from ._fit import program_maps
 from ._maps.mosaic import lay_out
@@ -29,14 +30,19 @@ if TYPE_CHECKING:
 
     from srgmm._adata.container import Data
 
-# Okabe and Ito's, which colour-blind readers can tell apart, without their black and with a violet.
-_COLORS = ["#0072b2", "#d55e00", "#009e73", "#e6c800", "#cc79a7", "#56b4e9", "#5b2c83", "#e69f00"]
+# Okabe and Ito's, which colour-blind readers can tell apart, with one yellow only. Then darker ones.
+_COLORS = [
+    *("#0072b2", "#d55e00", "#009e73", "#e6c800", "#cc79a7", "#56b4e9"),
+    *("#5b2c83", "#7f4a1d", "#111111", "#b2003b", "#9acd32", "#004d40"),
+]
 _N_BY_DEFAULT = 6
+_MOST_IN_A_ROW = 6  # sections
 _ALIKE = 0.4  # the correlation of two maps that would mostly hide each other
 _EMPTY = 0.92  # the grey of a spot with none of the programs
 _FAINT = 0.15  # of a map's own scale; less is mostly noise
 
 
+@with_shared_docs
 def composite(
     adata: Data,
     key: str = "srgmm",
@@ -54,15 +60,13 @@ def composite(
 ) -> Figure | Axes | None:
     """Draw several programs in one map, a colour each.
 
-    A spot has the colour of the program that is highest there, each on its own scale. Programs that are about
-    equally high mix their colours, and a spot with none is grey.
+    A spot has the colour of the program that is highest there, each on its own scale. It is paler where that
+    program is lower, and grey where none is on.
 
     Parameters
     ----------
-    adata
-        An :class:`~anndata.AnnData` or :class:`~spatialdata.SpatialData` with a fit or a projection.
-    key
-        The `key_added` of the fit.
+    $adata
+    $key
     clusters
         Labels or names. By default the six largest programs that are not technical and do not hide each
         other.
@@ -70,22 +74,18 @@ def composite(
         A colour for each cluster.
     scale
         As in :func:`srgmm.pl.overview`.
-    gene_symbols
-        A column of `var` with the names to show. By default, symbols take the place of identifiers.
-    table_key
-        The table of a SpatialData that has several.
+    $gene_symbols
+    $table_key
     img, size
         As in :func:`srgmm.pl.spatial_mean`.
-    show
-        Whether to show the figure. By default, if ``scanpy.settings.autoshow`` is set and `ax` is not.
+    $show
     ax
         The axes to draw into.
-    return_fig
-        Whether to return the figure instead of showing it.
+    $return_fig
 
     Returns
     -------
-    The figure if `return_fig`; otherwise the axes if the figure is not shown; otherwise `None`.
+    $returns
 
     Examples
     --------
@@ -102,15 +102,16 @@ def composite(
     colors = _colors(palette, len(labels))
     codes = range(len(layout.section_names))
     inches = 5 * np.clip(len(codes) ** 0.5 / 3, 1, 2)
-    panel = Panel(
-        lay_out([read_section(adata, table, layout, k, img=img, size=size) for k in codes], inches), inches
-    )
+    sections = [read_section(adata, table, layout, k, img=img, size=size) for k in codes]
+    is_series = 1 < len(sections) <= _MOST_IN_A_ROW
+    inches = max(inches, 1.8 * len(sections)) if is_series else inches
+    panel = Panel(lay_out(sections, inches, in_a_row=is_series), inches)
     names = short_names(table, slots, gene_symbols)
     texts = [textwrap.fill(f"{k}: {names[k]}", 40) for k in labels]
     width, (key_width, key_height) = inches / max(panel.aspect, 1), text_inches(["\n\n".join(texts)], 8)
     size_inches = width, max(width * panel.aspect, 0.8 * key_height)
     fig, axis = framed(ax, size_inches, left=0.05, right=key_width + 0.65, top=0.05, bottom=0.05)
-    panel.draw(axis, _blend(np.array([maps[k] for k in labels]), colors.astype(np.float32)), None)
+    panel.draw(axis, _paint(np.array([maps[k] for k in labels]), colors.astype(np.float32)), None)
     keys = [Patch(color=color, label=plain(text)) for text, color in zip(texts, colors, strict=True)]
     axis.legend(handles=keys, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False, fontsize=8)
     return finish(fig, axis, show=show, return_fig=return_fig, ax=ax)
@@ -140,9 +141,9 @@ def _colors(palette: Sequence[Any] | None, count: int) -> NDArray[np.float64]:
     return colors[:count, :3]
 
 
-def _blend(maps: NDArray[np.float32], colors: NDArray[np.float32]) -> NDArray[np.float32]:
-    """Mix maps ``(programs, spots)`` from 0 to 1. A spot that has no value in any gets NaN."""
+def _paint(maps: NDArray[np.float32], colors: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Colour the spots by maps ``(programs, spots)`` from 0 to 1. A spot with no value in any gets NaN."""
     levels = np.maximum(np.nan_to_num(maps) - _FAINT, 0) / (1 - _FAINT)
-    weights, strength = levels**4 + 1e-12, np.minimum(1.3 * levels.max(axis=0), 1)[:, None]
-    mixed = _EMPTY + strength * (weights.T @ colors / weights.sum(axis=0)[:, None] - _EMPTY)
-    return np.where(np.isnan(maps.T).all(axis=1, keepdims=True), np.nan, np.clip(mixed, 0, 1))
+    strength = np.minimum(1.3 * levels.max(axis=0), 1)[:, None]
+    tints = _EMPTY + strength * (colors[levels.argmax(axis=0)] - _EMPTY)
+    return np.where(np.isnan(maps.T).all(axis=1, keepdims=True), np.nan, np.clip(tints, 0, 1))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from srgmm._adata.container import get_table
 from srgmm._adata.stored.slots import Slots
 
+from ._docs import with_shared_docs
 from ._figure import finish, grid, style_curves
 
 if TYPE_CHECKING:
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from srgmm._adata.container import Data
 
 
+@with_shared_docs
 def convergence(
     adata: Data,
     key: str = "srgmm",
@@ -39,22 +41,18 @@ def convergence(
     adata
         An :class:`~anndata.AnnData` or :class:`~spatialdata.SpatialData` with a result of
         :func:`srgmm.tl.srgmm`.
-    key
-        The `key_added` of the fit.
+    $key
     n_clusters
         The candidate whose starts to draw. By default, the one that was chosen.
-    table_key
-        The table of a SpatialData that has several.
-    show
-        Whether to show the figure. By default, if ``scanpy.settings.autoshow`` is set and `ax` is not.
+    $table_key
+    $show
     ax
         The axes to draw into.
-    return_fig
-        Whether to return the figure instead of showing it.
+    $return_fig
 
     Returns
     -------
-    The figure if `return_fig`; otherwise the axes if the figure is not shown; otherwise `None`.
+    $returns
 
     Examples
     --------

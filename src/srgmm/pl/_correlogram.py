@@ -13,7 +13,8 @@ from srgmm._adata.stored.display import Unit, short_names
 from srgmm._adata.stored.names import shown_clusters
 from srgmm._adata.stored.slots import Slots
 
-from ._figure import finish, grid, plain, style_distances
+from ._docs import with_shared_docs
+from ._figure import finish, plain, small_multiples, style_distances, text_inches
 
 if TYPE_CHECKING:
     from collections.abc import Iterable, Sequence
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 _LINE = 27  # letters
 
 
+@with_shared_docs
 def correlogram(
     adata: Data,
     key: str = "srgmm",
@@ -45,28 +47,22 @@ def correlogram(
 
     Parameters
     ----------
-    adata
-        An :class:`~anndata.AnnData` or :class:`~spatialdata.SpatialData` with a fit or a projection.
-    key
-        The `key_added` of the fit.
+    $adata
+    $key
     clusters
         One label or name, or several. By default, all, family by family.
-    gene_symbols
-        A column of `var` with the names to show. By default, symbols take the place of identifiers.
-    table_key
-        The table of a SpatialData that has several.
+    $gene_symbols
+    $table_key
     ncols
         The number of panels in a row.
-    show
-        Whether to show the figure. By default, if ``scanpy.settings.autoshow`` is set and `ax` is not.
+    $show
     ax
         One axes for each cluster.
-    return_fig
-        Whether to return the figure instead of showing it.
+    $return_fig
 
     Returns
     -------
-    The figure if `return_fig`; otherwise the axes if the figure is not shown; otherwise `None`.
+    $returns
 
     Examples
     --------
@@ -76,14 +72,14 @@ def correlogram(
     table, slots = get_table(adata, table_key, key), Slots(key)
     curves = get.correlogram(adata, clusters, key=key, table_key=table_key)
     labels = shown_clusters(table, slots, clusters)
-    facts, names = (
-        slots.summary(table)["clusters"].rename(index=str),
-        short_names(table, slots, gene_symbols, width=24),
-    )
+    facts = slots.summary(table)["clusters"].rename(index=str)
+    names = short_names(table, slots, gene_symbols, width=24)
     unit = Unit.of(table, slots)
     limits = curves["distance"].agg(["min", "max"]).to_numpy() * unit.factor * [0.7, 1.2]
-    fig, axes = grid(len(labels), ncols=ncols, ax=ax, panel=(2.5, 2.1))
-    for axis, label in zip(axes, labels, strict=True):
+    titles = [_title(f"{k}: {names[k]}", unit.describe_range(facts.loc[k], interval=False)) for k in labels]
+    room = {"left": 0.6, "top": text_inches(titles, 9)[1] + 0.2, "bottom": 0.45}
+    fig, axes = small_multiples(len(labels), ax=ax, ncols=ncols, size=(1.8, 1.3), **room)
+    for axis, label, title in zip(axes, labels, titles, strict=True):
         curve, own = curves[curves["cluster"] == label], facts.loc[label]
         x, y, error = curve["distance"] * unit.factor, curve["correlation"], curve["error"]
         axis.plot(x, y, color="C0", marker="o", markersize=3)
@@ -93,10 +89,12 @@ def correlogram(
         if np.isfinite(own.get("range_high", np.nan)):
             low, high = own["range_low"] * unit.factor, own["range_high"] * unit.factor
             axis.axvspan(low, high, color="0.92", zorder=0, linewidth=0)
-        title = textwrap.fill(f"{label}: {names[label]}", _LINE)
-        reach = unit.describe_range(own, interval=False)
-        reach = reach.replace(": ", ":\n") if len(reach) > _LINE else reach
-        axis.set_title(plain(f"{title}\n{reach}".strip()), size=9)
+        axis.set_title(plain(title), size=9, y=1)
         axis.set(xlim=limits, ylim=(-0.3, 1.05), yticks=[0, 0.5, 1])
         style_distances(axis, unit.name)
     return finish(fig, axes[0] if len(axes) == 1 else axes, show=show, return_fig=return_fig, ax=ax)
+
+
+def _title(name: str, reach: str) -> str:
+    reach = reach.replace(": ", ":\n") if len(reach) > _LINE else reach
+    return f"{textwrap.fill(name, _LINE)}\n{reach}".strip()

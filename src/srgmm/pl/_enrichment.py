@@ -110,7 +110,10 @@ def enrichment(
         significant = tests[tests["term"].isin(terms) & (tests["pval_adj"] <= max_pval_adj)]
         _draw_grid(axes, names, ticks)
         word = cluster_word(table, slots) if slots.has_fit(table) else "cluster"
-        rest = f" ({n_all - len(labels)} others have no enriched set)" * (n_all > len(labels))
+        n_others = n_all - len(labels)
+        rest = f" ({n_others} {'other has' if n_others == 1 else 'others have'} no enriched set)" * bool(
+            n_others
+        )
         axes.set_xlabel(f"Gene {word}{rest}", fontsize=_FONT_SIZE)
         _draw_dots(axes, significant, terms, labels, colormap, max_pval_adj)
     else:

@@ -17,6 +17,7 @@ _Axes = TypeVar("_Axes")
 
 # In both, and in every other scale of amounts, dark is high.
 LEVEL_COLORS, CORRELATION_COLORS = "magma_r", "viridis_r"
+_RIGHT = 0.25  # inches, for a title that is wider than its panel
 _LINE_SPACING = 1.25
 _HINTING = 1.08  # on a screen, letters can be a little wider than their outlines
 
@@ -44,6 +45,35 @@ def grid(
     nrows, ncols = grid_shape(n_panels, ncols)
     fig = new_figure(ncols * panel[0] + margin, nrows * panel[1])
     cells = fig.add_gridspec(nrows, ncols)
+    return fig, [fig.add_subplot(cells[index]) for index in range(n_panels)]
+
+
+def small_multiples(
+    n_panels: int,
+    *,
+    ax: Axes | Sequence[Axes] | None,
+    ncols: int | None,
+    size: tuple[float, float],
+    left: float,
+    top: float,
+    bottom: float,
+) -> tuple[Figure, list[Axes]]:
+    """Return the user's axes, or new ones of `size` inches each, with so much room around each.
+
+    They are laid out by hand, since matplotlib's own layout takes longer than all else once they are many.
+    """
+    if ax is not None:
+        return own_axes(ax, n_panels)
+    nrows, ncols = grid_shape(n_panels, ncols)
+    width, height = ncols * (left + size[0]) + _RIGHT, nrows * (top + size[1] + bottom)
+    fig = new_figure(width, height, "none")
+    edges = {
+        "left": left / width,
+        "right": 1 - _RIGHT / width,
+        "bottom": bottom / height,
+        "top": 1 - top / height,
+    }
+    cells = fig.add_gridspec(nrows, ncols, wspace=left / size[0], hspace=(top + bottom) / size[1], **edges)
     return fig, [fig.add_subplot(cells[index]) for index in range(n_panels)]
 
 
@@ -116,7 +146,7 @@ def style_curves(ax: Axes) -> None:
 
 def style_distances(ax: Axes, unit: str, linear_below: float | None = None) -> None:
     """Give a plot of correlations a logarithmic axis of distance, which can begin at 0."""
-    from matplotlib.ticker import LogLocator, NullFormatter
+    from matplotlib.ticker import LogLocator
 
     low, high = ax.get_xlim()
     if linear_below is None:
@@ -128,7 +158,7 @@ def style_distances(ax: Axes, unit: str, linear_below: float | None = None) -> N
     ax.set_xticks([*[0] * (linear_below is not None), *ticks[(ticks > 0.7 * low) & (ticks <= high)]])
     ax.set_xlim(left=-0.25 * linear_below if linear_below else low)
     ax.xaxis.set_major_formatter("{x:,g}")
-    ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.minorticks_off()
     ax.axhline(0, color="0.7", linewidth=0.7, zorder=1)
     ax.set_xlabel(f"Distance, {unit}", size=8)
     ax.set_ylabel("Correlation", size=8)

@@ -15,6 +15,7 @@ from srgmm._adata.stored.slots import Slots
 from srgmm._engine.compute.threads import available_cores, use_threads
 from srgmm._options import check_integer
 
+from ._docs import with_shared_docs
 from ._figure import finish, framed, plain, text_inches
 from ._fit import read_genes
 
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 _MOST_NAMED = 80  # genes
 
 
+@with_shared_docs
 def gene_correlation(
     adata: Data,
     key: str = "srgmm",
@@ -52,10 +54,8 @@ def gene_correlation(
 
     Parameters
     ----------
-    adata
-        An :class:`~anndata.AnnData` or :class:`~spatialdata.SpatialData` with a fit or a projection.
-    key
-        The `key_added` of the fit.
+    $adata
+    $key
     clusters
         One label or name, or several. By default, all.
     n_top
@@ -64,20 +64,16 @@ def gene_correlation(
         The colour map.
     vmax
         The correlation at which the colours end. By default, that of the closer pairs within clusters.
-    gene_symbols
-        A column of `var` with the names to show. By default, symbols take the place of identifiers.
-    table_key
-        The table of a SpatialData that has several.
-    show
-        Whether to show the figure. By default, if ``scanpy.settings.autoshow`` is set and `ax` is not.
+    $gene_symbols
+    $table_key
+    $show
     ax
         The axes of the heat map. The tree and the colour bar are drawn beside it.
-    return_fig
-        Whether to return the figure instead of showing it.
+    $return_fig
 
     Returns
     -------
-    The figure if `return_fig`; otherwise the axes if the figure is not shown; otherwise `None`.
+    $returns
 
     Examples
     --------

@@ -19,6 +19,7 @@ from srgmm._logging import examples
 from srgmm._options import check_integer
 from srgmm._text import clipped
 
+from ._docs import with_shared_docs
 from ._figure import LEVEL_COLORS
 from ._fit import TITLE_WIDTH, Shades, cluster_titles, is_of_counts, program_maps, read_genes, wants_levels
 from ._maps.sheet import Style, draw_maps
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from srgmm._adata.container import Data
 
 
+@with_shared_docs
 def genes(
     adata: Data,
     genes: str | Iterable[str] | None = None,
@@ -60,8 +62,7 @@ def genes(
 
     Parameters
     ----------
-    adata
-        An :class:`~anndata.AnnData` or :class:`~spatialdata.SpatialData` with a fit or a projection.
+    $adata
     genes
         One name or several. By default, the top genes of `cluster`.
     cluster
@@ -71,26 +72,21 @@ def genes(
     denoise
         Whether to shrink each scale of a gene's map by its share of noise. Without, each spot shows
         its own count, per 10,000.
-    key
-        The `key_added` of the fit.
+    $key
     scale
         As in :func:`srgmm.pl.overview`.
-    gene_symbols
-        A column of `var` with the names to show. By default, symbols take the place of identifiers.
-    table_key
-        The table of a SpatialData that has several.
+    $gene_symbols
+    $table_key
     img, size, cmap, ncols
         As in :func:`srgmm.pl.spatial_mean`.
-    show
-        Whether to show the figure. By default, if ``scanpy.settings.autoshow`` is set and `ax` is not.
+    $show
     ax
         One axes for each panel.
-    return_fig
-        Whether to return the figure instead of showing it.
+    $return_fig
 
     Returns
     -------
-    The figure if `return_fig`; otherwise the axes if the figure is not shown; otherwise `None`.
+    $returns
 
     Examples
     --------
@@ -129,12 +125,18 @@ def genes(
     for gene, column in zip(positions, values.T, strict=True):
         home = "in no program" if in_none[labels[gene]] else homes[labels[gene]]
         maps[f"{names[gene]}\n{home}"] = Shades.of(column, is_level=is_level, is_counts=is_counts)
-    style, captions = (
-        Style(img, size, cmap, ncols, show, ax, return_fig),
-        [own.caption for own in maps.values()],
-    )
+    style = Style(img, size, cmap, ncols, show, ax, return_fig)
+    captions = [own.caption for own in maps.values()]
     shades = {title: own.values for title, own in maps.items()}
-    return draw_maps(adata, table, layout, shades, style, captions=captions if any(captions) else None)
+    return draw_maps(
+        adata,
+        table,
+        layout,
+        shades,
+        style,
+        captions=captions if any(captions) else None,
+        short_titles=[title.partition("\n")[0] for title in maps],
+    )
 
 
 def _position(adata: AnnData, shown: np.ndarray, name: str) -> int:

@@ -18,7 +18,8 @@ from srgmm._adata.stored.maps import mean_levels, read_maps, spot_weights
 from srgmm._adata.stored.names import shown_clusters
 from srgmm._adata.stored.slots import Slots
 
-from ._figure import finish, grid, plain, text_inches
+from ._docs import with_shared_docs
+from ._figure import finish, plain, small_multiples, text_inches
 from ._fit import is_of_counts
 
 if TYPE_CHECKING:
@@ -35,6 +36,7 @@ _MOST_GROUPS = 100
 _INCHES_A_GROUP = 0.16
 
 
+@with_shared_docs
 def levels(
     adata: Data,
     groupby: str,
@@ -55,30 +57,24 @@ def levels(
 
     Parameters
     ----------
-    adata
-        An :class:`~anndata.AnnData` or :class:`~spatialdata.SpatialData` with a fit or a projection.
+    $adata
     groupby
         A column of `obs`. The groups are in the order of its categories, or else sorted.
     clusters
         One label or name, or several. By default all programs, family by family.
-    key
-        The `key_added` of the fit.
-    gene_symbols
-        A column of `var` with the names to show. By default, symbols take the place of identifiers.
+    $key
+    $gene_symbols
     ncols
         The number of panels in a row.
-    table_key
-        The table of a SpatialData that has several.
-    show
-        Whether to show the figure. By default, if ``scanpy.settings.autoshow`` is set and `ax` is not.
+    $table_key
+    $show
     ax
         One axes for each program.
-    return_fig
-        Whether to return the figure instead of showing it.
+    $return_fig
 
     Returns
     -------
-    The figure if `return_fig`; otherwise the axes if the figure is not shown; otherwise `None`.
+    $returns
 
     Examples
     --------
@@ -101,15 +97,21 @@ def levels(
     ticks, names = list(map(plain, groups.categories)), short_names(table, slots, gene_symbols)
     width, tick_width = max(1.9, 0.6 + _INCHES_A_GROUP * len(ticks)), text_inches(ticks, 8)[0]
     is_turned = (tick_width + 0.08) * len(ticks) > width - 0.5
-    fig, axes = grid(len(shown), ax=ax, panel=(width, 1.6 + tick_width * is_turned), ncols=ncols)
-    for axis, label in zip(axes, shown, strict=True):
+    titles = [textwrap.fill(f"{label}: {names[label]}", int(13 * width)) for label in shown]
+    room = {
+        "left": 0.65,
+        "top": text_inches(titles, 8)[1] + 0.2,
+        "bottom": 0.15 + (tick_width if is_turned else 0.15),
+    }
+    fig, axes = small_multiples(len(shown), ax=ax, ncols=ncols, size=(width - 0.5, 1.15), **room)
+    for axis, label, title in zip(axes, shown, titles, strict=True):
         own = values[:, labels.index(label)]
         axis.bar(
             range(len(ticks)), mean_levels(own, weights, groups.codes.clip(0), len(ticks)), color="#9db8d6"
         )
         _draw_sections(axis, mean_levels(own, weights, pieces, len(pairs)), of_pieces)
         axis.set_xticks(range(len(ticks)), ticks, rotation=90 * is_turned)
-        axis.set_title(plain(textwrap.fill(f"{label}: {names[label]}", int(13 * width))), size=8)
+        axis.set_title(plain(title), size=8, y=1)
         axis.tick_params(labelsize=8)
         axis.spines[["top", "right"]].set_visible(False)
         if ax is not None or axis.get_subplotspec().is_first_col():  # type: ignore[union-attr]

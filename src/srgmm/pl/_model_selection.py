@@ -8,6 +8,7 @@ from srgmm._adata.container import get_table
 from srgmm._adata.stored.display import cluster_word
 from srgmm._adata.stored.slots import Slots
 
+from ._docs import with_shared_docs
 from ._figure import finish, grid, style_curves
 
 if TYPE_CHECKING:
@@ -25,6 +26,7 @@ _CRITERIA = {
 }
 
 
+@with_shared_docs
 def model_selection(
     adata: Data,
     key: str = "srgmm",
@@ -44,20 +46,17 @@ def model_selection(
         :func:`srgmm.tl.srgmm`.
     key
         The `key_added` of the fit. It must have chosen among several numbers of clusters.
-    table_key
-        The table of a SpatialData that has several.
+    $table_key
     ncols
         The number of panels in a row.
-    show
-        Whether to show the figure. By default, if ``scanpy.settings.autoshow`` is set and `ax` is not.
+    $show
     ax
         The three axes to draw into.
-    return_fig
-        Whether to return the figure instead of showing it.
+    $return_fig
 
     Returns
     -------
-    The figure if `return_fig`; otherwise the axes if the figure is not shown; otherwise `None`.
+    $returns
 
     Examples
     --------

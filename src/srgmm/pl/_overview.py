@@ -13,6 +13,7 @@ from srgmm._adata.stored.slots import Slots
 from srgmm._options import check_integer
 
 from ._captions import describe_programs
+from ._docs import with_shared_docs
 from ._figure import LEVEL_COLORS, grid_shape
 from ._fit import TITLE_WIDTH, program_maps
 from ._maps.sheet import Style, draw_maps
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 _MOST_COLUMNS = 6  # with more, the text is too small once the figure is as wide as a page
 
 
+@with_shared_docs
 def overview(
     adata: Data,
     key: str = "srgmm",
@@ -48,8 +50,8 @@ def overview(
 ) -> Figure | Axes | list[Axes] | None:
     """Draw a tile for each program: its denoised map, name, leading genes, size and top gene set.
 
-    The members of a :term:`family` stand together, in a frame that is headed by their names. A program
-    with no relative among the tiles has no frame.
+    The members of a :term:`family` stand together, in a frame that is headed by their names. The programs
+    with no relative among the tiles come after those.
 
     Each program has a colour scale of its own. Names are shown after :func:`srgmm.tl.annotate`, with
     technical programs last and outside the frames, and gene sets after :func:`srgmm.tl.hallmark_enrichment`,
@@ -57,10 +59,8 @@ def overview(
 
     Parameters
     ----------
-    adata
-        An :class:`~anndata.AnnData` or :class:`~spatialdata.SpatialData` with a fit or a projection.
-    key
-        The `key_added` of the fit.
+    $adata
+    $key
     clusters
         One label or name, or several, which are drawn in that order. By default, all, family by family.
     n_top
@@ -69,22 +69,18 @@ def overview(
         `"level"` draws counts per 10,000, from 0 and on one scale for all sections. `"standard"` centres
         each section, which shows its own pattern best but hides which has more. `"auto"` is `"level"` if
         there are several sections.
-    gene_symbols
-        A column of `var` with the names to show. By default, symbols take the place of identifiers.
-    table_key
-        The table of a SpatialData that has several.
+    $gene_symbols
+    $table_key
     img, size, cmap, ncols
         As in :func:`srgmm.pl.spatial_mean`. By default, there are at most six columns.
-    show
-        Whether to show the figure. By default, if ``scanpy.settings.autoshow`` is set and `ax` is not.
+    $show
     ax
         One axes for each tile. There are then no frames, and a tile's family is named under it.
-    return_fig
-        Whether to return the figure instead of showing it.
+    $return_fig
 
     Returns
     -------
-    The figure if `return_fig`; otherwise the axes if the figure is not shown; otherwise `None`.
+    $returns
 
     Examples
     --------
@@ -95,9 +91,11 @@ def overview(
     labels, layout = shown_clusters(table, slots, clusters), fitted_layout(adata, table, slots)
     maps = program_maps(adata, table, slots, layout, scale)
     described = describe_programs(table, slots, gene_symbols, check_integer("n_top", n_top))
-    tiles = {textwrap.fill(f"{k}: {described[k].title}", TITLE_WIDTH): maps[k].values for k in labels}
     families = shown_families(table, slots, labels, gene_symbols)
     family_of = {k: family for family in families for k in family.members}
+    if clusters is None:
+        labels.sort(key=lambda label: label not in family_of)
+    tiles = {textwrap.fill(f"{k}: {described[k].title}", TITLE_WIDTH): maps[k].values for k in labels}
     headings = [family_of[k].heading if k in family_of else "" for k in labels]
     lines = {k: described[k].lines(maps[k].caption) for k in labels}
     if ax is not None:

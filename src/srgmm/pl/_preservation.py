@@ -12,6 +12,7 @@ from srgmm._adata.stored.display import short_names
 from srgmm._adata.stored.names import shown_clusters
 from srgmm._adata.stored.slots import Slots
 
+from ._docs import with_shared_docs
 from ._figure import finish, grid, plain, text_inches
 
 if TYPE_CHECKING:
@@ -23,9 +24,10 @@ if TYPE_CHECKING:
 
     from srgmm._adata.container import Data
 
-_STRONG = 15.0  # a z beyond which there is no doubt to show
+_STRONG = 15.0  # a z that the colours reach at least
 
 
+@with_shared_docs
 def preservation(
     adata: Data,
     key: str = "srgmm",
@@ -47,26 +49,21 @@ def preservation(
     adata
         An :class:`~anndata.AnnData` or :class:`~spatialdata.SpatialData` with a result of
         :func:`srgmm.tl.preservation`.
-    key
-        The `key_added` of the fit.
+    $key
     clusters
         One label or name, or several. By default, all, family by family.
     cmap
         The colour map.
-    gene_symbols
-        A column of `var` with the names to show. By default, symbols take the place of identifiers.
-    table_key
-        The table of a SpatialData that has several.
-    show
-        Whether to show the figure. By default, if ``scanpy.settings.autoshow`` is set and `ax` is not.
+    $gene_symbols
+    $table_key
+    $show
     ax
         The axes to draw into.
-    return_fig
-        Whether to return the figure instead of showing it.
+    $return_fig
 
     Returns
     -------
-    The figure if `return_fig`; otherwise the axes if the figure is not shown; otherwise `None`.
+    $returns
 
     Examples
     --------
@@ -75,6 +72,8 @@ def preservation(
     (4, 1)
     """
     import matplotlib.pyplot as plt
+    from matplotlib.colors import PowerNorm
+    from matplotlib.ticker import MaxNLocator
 
     table = get_table(adata, table_key, key)
     tests = get.preservation(adata, clusters, key=key, table_key=table_key)
@@ -91,7 +90,8 @@ def preservation(
     size = width, 1.2 + text_inches(map(str, groups), 8)[0] + max(0.24 * len(labels), 1)
     fig, (axes,) = grid(1, ax=ax, panel=size)
     colors = plt.get_cmap(cmap).with_extremes(bad="0.75")
-    image = axes.imshow(z, cmap=colors, vmin=0, vmax=_STRONG, aspect="auto", interpolation="nearest")
+    norm = PowerNorm(0.5, 0, np.nanmax(z, initial=_STRONG), clip=True)
+    image = axes.imshow(z, cmap=colors, norm=norm, aspect="auto", interpolation="nearest")
     rows, columns = np.nonzero(~preserved & ~np.isnan(z))
     axes.scatter(columns, rows, marker="x", s=14, linewidths=0.8, color="0.3")
     is_mixed = seen.any() and not seen.all()
@@ -104,6 +104,6 @@ def preservation(
     )
     axes.set_xlabel(f"× not preserved\n{note}", size=8)
     axes.figure.colorbar(
-        image, ax=axes, label="Evidence, z", extend="max", shrink=min(1, 10 / len(labels)), aspect=15
+        image, ax=axes, label="Evidence, z", ticks=MaxNLocator(4), shrink=min(1, 10 / len(labels)), aspect=15
     )
     return finish(fig, axes, show=show, return_fig=return_fig, ax=ax)

@@ -12,6 +12,7 @@ from srgmm._adata.stored.inputs import fitted_layout
 from srgmm._adata.stored.slots import Slots
 from srgmm._options import check_choice
 
+from ._docs import with_shared_docs
 from ._figure import CORRELATION_COLORS
 from ._fit import cluster_titles, has_structure, stored_maps
 from ._maps.sheet import Style, bulk_limits, draw_maps
@@ -29,6 +30,7 @@ _OFF_AND_ON = "RdBu_r"
 _LEAST_TOP = 0.02  # of a panel's own scale, so that a program which is not spatial stays pale
 
 
+@with_shared_docs
 def spatial_correlation(
     adata: Data,
     key: str = "srgmm",
@@ -60,8 +62,7 @@ def spatial_correlation(
     adata
         An :class:`~anndata.AnnData` or :class:`~spatialdata.SpatialData` with a result of
         :func:`srgmm.tl.srgmm`.
-    key
-        The `key_added` of the fit.
+    $key
     clusters
         The clusters to draw. By default, all, family by family.
     spot
@@ -70,10 +71,8 @@ def spatial_correlation(
     scope
         `"global"` draws ρ. `"local"` draws :func:`srgmm.get.local_correlation`, which shows where the genes
         vary smoothly and where from spot to spot.
-    gene_symbols
-        A column of `var` with the names to show. By default, symbols take the place of identifiers.
-    table_key
-        The table of a SpatialData that has several.
+    $gene_symbols
+    $table_key
     img
         Whether to draw the tissue image under the spots, if there is one; or the name of a SpatialData's
         image.
@@ -88,16 +87,14 @@ def spatial_correlation(
         centred on 0 and reaches the strongest correlation with another spot.
     ncols
         The number of panels in a row. By default, several sections get a row each.
-    show
-        Whether to show the figure. By default, if ``scanpy.settings.autoshow`` is set and `ax` is not.
+    $show
     ax
         The axes to draw into, one for each panel.
-    return_fig
-        Whether to return the figure instead of showing it.
+    $return_fig
 
     Returns
     -------
-    The figure if `return_fig`; otherwise the axes if the figure is not shown; otherwise `None`.
+    $returns
 
     Examples
     --------

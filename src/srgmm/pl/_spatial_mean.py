@@ -10,6 +10,7 @@ from srgmm._adata.container import get_table
 from srgmm._adata.stored.inputs import fitted_layout
 from srgmm._adata.stored.slots import Slots
 
+from ._docs import with_shared_docs
 from ._fit import cluster_titles, is_of_counts, read_levels, stored_maps
 from ._maps.sheet import Style, bulk_limits, draw_maps
 
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 _LOWEST = 1 / 16  # of the mean; less is drawn as absent
 
 
+@with_shared_docs
 def spatial_mean(
     adata: Data,
     key: str = "srgmm",
@@ -53,18 +55,15 @@ def spatial_mean(
     adata
         An :class:`~anndata.AnnData` or :class:`~spatialdata.SpatialData` with a result of
         :func:`srgmm.tl.srgmm`.
-    key
-        The `key_added` of the fit.
+    $key
     clusters
         The clusters to draw. By default, all, family by family.
     scale
         `"standard"` draws the mean of the standardised genes, which is centred in each section. `"level"`
         draws the level of :func:`srgmm.get.scores` relative to its mean over all sections. `"auto"` is
         `"level"` if there are several sections, unless `vmin` or `vmax` is given.
-    gene_symbols
-        A column of `var` with the names to show. By default, symbols take the place of identifiers.
-    table_key
-        The table of a SpatialData that has several.
+    $gene_symbols
+    $table_key
     img
         Whether to draw the tissue image under the spots, if there is one; or the name of a SpatialData's
         image.
@@ -76,16 +75,14 @@ def spatial_mean(
         The ends of the colour scale. By default it is centred on 0, and spans the 1st to 99th percentile.
     ncols
         The number of panels in a row. By default, several sections get a row each.
-    show
-        Whether to show the figure. By default, if ``scanpy.settings.autoshow`` is set and `ax` is not.
+    $show
     ax
         The axes to draw into, one for each panel.
-    return_fig
-        Whether to return the figure instead of showing it.
+    $return_fig
 
     Returns
     -------
-    The figure if `return_fig`; otherwise the axes if the figure is not shown; otherwise `None`.
+    $returns
 
     Examples
     --------

@@ -12,6 +12,7 @@ from srgmm._adata.expression.gene_choice import UNSET
 from srgmm._adata.expression.values import read_expression
 from srgmm._adata.positions.coordinates import SPATIAL, read_layout
 
+from ._docs import with_shared_docs
 from ._figure import CORRELATION_COLORS
 from ._maps.sheet import Style, bulk_limits, draw_maps
 from ._spot_statistics import spot_statistics
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 _TITLES = ("Mean", "Standard deviation", "Correlation with neighbours")
 
 
+@with_shared_docs
 def spot_summary(
     adata: Data,
     *,
@@ -67,8 +69,7 @@ def spot_summary(
         The entry of ``obsm`` with the coordinates.
     library_key
         The column of ``obs`` with each spot's section.
-    table_key
-        The table of a SpatialData that has several.
+    $table_key
     img
         Whether to draw the tissue image under the spots, if there is one; or the name of a SpatialData's
         image.
@@ -80,16 +81,14 @@ def spot_summary(
         The ends of the colour scale. By default, 0 and 1.
     ncols
         The number of panels in a row. By default, several sections get a row each.
-    show
-        Whether to show the figure. By default, if ``scanpy.settings.autoshow`` is set and `ax` is not.
+    $show
     ax
         The axes to draw into, one for each panel.
-    return_fig
-        Whether to return the figure instead of showing it.
+    $return_fig
 
     Returns
     -------
-    The figure if `return_fig`; otherwise the axes if the figure is not shown; otherwise `None`.
+    $returns
 
     Examples
     --------

@@ -14,6 +14,7 @@ from srgmm._adata.stored.slots import Slots
 from srgmm._adata.stored.structures import StructureSlots
 from srgmm._options import check_choice
 
+from ._docs import with_shared_docs
 from ._figure import LEVEL_COLORS
 from ._fit import cluster_titles, program_maps
 from ._maps.sheet import Style, draw_maps
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 _COLOR = "#0072b2"
 
 
+@with_shared_docs
 def structures(
     adata: Data,
     structures: str = "structures",
@@ -66,18 +68,15 @@ def structures(
         What lies under the outlines: those maps, the distance from the nearest edge, or the image alone.
     numbers
         Whether to write each structure's label on it.
-    key
-        The `key_added` of the fit.
-    gene_symbols
-        A column of `var` with the names to show. By default, symbols take the place of identifiers.
-    table_key
-        The table of a SpatialData that has several.
+    $key
+    $gene_symbols
+    $table_key
     img, size, ncols, show, ax, return_fig
         As in :func:`srgmm.pl.spatial_mean`.
 
     Returns
     -------
-    The figure if `return_fig`; otherwise the axes if the figure is not shown; otherwise `None`.
+    $returns
 
     Examples
     --------

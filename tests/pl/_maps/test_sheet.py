@@ -59,6 +59,14 @@ def test_a_row_for_each_section():
     assert [len(ax.collections[0].get_offsets()) for ax in axes[::3]] == [143, 144]
 
 
+def test_sections_are_to_one_scale_and_a_short_series_is_a_row():
+    pieces = np.repeat(list("abcde"), 144)
+    points = np.vstack([square() * (1 + i) for i in range(5)])
+    axes = draw(add_result(tissue(points, piece=pieces), library_key="piece"))
+    assert {ax.get_subplotspec().rowspan.start for ax in axes} == {0}
+    assert len({round(np.ptp(ax.get_xlim()), 6) for ax in axes}) == 1
+
+
 def test_options(adata):
     default = draw(adata).collections[0]
     assert default.norm.vmin == -default.norm.vmax

@@ -55,8 +55,10 @@ def family_names(adata: AnnData, slots: Slots, gene_symbols: str | None) -> dict
     for label, family in read_families(adata, slots).items():
         members.setdefault(family, []).append(label)
     called, known = dict(short_names(adata, slots, gene_symbols)), known_names(adata, slots)
-    kinds = read_annotation(adata, slots)["kind"]
-    return {family: _title(own, called, known, kinds) for family, own in members.items()}
+    annotation = read_annotation(adata, slots)
+    # A name that came from the family says nothing of it.
+    known = {label: name for label, name in known.items() if annotation["named_by"][label] != "family"}
+    return {family: _title(own, called, known, annotation["kind"]) for family, own in members.items()}
 
 
 def known_names(adata: AnnData, slots: Slots) -> dict[str, str]:

@@ -151,7 +151,9 @@ def among_relatives(
     So few names leave little room for chance, and less is asked of the markers.
     """
     related = [own for own in identities if not all(_are_apart(own, other) for other in named)]
-    known = {name for own in named for name in own.lineage}
+    is_of_one_kind = bool(named) and common_ancestor(*named) is not None
+    # Without a defining marker a subtype still tells of its parent, but a type needs the whole family.
+    known = {x.name for own in named for x in (own, *own.broader) if x.broader or is_of_one_kind}
     matches = [
         _Match(or_parent(genes, own), genes.marks(own, *own.broader))
         for own in related

@@ -31,20 +31,22 @@ class Mosaic(NamedTuple):
     bounds: NDArray[np.float64]  # the low and the high corner
 
 
-def lay_out(sections: list[PlacedSection], inches: float) -> Mosaic:
-    """Fill a panel of that width row by row, at the scale that leaves least of it empty."""
+def lay_out(sections: list[PlacedSection], inches: float, *, in_a_row: bool = False) -> Mosaic:
+    """Fill a panel of that width row by row, at the scale that leaves least of it empty, or `in_a_row`."""
     sizes = np.array([np.ptp(section.bounds, axis=0) / section.per_unit for section in sections])
     if len(sections) == 1:
         only = sections[0].moved(inches / sizes.max() / sections[0].per_unit, np.zeros(2), 1 / DPI)
         return Mosaic([only], [], only.bounds)
-    names = short_names([section.name for section in sections], int(17 * inches / len(sections) ** 0.5))
+    n_across = len(sections) if in_a_row else len(sections) ** 0.5
+    names = short_names([section.name for section in sections], int(17 * inches / n_across))
     labels = np.array([text_inches([name], NAME_POINTS) for name in names])
     scales = inches / sizes.max() * np.geomspace(0.02, 0.9, 150)
     packings = [_pack(scale * sizes, labels, inches) for scale in scales]
     widths, heights = np.transpose([corner for _, corner in packings])
     # The share of the panel that is tissue goes as the first two factors. A larger tissue is better too.
     merits = scales**2 / heights * scales**0.7 * widths * np.minimum(_TALLEST * inches / heights, 1) ** 4
-    best = int(np.argmax(merits))
+    is_one_row = np.array([(np.diff(centers[:, 0]) > 0).all() for centers, _ in packings])
+    best = int(np.argmax(scales * is_one_row if in_a_row and is_one_row.any() else merits))
     centers, corner = packings[best]
     placed = [
         section.moved(scales[best] / section.per_unit, center, 1 / DPI)

@@ -35,12 +35,19 @@ def color_scale(cmap: str | Colormap, low: float, high: float) -> ScalarMappable
 
 
 class Panel:
-    """What is drawn for each of `n_maps` maps, at a width of about `inches`."""
+    """What is drawn for each of `n_maps` maps, at a width of about `inches`.
 
-    def __init__(self, shown: Mosaic | PlacedSection, inches: float, n_maps: int = 1) -> None:
+    `size` widens the view, so that the panels of several sections are to one scale.
+    """
+
+    def __init__(
+        self, shown: Mosaic | PlacedSection, inches: float, n_maps: int = 1, size: NDArray[Any] | None = None
+    ) -> None:
         self.sections, self._names, bounds = (
             shown if isinstance(shown, Mosaic) else ([shown], [], shown.bounds)
         )
+        if size is not None:
+            bounds = bounds + np.outer([-0.5, 0.5], size - np.ptp(bounds, axis=0))
         per_inch = np.ptp(bounds, axis=0).max() / inches
         self._bounds = bounds + np.array([[0, 0], [0, _BAR_INCHES * per_inch]])
         n_spots = sum(len(section.spots) for section in self.sections)

@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from .section import PlacedSection
 
 _PANEL_INCHES, _SMALL_PANEL_INCHES = 3.0, 2.3
+_INCHES_IN_A_ROW, _WIDEST = 0.9, 13.0  # of each section of a short series, and of all panels of a figure
+_MANY_PANELS = 24  # with more, a tall tissue is drawn smaller
 _GAP, _BAR_WIDTH = 0.12, 0.13  # inches
 _MOST_IN_A_TABLE = 6  # sections, and maps; with more, a panel holds all the sections of one map
 _MOST_PANELS = 36
@@ -69,6 +71,7 @@ def draw_maps(
     own_limits: Sequence[tuple[float, float]] | None = None,
     as_tiles: bool = False,
     headings: Sequence[str] = (),
+    short_titles: Sequence[str] = (),
     overlay: Callable[[Axes, PlacedSection], None] | None = None,
     has_bar: bool = True,
 ) -> Figure | Axes | list[Axes] | None:
@@ -77,8 +80,8 @@ def draw_maps(
     `limits` are the defaults of `vmin` and `vmax`, and without a `label` they are called low and high. So are
     `own_limits`, which give each map its own. With a `marked` spot, only its section is drawn. `as_tiles`, or
     where the panels would be too many, each map gets one panel, with the sections side by side in it. Tiles
-    with the same of `headings` are framed together, unless they are drawn into the user's axes. `overlay`
-    draws over each section.
+    with the same of `headings` are framed together, unless they are drawn into the user's axes. Sections
+    after the first get the `short_titles`, if there are any. `overlay` draws over each section.
     """
     img, size, cmap, ncols, show, ax, return_fig, vmin, vmax = style
     low, high = (limits[0] if vmin is None else vmin), (limits[1] if vmax is None else vmax)
@@ -86,19 +89,25 @@ def draw_maps(
     codes = range(len(layout.section_names)) if marked is None else [layout.sections[marked]]
     sections = [read_section(data, adata, layout, code, img=img, size=size) for code in codes]
     is_table = len(sections) == 1 or (not as_tiles and _fits_a_table(len(sections), len(maps), ax))
-    if ncols is None and is_table and len(sections) > 1 and len(maps) > 1:
-        ncols = len(maps)
+    is_series = 1 < len(sections) <= _MOST_IN_A_TABLE
+    if ncols is None and is_table and (is_series or min(len(sections), len(maps)) > 1):
+        ncols = len(maps) if len(maps) > 1 else len(sections)
     inches = _PANEL_INCHES if len(maps) * (len(sections) if is_table else 1) <= 12 else _SMALL_PANEL_INCHES
     if is_table:
-        panels = [Panel(section, inches, len(maps)) for section in sections]
+        size_of_all = np.max([np.ptp(own.bounds, axis=0) / own.per_unit for own in sections], axis=0)
+        panels = [Panel(section, inches, len(maps), size_of_all * section.per_unit) for section in sections]
+    elif is_series:
+        inches = max(inches, _INCHES_IN_A_ROW * len(sections))
+        panels = [Panel(lay_out(sections, inches, in_a_row=True), inches, len(maps))]
+        ncols = ncols or min(int(_WIDEST / inches), grid_shape(len(maps), None)[1])
     else:
         inches *= np.clip(len(sections) ** 0.5 / 4, 1, 2) * (1.5 if len(maps) == 1 else 1)
         panels = [Panel(lay_out(sections, inches), inches, len(maps))]
     is_named = is_table and len(layout.section_names) > 1
     titles = [
         f"{textwrap.fill(panel.sections[0].name, 30) * is_named}\n{title}".strip()
-        for panel in panels
-        for title in maps
+        for row, panel in enumerate(panels)
+        for title in (short_titles if row and short_titles else maps)
     ]
     font = "medium" if inches >= _PANEL_INCHES else "small"
     if ax is None:
@@ -157,7 +166,8 @@ def _make_room(
     """
     nrows, ncols = grid_shape(n_panels, ncols)
     width = max(inches * np.clip(aspect**-0.5, 0.7, 1.4), over[0], under[0])
-    height, above, below = min(width * aspect, 1.7 * inches), over[1] + _GAP, under[1] + _GAP / 2
+    height = min(width * aspect, (1.7 if n_panels <= _MANY_PANELS else 1.15) * inches)
+    above, below = over[1] + _GAP, under[1] + _GAP / 2
     label_length, line = text_inches([label or "high"], "small")
     bar_height = max(min(0.8 * height, 2.0), label_length * bool(label))
     wide, rows = ncols * (width + _GAP), nrows * (above + height + below)

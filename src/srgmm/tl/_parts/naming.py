@@ -100,7 +100,8 @@ class Namer:
         common = common_ancestor(*named)
         if common is None or speaks_against(genes, self._possible, common):
             return None
-        common = or_parent(genes, common)
+        if all(own is common for own in named):  # then nothing shows that the family has other subtypes
+            common = or_parent(genes, common)
         evidence = "Its own genes do not tell, but that is what the others of its family are"
         return Finding(common.name, common.kind, evidence, "family", common)
 
