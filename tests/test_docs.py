@@ -84,7 +84,7 @@ def blocks_of(page):
 
 
 def test_the_recipe_for_transcripts_gives_the_counts_back():
-    adata = express([field(20, 3, np.random.default_rng(0))], lattice(20), 100, 0)
+    adata = express([field(20, 3, np.random.default_rng(0))], lattice(20), 600, 0, n_flat=100)
     names = {"sg": sg, "pd": pd, "transcripts": as_transcripts(adata)}
     exec(blocks_of(ROOT / "docs" / "recipes.md")[2], names)
     binned = names["binned"]

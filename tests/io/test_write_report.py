@@ -99,7 +99,7 @@ def test_the_table_the_tiles_and_the_sections_go_by_family(by_family):
     page = by_family.read_text("utf-8")
     rows = part(by_family, "families").split("<tr>")[1:]
     assert [linked(row) for row in rows] == ["035", "14", "6", "2"]
-    assert words(rows[0]).startswith("Family 0: T cell · B cell")
+    assert words(rows[0]).startswith("Family 0: Lymphocyte")
     assert linked(part(by_family, "overview")) == "0351462"
     assert "".join(re.findall(r'<section id="cluster-(\d+)"', page)) == "0351462"
     assert set(re.findall(r'href="#([^"]*)"', page)) <= set(re.findall(r'id="([^"]*)"', page))
@@ -112,7 +112,7 @@ def test_from_a_family_to_a_member_and_back(by_family, browser, width):
     page.goto(by_family.as_uri())
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     page.click("#families >> text=Family 0")
-    page.click("#family-0 >> text=B cell >> nth=1")
+    page.click("#family-0 >> text=B cell")
     assert page.url.endswith("#cluster-5")
     assert page.locator("#cluster-5 .relatives li").all_inner_texts() == ["0: T cell (A)", "3: T cell (B)"]
     page.click("#cluster-5 >> text=Family 0")

@@ -77,7 +77,7 @@ def test_a_heading_has_each_name_once(related):
     clusters["name"] = ["T cell (CD4)", "A, B", "C, D", "T cell (CD8A)", "Fibroblast", "B cell", "E, F"]
     clusters["kind"] = ["cell type", "unknown", "unknown", *["cell type"] * 3, "unknown"]
     figure = sg.pl.overview(related, ncols=7, return_fig=True)
-    assert headings_of(figure) == ["Family 0: T cell · B cell", "Family 1: A, B · Fibroblast"]
+    assert headings_of(figure) == ["Family 0: Lymphocyte", "Family 1: A, B · Fibroblast"]
     sg.tl.rename(related, {"3": "Killers (mine)", "5": None})
     assert headings_of(sg.pl.overview(related, return_fig=True))[0] == "Family 0: T cell · Killers (mine)"
 

@@ -58,7 +58,7 @@ def family_names(adata: AnnData, slots: Slots, gene_symbols: str | None) -> dict
     annotation = read_annotation(adata, slots)
     # A name that came from the family says nothing of it.
     known = {label: name for label, name in known.items() if annotation["named_by"][label] != "family"}
-    return {family: _title(own, called, known, annotation["kind"]) for family, own in members.items()}
+    return {family: _title(own, called, known, annotation) for family, own in members.items()}
 
 
 def known_names(adata: AnnData, slots: Slots) -> dict[str, str]:
@@ -72,17 +72,20 @@ def known_names(adata: AnnData, slots: Slots) -> dict[str, str]:
     return names
 
 
-def _title(members: list[str], called: dict[str, str], known: dict[str, str], kinds: pd.Series) -> str:
+def _title(
+    members: list[str], called: dict[str, str], known: dict[str, str], annotation: pd.DataFrame
+) -> str:
     """Name each kind of cell in a family once, by what its programs have in common.
 
     States and technical programs count only where there is no cell type, or as the largest member.
     """
-    largest = members[0]
+    largest, kinds = members[0], annotation["kind"]
     named = [label for label in members if label in known]
     types = [label for label in named if kinds[label] not in ("state", "technical") or label == largest]
     shared: dict[str, list[str]] = {}  # the lineage that those of one root have in common
     for label in types if any(kinds[label] == "cell type" for label in named) else named:
-        for lineage in map(lineage_of, known[label].split(" + ")):
+        is_users = annotation["named_by"][label] == BY_USER
+        for lineage in [(known[label],)] if is_users else map(lineage_of, known[label].split(" + ")):
             shared[lineage[-1]] = [name for name in shared.get(lineage[-1], lineage) if name in lineage]
     names = [lineage[0] for lineage in shared.values()]
     if largest not in known:
