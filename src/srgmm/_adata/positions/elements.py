@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
     from ..container import Data
 
-_MOST = 0.9  # of the cells have a shape
+_LEAST_MATCHED = 0.9  # of the cells have a shape
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ class Regions:
         """Find some rows among other shapes: by any of their ids, or else by their places."""
         columns = [self.obs[name] for name in self.obs if plain_name(name).endswith("id")]
         for ids in (self.obs.index, *columns) if shapes.index.is_unique else ():
-            if (shapes.index.get_indexer(own := ids.take(rows)) >= 0).mean() > _MOST:
+            if (shapes.index.get_indexer(own := ids.take(rows)) >= 0).mean() > _LEAST_MATCHED:
                 return shapes.geometry.reindex(own)
         return shapes.geometry.iloc[rows] if len(shapes) == len(self.instances) else None
 

@@ -19,9 +19,9 @@ if TYPE_CHECKING:
     from .core import Core
     from .programs import Programs
 
-_ALIKE, _UNLIKE = 0.05, 0.12  # the spread of the genes' slopes, relative to their mean
-_MOST = 0.55  # of all genes
-_LITTLE = 0.25  # of the least own variance of another program
+_LOW_CV, _HIGH_CV = 0.05, 0.12  # coefficients of variation of the fold changes of its genes
+_MAJORITY = 0.55  # of all genes
+_RATIO = 0.25  # of its own variance to the least of another program
 _FOLLOWING = 0.2  # the slope of the background on a program
 
 
@@ -52,9 +52,9 @@ def _flat_program(maps: Maps) -> int | None:
     spreads = [_spread(z[genes, k], maps.responses(rises[k])[genes, k]) for k, genes in enumerate(members)]
     low, high = np.transpose(spreads)
     own = _own_variances(rises)
-    for k in np.flatnonzero(is_flat & (low <= _ALIKE) & ((high <= _UNLIKE) | (following > 0.5))):
-        is_odd = np.median(np.delete(low, k)) > _UNLIKE or abs(own[k]) < _LITTLE * np.delete(own, k).min()
-        if is_odd or sizes[k] > _MOST * data.n_all:
+    for k in np.flatnonzero(is_flat & (low <= _LOW_CV) & ((high <= _HIGH_CV) | (following > 0.5))):
+        is_odd = np.median(np.delete(low, k)) > _HIGH_CV or abs(own[k]) < _RATIO * np.delete(own, k).min()
+        if is_odd or sizes[k] > _MAJORITY * data.n_all:
             return int(k)
     return None
 

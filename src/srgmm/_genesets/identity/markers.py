@@ -24,7 +24,8 @@ FEWEST_MARKERS = 2  # one gene is no evidence
 # Shares are of the squared loadings of the leading genes. The less that a name's markers explain, the lower
 # the p-value that is asked of them. Hundreds of names are tried, and a small panel allows no low p-value.
 _SHARES, _LOG_PVALUES = (0.15, 0.2, 0.35), (-8, -4, -2.2)
-_LEAST, _ENOUGH, _MOST = *_SHARES[:2], 0.5
+_LEAST_SHARE, _CLEAR_SHARE = _SHARES[:2]
+_SHARE_OF_TWO = 0.5  # what is asked where there are only two markers
 _OF_SUBTYPE = 0.1  # the least share of its own markers
 _BESIDE_TYPE = 0.3  # and the least ratio of that to the share of the broader names
 _CLEAR_LEAD = 0.6  # a rival must explain less than this part of what the best name does
@@ -42,7 +43,7 @@ def by_own_markers(genes: RankedGenes, identities: Sequence[Identity]) -> Findin
     for own in identities:
         shared = members & own.markers.keys()
         if len(shared) >= FEWEST_MARKERS and (
-            2 * len(shared) >= len(own.markers) or genes.marks(own).sum() >= _ENOUGH
+            2 * len(shared) >= len(own.markers) or genes.marks(own).sum() >= _CLEAR_SHARE
         ):
             scored.append((-np.log(max(genes.pvalue(own.markers, lengths), 1e-300)), own))
     scored.sort(key=lambda pair: -pair[0])
@@ -69,7 +70,9 @@ def _by_bundled_markers(genes: RankedGenes, identities: Sequence[Identity]) -> F
     names = [best]
     if second is not None:
         adds_type = second.identity.kind == "cell type" != best.identity.kind
-        if second.beyond(best) >= (_LEAST if adds_type else _ENOUGH) and (adds_type or second.rivals(best)):
+        if second.beyond(best) >= (_LEAST_SHARE if adds_type else _CLEAR_SHARE) and (
+            adds_type or second.rivals(best)
+        ):
             names = sorted([best, second], key=lambda own: own.identity.kind)
     findings = [genes.finding(x.identity.name, x.identity.kind, "The markers", x.marks) for x in names]
     types = [own.identity for own in names if own.identity.kind == "cell type"]
@@ -102,7 +105,7 @@ def _leaders(matches: Sequence[_Match]) -> list[_Match]:
         rival = max(rivals, key=lambda own: own.beyond(best))
         common = common_ancestor(best.identity, rival.identity)
         if common is None:
-            return [best, rival] if rival.beyond(best) >= _ENOUGH else []
+            return [best, rival] if rival.beyond(best) >= _CLEAR_SHARE else []
         best = _Match(common, np.maximum(best.marks, rival.marks))
     return [best]
 
@@ -118,8 +121,8 @@ def _match(genes: RankedGenes, identity: Identity) -> _Match | None:
         return None
     own, marks = genes.marks(identity).sum(), genes.marks(identity, *identity.broader)
     if (
-        (n_markers == FEWEST_MARKERS and marks.sum() < _MOST)
-        or marks.sum() < (_ENOUGH if identity.kind == "technical" else _LEAST)
+        (n_markers == FEWEST_MARKERS and marks.sum() < _SHARE_OF_TWO)
+        or marks.sum() < (_CLEAR_SHARE if identity.kind == "technical" else _LEAST_SHARE)
         or own < _OF_SUBTYPE
         or not _stands_out(genes, identity)
         or genes.pvalue(identity.markers) > 10 ** np.interp(marks.sum(), _SHARES, _LOG_PVALUES)
@@ -176,4 +179,4 @@ def speaks_against(genes: RankedGenes, identities: Sequence[Identity], name: Ide
         if own.kind == "cell type" and genes.count(own.markers):
             is_other = _are_apart(own, name)
             weights[is_other] = max(weights[is_other], genes.marks(own).sum())
-    return weights[True] > max(_LEAST, 2 * weights[False])
+    return weights[True] > max(_LEAST_SHARE, 2 * weights[False])

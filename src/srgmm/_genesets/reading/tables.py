@@ -19,29 +19,18 @@ if TYPE_CHECKING:
 N_BEST = 50  # genes that are kept of each group in a test's results
 _SIGNIFICANT = 0.05
 # The names of columns, reduced to letters and digits. Of several, the earliest here is taken.
+_PATHWAYS = "set", "geneset", "term", "pathway", "gsname", "signature"
+_CLUSTERS = "cluster", "group", "ident", "leiden", "louvain"
 _SETS = (
-    *("set", "geneset", "term", "pathway", "gsname", "signature"),
+    *_PATHWAYS,
     *("cellname", "celltype", "celltypes", "celltypename", "annotation", "annotations", "population"),
-    *(
-        "program",
-        "module",
-        "state",
-        "cluster",
-        "group",
-        "ident",
-        "leiden",
-        "louvain",
-        "label",
-        "source",
-        "name",
-    ),
+    *("program", "module", "state", *_CLUSTERS, "label", "source", "name"),
 )
 _GENES = (
     *("target", "genesymbol", "symbol", "officialgenesymbol", "genesymbols", "genesymbolmore1"),
     *("gene", "genename", "names", "featurename", "feature", "marker", "markergene", "cellmarker"),
     *("genes", "markers", "markergenes", "geneid", "ensemblid"),
 )
-_CLUSTERS = {"cluster", "group", "ident", "leiden", "louvain"}
 _FOLD = re.compile(r"(?:avg|mean|summary)?(?:log\d*)?(?:fc|foldchanges?)|lfc(?:mean)?|avgdiff")
 _SCORE = re.compile(r"z?scores?|stat|t|z")
 _WEIGHT = re.compile(r"weights?|mor|loadings?|coef(?:ficient)?|direction|sign|regulation")
@@ -70,10 +59,9 @@ def read_table(table: pd.DataFrame, source: str, gene_share: GeneShare) -> dict[
         names = f"{sets} " + names  # a bare number would be taken for the label of a program
     statistics = _Statistics(table.drop(columns=[sets, genes]), source)
     rows = pd.DataFrame({"name": names, "gene": members}).iloc[statistics.best_first()].dropna()
-    if plain_name(sets) not in ("source", *_SETS[: _SETS.index("cellname")]):
-        rows = rows.assign(name=rows["name"].str.strip("; ").str.split(r"[; ]*; *", regex=True)).explode(
-            "name"
-        )
+    if plain_name(sets) not in ("source", *_PATHWAYS):  # a cell can list several cell types
+        listed = rows["name"].str.strip("; ").str.split(r"[; ]*; *", regex=True)
+        rows = rows.assign(name=listed).explode("name")
     rows = rows.assign(gene=[_listed(cell, gene_share) for cell in rows["gene"]]).explode("gene")
     by_set = rows.dropna().drop_duplicates().groupby("name", sort=False)["gene"]
     found = {name: list(own[:N_BEST] if statistics.are_of_a_test else own) for name, own in by_set}
