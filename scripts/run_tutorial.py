@@ -10,8 +10,8 @@ import nbformat
 from nbclient import NotebookClient
 from PIL import Image
 
-# Progress bars, and warnings that point into a library, which are about the installation.
-NOISE = re.compile(r"\r|\A\s*\Z(?<=\s)|\A\S+[/\\]lib[/\\]")
+# Progress bars, and what is about the installation: compiling, and warnings that point into a library.
+NOISE = re.compile(r"\r|\Asrgmm is compiling|\A\s*\Z(?<=\s)|\A\S+[/\\]lib[/\\]")
 
 
 def with_palette(png: str) -> str:
