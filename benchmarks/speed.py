@@ -9,6 +9,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+from census import with_counts
 from common import data_folder, read, show, timed
 from synthetic import large, planted
 
@@ -97,6 +98,17 @@ def full_slide() -> pd.Series:
     return pd.Series({"srgmm, s": ours, "ICA, s": ica, "srgmm / ICA": ours / ica})
 
 
+def kidney() -> pd.Series:
+    """Time the half of a Visium HD kidney, before and after PCA and ICA at 75 components."""
+    from census_peers import ica
+
+    sg.tl.srgmm(sg.datasets.simulated_tissue())
+    adata = with_counts("visiumhd_human_kidney_half")
+    first, theirs, second = timed(sg.tl.srgmm, adata), timed(ica, adata, [75]), timed(sg.tl.srgmm, adata)
+    ours = np.mean([first, second])
+    return pd.Series({"srgmm, s": ours, "ICA, s": theirs, "srgmm / ICA": ours / theirs})
+
+
 def two_threads() -> pd.DataFrame:
     """Alternate between one thread and two. The yardstick is a job with no serial part."""
     square = np.random.default_rng(0).random((600, 600))
@@ -142,6 +154,6 @@ def start_up() -> pd.Series:
 
 
 if __name__ == "__main__":
-    for part in (paper_flavor, default_flavor, full_slide, two_threads, start_up):
+    for part in (paper_flavor, default_flavor, full_slide, kidney, two_threads, start_up):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             show(part.__name__, part())

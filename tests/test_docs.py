@@ -134,7 +134,7 @@ def test_notebook(notebook, tmp_path):
 def test_quickstart(tmp_path):
     printed = subprocess.check_output([sys.executable, ROOT / "tutorials" / "quickstart.py"], text=True)
     assert "simulated" in printed
-    assert "Interferon response" in printed
+    assert "Type I interferon response" in printed
     assert "HALLMARK_EPITHELIAL_MESENCHYMAL_TRANSITION" in printed
     assert len(list(tmp_path.glob("*.png"))) == 3
     assert (tmp_path / "srgmm_report.html").is_file()

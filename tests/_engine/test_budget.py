@@ -11,7 +11,7 @@ from srgmm._engine.scales import nesting
 @pytest.mark.parametrize("most_leaves", [2**17, 2**9])
 @pytest.mark.parametrize("depth", [20, 2000])
 def test_the_number_of_coefficients_is_foreseen(monkeypatch, most_leaves, depth):
-    monkeypatch.setattr(nesting, "MAX_LEAVES", most_leaves)
+    monkeypatch.setattr(nesting, "MOST_READ_IN_FULL", most_leaves)
     residuals, *_, spectrum = scales_of(large(3000, 1500, depth))
     foreseen = budget._entries(residuals.n_seen, len(residuals.depths))[1].sum()
     assert foreseen == pytest.approx(np.sum(spectrum.coefficients.columns.sizes), rel=0.1)

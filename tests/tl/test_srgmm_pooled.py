@@ -93,7 +93,7 @@ def test_it_plots(pooled, options):
     ("model", "pools"), [("pattern", True), ("spectra", True), ("texture", False), ("paper", False)]
 )
 def test_large_samples_are_pooled_by_default(monkeypatch, model, pools):
-    monkeypatch.setattr(nesting, "MAX_LEAVES", 256)
+    monkeypatch.setattr(nesting, "MOST_READ_IN_FULL", 256)
     fitted = fit(counts(20), **MODELS[model])
     assert fitted.uns["srgmm"]["n_pools"] == (128 if pools else 400)
     assert fitted.obs.filter(like="correlation").stack().between(0, 1).all()
@@ -160,7 +160,7 @@ def test_maps_in_single_precision_agree(pooled, monkeypatch):
 
 
 def test_a_large_section_orders_only_its_pools(monkeypatch):
-    monkeypatch.setattr(nesting, "MAX_LEAVES", 512)
+    monkeypatch.setattr(nesting, "MOST_READ_IN_FULL", 512)
     ordered, order = [], Outline.geometry
     monkeypatch.setattr(
         Outline, "geometry", lambda own, width: ordered.append(len(own.points)) or order(own, width)

@@ -146,9 +146,9 @@ def test_pp_and_pl_find_the_same_counts(adata):
 
 CONTROLS = """NegControlProbe_00042 NegControlCodeword_0500 UnassignedCodeword_0001 DeprecatedCodeword_0003
 BLANK_0006 Blank-17 Blank.3 blank12 NegPrb3 Negative10 NegProbe-WTX SystemControl101 FalseCode7
-antisense_PROKR2
+antisense_PROKR2 DEPRECATED_ENSG00000211685
 Intergenic_Region_1 ERCC-00002 CD3_TotalSeqB GRCh38_NegControlProbe_1"""
-GENES = "NEGR1 BLNK blanks ERCC1 ERCC6L2 FPR1 FP236383.1 DEPRECATED_ENSG00000211685 NEFL ANTXR1 Neg1a"
+GENES = "NEGR1 BLNK blanks ERCC1 ERCC6L2 FPR1 FP236383.1 NEFL ANTXR1 Neg1a"
 
 
 def test_controls_are_told_from_genes():

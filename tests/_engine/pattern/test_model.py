@@ -219,7 +219,7 @@ def test_members_outside_the_mask_do_not_pass_for_background():
 @pytest.mark.parametrize("most_leaves", [2**17, 2**12])
 @pytest.mark.filterwarnings("ignore:.*spots have no counts")
 def test_fine_bins_need_no_binning(monkeypatch, most_leaves):
-    monkeypatch.setattr(nesting, "MAX_LEAVES", most_leaves)
+    monkeypatch.setattr(nesting, "MOST_READ_IN_FULL", most_leaves)
     adata = fit(cut_into_bins(tissue(), 4, 0.3, 0), "auto", max_neighbors=2)
     assert n_recovered(adata) == adata.var["srgmm"].nunique() == 6
 

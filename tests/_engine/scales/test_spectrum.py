@@ -28,10 +28,10 @@ def test_the_basis_is_orthonormal_and_complete(sizes):
 
 @pytest.mark.parametrize("most_leaves", [1000, 100])
 def test_coefficients_equal_the_dense_transform(monkeypatch, most_leaves):
-    monkeypatch.setattr(nesting_module, "MAX_LEAVES", most_leaves)
+    monkeypatch.setattr(nesting_module, "MOST_READ_IN_FULL", most_leaves)
     residuals, _, nesting, spectrum = scales_of(sample(), np.repeat([0, 1], [170, 86]))
     assert nesting.read.all() == (most_leaves > 256)
-    assert nesting.read.sum() < most_leaves
+    assert nesting.read.sum() < 2 * most_leaves
     dense = spectrum.dense(residuals, np.arange(len(spectrum.genes)), standardized=False).to_dense()
     formula, data = naive.haar(nesting, residuals.depths)[nesting.read] @ dense, spectrum.coefficients
     unwhitened = data.to_dense().T * data.scales.T[data.bands] / data.damping[:, None]

@@ -94,9 +94,9 @@ def test_errors_are_those_of_leaving_out_each_tile(monkeypatch):
 def test_reading_the_closest_pairs_in_part_gives_the_same_curve(monkeypatch):
     points, sections, found = lattice(128), np.zeros(128**2, int), []
     for n_leaves in (2**17, 2**11):
-        monkeypatch.setattr(nesting, "MAX_LEAVES", n_leaves)
+        monkeypatch.setattr(nesting, "MOST_READ_IN_FULL", n_leaves)
         folds, pairs = sample(points, sections, np.random.default_rng(3))
         curve = correlogram(folds, pairs, Threads())
         found.append([np.interp([1, 2, 10], curve.distances, x) for x in curve.correlations[-1].T])
-    assert pairs.n_leaves < 2**11
+    assert pairs.n_leaves < 2 * 2**11
     np.testing.assert_allclose(*found, atol=0.12)

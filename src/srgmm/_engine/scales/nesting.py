@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ..compute.arrays import Bools, Floats, Ints
     from ..tissue.geometry import Outline
 
-MAX_LEAVES = 2**17  # with more spots, the finest bands are known well enough from a part of the tissue
+MOST_READ_IN_FULL = 2**17  # spots; with more, a part of the tissue tells enough of the finest bands
 PATH_BITS = 32
 _FEWEST_POOLS = 64  # in a section, or its covariance would be of next to nothing
 _FEWEST_CUTS = 12  # in a band, or its variance would be mostly chance
@@ -40,7 +40,7 @@ class Nesting:
     middles: Ints
     stops: Ints
     bands: Ints  # (cuts,) 0 is the finest
-    read: Bools  # (cuts,) all of them, up to `MAX_LEAVES` spots
+    read: Bools  # (cuts,) all of them, up to `MOST_READ_IN_FULL` spots
     sides: Bools  # (cuts,) which half of its section each is in
     n_parts: Ints  # (cuts,) into how many the section has been divided before
 
@@ -94,8 +94,8 @@ def _climb(lowest: Ints, parents: Ints, middles: Ints) -> tuple[Ints, Ints]:
 
 
 def run_length(n_spots: int) -> int:
-    """Return how many adjacent spots to take as one, so that there are about half of `MAX_LEAVES`."""
-    return 1 if n_spots <= MAX_LEAVES else 2 ** math.ceil(math.log2(2 * n_spots / MAX_LEAVES))
+    """Return how many adjacent spots to take as one, to leave about half of `MOST_READ_IN_FULL`."""
+    return 1 if n_spots <= MOST_READ_IN_FULL else 2 ** math.ceil(math.log2(2 * n_spots / MOST_READ_IN_FULL))
 
 
 def leaf_length(n_spots: int) -> int:
