@@ -136,7 +136,11 @@ def _compute(part: Any) -> Any:
 def _to_csr(rows: Any) -> sparse.csr_array:
     if not sparse.issparse(rows):
         return sparse.csr_array(np.asarray(rows, dtype=np.float64))
-    rows = sparse.csr_array(rows, dtype=np.float64, copy=True)
-    rows.sum_duplicates()
-    rows.eliminate_zeros()
+    rows = rows.tocsr()
+    has_zeros = not rows.data.all()
+    arrays = rows.data.astype(np.float64), rows.indices.copy(), rows.indptr.copy()
+    rows = sparse.csr_array(arrays, shape=rows.shape)
+    if has_zeros or not rows.has_canonical_format:
+        rows.sum_duplicates()
+        rows.eliminate_zeros()
     return rows

@@ -118,8 +118,10 @@ def spread(values: np.ndarray, positions: Ints, length: int, missing: float = np
 
 
 def _spread_square(matrix: sparse.csr_array, positions: Ints, length: int) -> sparse.csr_matrix:
-    starts = np.cumsum(spread(np.diff(matrix.indptr), positions + 1, length + 1, 0))
-    return sparse.csr_matrix((matrix.data, positions[matrix.indices], starts), shape=(length, length))
+    index = matrix.indices.dtype
+    starts = np.cumsum(spread(np.diff(matrix.indptr), positions + 1, length + 1, 0), dtype=index)
+    columns = matrix.indices.copy() if len(positions) == length else positions.astype(index)[matrix.indices]
+    return sparse.csr_matrix((matrix.data, columns, starts), shape=(length, length))
 
 
 def _summary(result: Result, names: list[str]) -> dict[str, Any]:

@@ -145,7 +145,7 @@ def _across_lanes(name: str) -> Any:
                 value = getattr(builder, name)(low, high)
             return builder.extract_element(value, _INDEX(0))
 
-        return types.float64(_vector), generate
+        return vector.number(vector), generate
 
     return reduce
 

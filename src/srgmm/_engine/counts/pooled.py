@@ -64,7 +64,7 @@ class PooledResiduals:
 
 def _pool_chunk(values: csr_array, groups: Ints, *, dtype: Any) -> tuple[Ints, Columns]:
     names, places = np.unique(groups, return_inverse=True)
-    if len(names) < len(groups):
+    if len(names) < len(groups) / 2:  # or adding would save less than it costs
         groups, values = names, sum_by(places, values)
     values.sort_indices()
     spots = Columns.of(values)

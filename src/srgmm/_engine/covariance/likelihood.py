@@ -56,6 +56,14 @@ def _n_entries(m: int) -> int:
     return (m + 2) * (m + 3) // 2
 
 
+def kernel_rows(blocks: Blocks, prior: Priors) -> Floats:
+    """Return the spots' rows ``(spots, m + 1)`` of ``W`` under one kernel, without any gene."""
+    m = int(prior["n_neighbors"][0])
+    rows = np.empty((blocks.n_spots, m + 1))
+    loops.regress_on_kernel(blocks, prior, aligned_zeros(3, _n_entries(m)), rows)
+    return rows
+
+
 class Scatter:
     """One cluster's sufficient statistics, for up to `m` neighbours."""
 

@@ -188,6 +188,33 @@ def factorize(
             store(factors[block], entry, load(factor, entry))
 
 
+@compiled
+def regress_on_kernel(blocks: Blocks, priors: Priors, work: Floats, out: Floats) -> None:
+    """Fill `out` ``(spots, m + 1)`` with the rows of ``W`` at the mode of one prior, which has seen no gene.
+
+    `work` is as for `factorize`.
+    """
+    correlation, factor, rows, prior = work[0], work[1], work[2], priors[0]
+    m = prior.n_neighbors
+    last = packed(m + 1, 0)
+    for block in range(len(blocks.windows)):
+        fill_correlation(blocks, block, prior, correlation)
+        fill_pseudo_scatter(blocks, block, prior, correlation, factor)
+        _decompose(factor, m + 2, rows)
+        for a in range(m, 1, -1):  # back substitution turns the last row into the slopes
+            for b in range(1, a):
+                store(
+                    factor,
+                    last + b,
+                    load(factor, last + b) - load(factor, packed(a, b)) * load(factor, last + a),
+                )
+        for lane in range(min(LANES, len(out) - block * LANES)):
+            row = out[block * LANES + lane]
+            row[m] = math.sqrt(factor[last + m + 1, lane] * (2 * prior.shape + 2))
+            for a in range(m):
+                row[a] = -factor[last + a + 1, lane] * row[m]
+
+
 @step
 def _leverages(
     factor: Floats, m: int, x: Floats, genes: tuple[int, int], loadings: tuple[float, float], z: Floats

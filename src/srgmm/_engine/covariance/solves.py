@@ -8,7 +8,7 @@ import numpy as np
 
 from ..compute.columns import Columns, entries
 from ..compute.jit import compiled
-from ..compute.simd import load, store
+from ..compute.simd import load, store, total
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -30,31 +30,37 @@ class Triangular(NamedTuple):
     @classmethod
     def of(cls, factor: csr_array, order: Ints, *, single: bool = False) -> Triangular:
         """Take the rows in `order`, which makes them lower triangular. `single` is for float32."""
-        rows, ranks = Columns.of(factor.astype(np.float64, copy=False)), np.zeros(factor.shape[0], np.int64)
+        rows, stored = Columns.of(factor.astype(np.float64, copy=False)), np.sort(order)
+        ranks = np.zeros(factor.shape[0], np.uint32)
         ranks[order] = np.arange(len(order))
-        shape = len(order), int((rows.starts[order + 1] - rows.starts[order]).max()) - 1
-        columns, slopes, deviations = np.zeros(shape, np.uint32), np.zeros(shape), np.ones(len(order))
-        _rearrange(rows, order, ranks, columns, slopes, deviations)
-        dtype, unit = np.float32 if single else np.float64, float(deviations[0])
-        return cls(
-            columns, slopes.astype(dtype), (deviations / unit).astype(dtype), unit, _NEGLIGIBLE * single
-        )
+        shape = len(order), int((rows.starts[stored + 1] - rows.starts[stored]).max()) - 1
+        dtype = np.float32 if single else np.float64
+        columns, slopes, deviations = np.zeros(shape, np.uint32), np.zeros(shape, dtype), np.ones(len(order))
+        _rearrange(rows, stored, ranks, columns, slopes, deviations)
+        unit = float(deviations[0])
+        return cls(columns, slopes, (deviations / unit).astype(dtype), unit, _NEGLIGIBLE * single)
 
 
 @compiled
 def _rearrange(
-    rows: Columns, order: Ints, ranks: Ints, columns: np.ndarray, slopes: Floats, deviations: Floats
+    rows: Columns,
+    stored: Ints,
+    ranks: np.ndarray,
+    columns: np.ndarray,
+    slopes: np.ndarray,
+    deviations: Floats,
 ) -> None:
-    for i in range(len(order)):
-        slot = 0
-        for entry in entries(rows, order[i]):
-            if rows.rows[entry] == order[i]:
-                deviations[i] = 1 / rows.values[entry]
-            elif slot < slopes.shape[1]:
-                columns[i, slot], slopes[i, slot] = ranks[rows.rows[entry]], rows.values[entry]
+    """Read the rows as they are `stored`, and write each at its rank."""
+    for row in stored:
+        rank, slot = ranks[row], 0
+        for entry in entries(rows, row):
+            if rows.rows[entry] == row:
+                deviations[rank] = 1 / rows.values[entry]
+        for entry in entries(rows, row):
+            if rows.rows[entry] != row and slot < slopes.shape[1]:
+                columns[rank, slot] = ranks[rows.rows[entry]]
+                slopes[rank, slot] = -rows.values[entry] * deviations[rank]
                 slot += 1
-        for slot in range(slopes.shape[1]):
-            slopes[i, slot] *= -deviations[i]
 
 
 @compiled
@@ -62,10 +68,10 @@ def solve(factor: Triangular, x: np.ndarray, first: int) -> None:
     """Overwrite `x` ``(spots, lanes)`` with ``W⁻¹ x / unit``. Its rows before `first` are zero."""
     columns, slopes = factor.columns, factor.slopes
     for i in range(np.uint64(first), np.uint64(len(x))):
-        total = load(x, i) * factor.deviations[i] + factor.floor
+        solved = load(x, i) * factor.deviations[i] + factor.floor
         for slot in range(slopes.shape[1]):
-            total += load(x, columns[i, slot]) * slopes[i, slot]
-        store(x, i, total)
+            solved += load(x, columns[i, slot]) * slopes[i, slot]
+        store(x, i, solved)
 
 
 @compiled
@@ -99,7 +105,8 @@ def solve_for_units(
 ) -> None:
     """Fill `x` with ``W⁻ᵀ / unit`` times the unit vectors of `spots`, and `squares` with their lengths².
 
-    Only the rows of the spots' ancestors are not zero. `reached` ``(spots,)`` is room to mark those.
+    Only the rows of the spots' ancestors are not zero. `reached` ``(spots,)`` is room to mark those. On a
+    lattice most spots are distant ancestors, so a line ends where it has become negligible.
     """
     columns, slopes = factor.columns, factor.slopes
     for i in range(len(x)):
@@ -109,7 +116,7 @@ def solve_for_units(
         x[spots[lane], lane], reached[spots[lane]] = 1, True
     store(squares, 0, 0.0)
     for i in range(len(x) - 1, -1, -1):
-        if reached[i]:
+        if reached[i] and total(load(x, i) * load(x, i)) > factor.floor:
             rest = load(x, i)
             for slot in range(slopes.shape[1]):
                 other = columns[i, slot]

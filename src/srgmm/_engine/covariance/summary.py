@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .likelihood import Factors, Mixture, Scatter
+from .likelihood import Factors, Mixture, Scatter, kernel_rows
 from .whitening import own_values
 
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ def summarize_with_kernel(
     """
     cluster, m = description.mixture, int(prior["n_neighbors"][0])
     likelihood = sample.sum(lambda blocks: Scatter(blocks, cluster, 0, m).log_likelihood(cluster.priors)[0])
-    _, rows = zip(*spots.each(_regress, Mixture.of_labels(prior, np.empty(0, np.int64))), strict=True)
+    rows = spots.each(kernel_rows, prior)
     columns = _columns(description, 0, likelihood * spots.n_spots / sample.n_spots)
     return Summary(columns, sparsity.fill(np.vstack(rows)))
 

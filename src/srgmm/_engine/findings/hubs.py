@@ -18,7 +18,7 @@ from ..covariance.stationary import MEAN_PRECISION, POWER, RANGE, START, STRENGT
 from ..covariance.summary import Sparsity, summarize, summarize_with_kernel
 from ..mixture.interface import N_HUBS, weightiest
 from ..tissue.shards import PILOT_SIZE, Template
-from ..tissue.spots import SUBSET_SIZE
+from ..tissue.spots import SUBSET_SIZE, LocalSpots
 
 if TYPE_CHECKING:
     from ..compute.arrays import Floats, Ints
@@ -101,7 +101,7 @@ class HubFitter:
             description.columns["pool_noise"] = np.array([nugget / (sill + nugget)])
         strength, no_map = np.exp(START[[[STRENGTH], [MEAN_PRECISION]]])
         prior = kernel_priors(np.array([[sill, nugget, length, power]]), strength, no_map, tissue.n_neighbors)
-        spots = self._template.fill(tissue.threads, np.zeros((len(self.sizes) + 1, 0))).all
+        spots = LocalSpots(self._template.sets[-1], tissue.threads)
         return summarize_with_kernel(spots, tissue.all, self._sparsity, description, prior)
 
     def _for_single_spots(self, description: Description, variances: Floats, lacking: Floats) -> Description:

@@ -56,7 +56,7 @@ class Profiles(NamedTuple):
 def match_all(clustering: Clustering, reading: Reading) -> Floats:
     """Return the loadings ``(places in the spectrum, K)``: correlations with each map, less the gene."""
     maps = reading.maps(clustering.genes, clustering.in_maps, clustering.weights, len(clustering.background))
-    return maps.match().correlations
+    return maps.correlations()
 
 
 def profile(weighed: Weighed, reading: Reading) -> Profiles:

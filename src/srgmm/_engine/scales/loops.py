@@ -16,7 +16,7 @@ from ..compute.simd import SINGLE_LANES, load, store
 if TYPE_CHECKING:
     from ..compute.arrays import Floats, Ints
 
-MAPS_IN_PANEL = 4 * SINGLE_LANES
+MAPS_IN_PANEL = 2 * SINGLE_LANES
 _ROWS_IN_CACHE = 2048  # of a panel
 _TILE = 64
 
@@ -90,29 +90,26 @@ def add_members(genes: Ints, matrix: Columns, labels: Ints, weights: Floats, out
 
 @compiled
 def add_products(genes: Ints, matrix: Columns, panel: np.ndarray, cursors: Ints, out: np.ndarray) -> None:
-    """Add ``Σ u`` and ``Σ u²`` to `out` ``(genes, 2, 4, lanes)``, for ``u = gene · map``.
+    """Add ``Σ u`` and ``Σ u²`` to `out` ``(genes, 2, 2, lanes)``, for ``u = gene · map``.
 
-    `panel` is ``(rows, up to 4, lanes)``, with a map in each lane. All genes go through one stretch of it
+    `panel` is ``(rows, 1 or 2, lanes)``, with a map in each lane. All genes go through one stretch of it
     while that is in the cache, and `cursors` ``(genes,)`` is room for where each has got to.
     """
     rows, values, width = matrix.rows, matrix.values, np.uint64(panel.shape[1])
-    last = panel.shape[1] - 1
-    second, third, fourth = np.uint64(min(1, last)), np.uint64(min(2, last)), np.uint64(last)
+    last = np.uint64(panel.shape[1] - 1)
     for i in range(len(genes)):
         cursors[genes[i]] = matrix.starts[genes[i]]
     for bound in range(_ROWS_IN_CACHE, len(panel) + _ROWS_IN_CACHE, _ROWS_IN_CACHE):
         for i in range(len(genes)):
-            entry, stop, at = cursors[genes[i]], matrix.starts[genes[i] + 1], 8 * genes[i]
-            a, b, c, d = load(out, at), load(out, at + 1), load(out, at + 2), load(out, at + 3)
-            aa, bb, cc, dd = load(out, at + 4), load(out, at + 5), load(out, at + 6), load(out, at + 7)
+            entry, stop, at = cursors[genes[i]], matrix.starts[genes[i] + 1], 4 * genes[i]
+            a, b, aa, bb = load(out, at), load(out, at + 1), load(out, at + 2), load(out, at + 3)
             while entry < stop and rows[np.uint64(entry)] < bound:
                 row, value = rows[np.uint64(entry)] * width, values[np.uint64(entry)]
-                one, two = load(panel, row) * value, load(panel, row + second) * value
-                three, four = load(panel, row + third) * value, load(panel, row + fourth) * value
-                a, b, c, d = a + one, b + two, c + three, d + four
-                aa, bb, cc, dd = aa + one * one, bb + two * two, cc + three * three, dd + four * four
+                one, two = load(panel, row) * value, load(panel, row + last) * value
+                a, b = a + one, b + two
+                aa, bb = aa + one * one, bb + two * two
                 entry += 1
-            for place, total in enumerate((a, b, c, d, aa, bb, cc, dd)):
+            for place, total in enumerate((a, b, aa, bb)):
                 store(out, at + place, total)
             cursors[genes[i]] = entry
 

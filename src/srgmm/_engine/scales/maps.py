@@ -60,18 +60,19 @@ class Maps:
 
     @cached
     def carriers(self) -> Ints:
-        """The members that have weight. Only those need to be read, and to be left out of their own map."""
-        return self.members[self.weights[self.members] != 0]
+        """The members that have weight, map by map. Only those are read, and left out of their own map."""
+        carriers = self.members[self.weights[self.members] != 0]
+        return carriers[np.argsort(self.labels[carriers], kind="stable")]
 
     @cached
     def sums(self) -> Floats:
         """The coefficients ``(K, cuts)`` of each sum."""
         data, labels = self.coefficients, self.labels[self.carriers]
-        sums, by_map = np.zeros((self.n_maps, len(data.bands))), np.argsort(labels, kind="stable")
-        bounds = np.searchsorted(labels[by_map], np.arange(self.n_maps + 1))
+        sums = np.zeros((self.n_maps, len(data.bands)))
+        bounds = np.searchsorted(labels, np.arange(self.n_maps + 1))
 
         def add_up(maps: Ints) -> None:
-            genes = self.carriers[by_map[bounds[maps[0]] : bounds[maps[-1] + 1]]]
+            genes = self.carriers[bounds[maps[0]] : bounds[maps[-1] + 1]]
             data.run(loops.add_members, genes, self.labels, self.weights, sums)
 
         costs = np.bincount(labels, data.costs(self.carriers), self.n_maps)
@@ -149,15 +150,24 @@ class Maps:
         data = self.coefficients
         sums, shift = data.threads.together(self._products, lambda: data.background_shift(self.members))
         products, scatter, lengths = sums
-        correlations = products / np.sqrt(lengths * data.energies.sum(axis=1, keepdims=True) + 1e-30)
+        correlations = self._correlations(products, lengths)
         products -= np.maximum(self.responses(shift), 0)
-        matches = Matches(products / np.sqrt(lengths), scatter / lengths, np.clip(correlations, -1, 1))
+        matches = Matches(products / np.sqrt(lengths), scatter / lengths, correlations)
         jobs = [(k, shift, *data.coarsest) for k in self.broad_maps]
         for (k, *_), broad_z in zip(jobs, data.threads.map(lambda x: self._broad_z(*x), jobs), strict=True):
             is_clearer = (matches.z[:, k] > 0) & (broad_z > matches.robust_z[:, k])
             matches.z[is_clearer, k] = broad_z[is_clearer]
             matches.dispersions[is_clearer, k] = 1
         return matches
+
+    def correlations(self) -> Floats:
+        """Do as `match`, for the correlations alone."""
+        products, _, lengths = self._products()
+        return self._correlations(products, lengths)
+
+    def _correlations(self, products: Floats, lengths: Floats) -> Floats:
+        energies = self.coefficients.energies.sum(axis=1, keepdims=True)
+        return np.clip(products / np.sqrt(lengths * energies + 1e-30), -1, 1)
 
     @cached
     def broad_maps(self) -> Ints:
@@ -237,7 +247,7 @@ class Maps:
         flat = panel.reshape(n_cuts, panel.shape[1] * SINGLE_LANES)
         runs = [run for run in data.threads.runs(np.full(n_cuts, len(sums)), 1) if len(run)]
         data.threads.map(lambda cuts: loops.fill_panel(cuts, data.bands, sums, gains, flat), runs)
-        out, cursors = aligned_zeros(data.n_genes, 2, 4, single=True), np.empty(data.n_genes, np.int64)
+        out, cursors = aligned_zeros(data.n_genes, 2, 2, single=True), np.empty(data.n_genes, np.int64)
         data.over_genes(loops.add_products, np.arange(data.n_genes), panel, cursors, out)
         return out.reshape(data.n_genes, 2, -1)[:, :, : len(sums)].swapaxes(0, 1)
 

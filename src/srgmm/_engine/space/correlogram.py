@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .pairs import Pairs
 
 _NEAR = 0.6  # of all pairs; the more distant ones join only the ends of a section
+_PROGRAMS_AT_ONCE = 8  # in a pass over the pairs
 
 
 class Correlogram(NamedTuple):
@@ -80,17 +81,20 @@ def jackknife(replicates: Floats) -> Floats:
 def correlogram(folds: Folds, pairs: Pairs, threads: Threads) -> Correlogram:
     """Add up over all pairs."""
     n_programs, roots, depths = folds.sums.shape[1], np.sqrt(folds.depths), pairs.sums(folds.depths)
-
-    def at_nodes(k: int) -> Floats:
-        fields = (*(folds.sums[:, k] * roots), folds.squares(k))
-        return np.array([pairs.sums(field) for field in fields], np.float32)
-
-    found = threads.map(at_nodes, range(n_programs), maps_at_once(len(roots)))
-    nodes = np.array(found, np.float32).reshape(-1, 3, len(depths))
     ends = pairs.tiles[pairs.first], pairs.tiles[pairs.second]
     shape = pairs.n_tiles, pairs.n_tiles, pairs.n_rings
     cells, sums = np.ravel_multi_index((*ends, pairs.rings), shape), np.zeros((np.prod(shape), 3, n_programs))
-    _add_pairs(pairs.first, pairs.second, cells, depths, np.ascontiguousarray(nodes.T), sums)
+
+    def add_up(start: int) -> None:
+        programs = range(start, min(start + _PROGRAMS_AT_ONCE, n_programs))
+        nodes = np.empty((len(programs), 3, len(depths)), np.float32)
+        for own, k in zip(nodes, programs, strict=True):
+            own[:] = [pairs.sums(field) for field in (*(folds.sums[:, k] * roots), folds.squares(k))]
+        found = np.zeros((len(sums), 3, len(programs)))
+        _add_pairs(pairs.first, pairs.second, cells, depths, np.ascontiguousarray(nodes.T), found)
+        sums[:, :, programs] = found
+
+    threads.map(add_up, range(0, n_programs, _PROGRAMS_AT_ONCE), maps_at_once(len(roots)))
     weights = 2 * depths[pairs.first] * depths[pairs.second]
     total, first, second = (
         np.bincount(pairs.rings, weights * x, pairs.n_rings) for x in (1, pairs.distances, pairs.squares)

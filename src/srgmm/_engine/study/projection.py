@@ -32,7 +32,7 @@ def project(reading: Reading, members: Members) -> Projection:
     panels = with_absent_programs(reading.residuals.panels, members)
     fill_gaps(sums, means, reading, members, panels)
     maps = reading.maps(genes, np.where(members.background[labels], -1, labels), members.weights, n_clusters)
-    loadings = maps.match().correlations[np.argsort(reading.spectrum.genes)]
+    loadings = maps.correlations()[np.argsort(reading.spectrum.genes)]
     denoised = reading.denoiser().clusters(sums, maps.gains, members.background)
     del sums
     return Projection(means, map_clusters(denoised, reading, members, panels), loadings, panels)
