@@ -72,16 +72,10 @@ def _sort_nodes(
 ) -> None:
     """Sort the members of each node along its widest axis."""
     axes, sizes = np.argmax(widths >= widths.max(axis=1, keepdims=True) - tolerance, axis=1), np.diff(bounds)
-    n_bits = int(sizes.max()).bit_length()
 
     def sort(nodes: Ints) -> None:
-        run = slice(bounds[nodes[0]], bounds[nodes[-1] + 1])
-        node = np.repeat(nodes, sizes[nodes])
-        firsts = bounds[node]
-        keys = node * len(members) + grid.take(members[run] * grid.shape[1] + axes[node])
-        # With each one's place in its node as the last bits, a plain sort is stable, and far faster.
-        keys = np.sort(keys << n_bits | np.arange(run.start, run.stop) - firsts)
-        members[run] = members[firsts + (keys & (1 << n_bits) - 1)]
+        own, node = members[bounds[nodes[0]] : bounds[nodes[-1] + 1]], np.repeat(nodes, sizes[nodes])
+        own[:] = own[np.argsort(node * len(members) + grid[own, axes[node]], kind="stable")]
 
     threads.map(sort, threads.runs(8 * sizes, 1))
 
