@@ -4,43 +4,37 @@ from __future__ import annotations
 
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from srgmm import get, pl
-from srgmm._adata.columns import shown_names
 from srgmm._adata.container import get_table
-from srgmm._adata.stored.clusters import has_shared_maps, is_background
-from srgmm._adata.stored.collections import read_collections, top_sets
-from srgmm._adata.stored.display import Unit, ranked_genes
+from srgmm._adata.stored.collections import read_collections
+from srgmm._adata.stored.display import Unit
 from srgmm._adata.stored.families import shown_families
 from srgmm._adata.stored.inputs import fitted_layout
-from srgmm._adata.stored.local import LocalMaps, read_local_maps
-from srgmm._adata.stored.names import shown_clusters
-from srgmm._adata.stored.shared import shared_genes
 from srgmm._adata.stored.slots import Slots
-from srgmm._adata.stored.structures import structure_keys
-from srgmm._logging import warn
-from srgmm.pl._captions import describe_programs
 from srgmm.pl._figure import CORRELATION_COLORS, LEVEL_COLORS
-from srgmm.pl._fit import Shades, has_structure, program_maps
-from srgmm.pl._maps.sheet import bulk_limits
+from srgmm.pl._fit import program_maps
 from srgmm.pl._terms import readable
 
 from ._files import check_target, write_text
 from ._findings import list_findings
-from ._pictures import Mapper, gradient, picture_of
+from ._pictures import Mapper, gradient
 from ._search import search_index
+from ._sections import (
+    anatomy_sections,
+    local_maps,
+    program_sections,
+    shared_section,
+    space_section,
+    study_section,
+)
 
 if TYPE_CHECKING:
     from os import PathLike
 
-    from anndata import AnnData
-
     from srgmm._adata.container import Data
-
-_N_LISTED, _N_SETS = 12, 6
 
 
 def write_report(
@@ -92,7 +86,7 @@ def write_report(
 
     table, slots, target = get_table(adata, table_key, key), Slots(key), check_target(path)
     summary, layout = slots.summary(table), fitted_layout(adata, table, slots)
-    shared, local = _shared(adata, table, slots, gene_symbols), _local_maps(adata, table, slots)
+    shared, local = shared_section(adata, table, slots, gene_symbols), local_maps(adata, table, slots)
     mapper = Mapper(adata, table, layout, img=img)
     maps, options = program_maps(adata, table, slots, layout, scale), {"gene_symbols": gene_symbols}
     environment = Environment(
@@ -108,168 +102,22 @@ def write_report(
         note=table.uns["simulation"].get("note") if hasattr(table.uns.get("simulation"), "get") else None,
         n_spots=summary["n_spots"],
         n_sections=len(layout.section_names),
-        programs=_programs(table, slots, gene_symbols, mapper, maps, local),
+        programs=program_sections(table, slots, gene_symbols, mapper, maps, local),
         families=shown_families(table, slots, slots.clusters(table), gene_symbols),
         findings=list_findings(table, slots, gene_symbols),
         shared=shared,
         gradients={"score": gradient(LEVEL_COLORS), "local": gradient(CORRELATION_COLORS)},
         index=search_index(table, slots, gene_symbols),
         collections=[own.params for own in read_collections(table, slots).values()],
-        study=_study(table, slots, options),
-        space=_space(adata, table, slots, options, img=img, scale=scale, table_key=table_key),
-        anatomy=_anatomy(adata, table, slots, options, img=img, table_key=table_key),
+        study=study_section(table, slots, options),
+        space=space_section(adata, table, slots, options, img=img, scale=scale, table_key=table_key),
+        anatomy=anatomy_sections(adata, table, slots, options, img=img, table_key=table_key),
         unit=Unit.of(table, slots),
         params={name: ", ".join(map(str, np.ravel(value))) for name, value in summary["params"].items()},
         versions=dict(summary.get("versions", {})) | {"srgmm, for this page": version("srgmm")},
         warnings=[str(message) for message in summary.get("warnings", [])],
     )
     write_text(target, page)
-
-
-def _local_maps(data: Data, adata: AnnData, slots: Slots) -> LocalMaps | None:
-    if slots.summary(adata)["params"].get("projected"):
-        return None
-    try:
-        return read_local_maps(data, adata, slots, slots.clusters(adata))
-    except (KeyError, ValueError) as error:  # the spots have been subset, or a slot is gone
-        warn(f"The report has no maps of local correlation. {error.args[0]}")
-        return None
-
-
-def _shared(
-    data: Data, adata: AnnData, slots: Slots, gene_symbols: str | None
-) -> dict[str, list[tuple[str, str]]]:
-    """Return the name and the label of each gene that a program shares with another."""
-    if not has_shared_maps(adata, slots):
-        return {}
-    try:
-        found = shared_genes(data, adata, slots)
-    except (KeyError, ValueError) as error:  # the expression is gone
-        warn(f"The report does not list the genes that programs share. {error.args[0]}")
-        return {}
-    names, homes = shown_names(adata, gene_symbols), slots.labels(adata).to_numpy()
-    return {label: list(zip(names[genes], homes[genes], strict=True)) for label, genes in found.items()}
-
-
-def _programs(
-    adata: AnnData,
-    slots: Slots,
-    gene_symbols: str | None,
-    mapper: Mapper,
-    maps: dict[str, Shades],
-    local: LocalMaps | None,
-) -> list[dict[str, Any]]:
-    names, ranked = shown_names(adata, gene_symbols), ranked_genes(adata, slots)
-    captions, members = describe_programs(adata, slots, gene_symbols), get.genes(adata, key=slots.key)
-    sets, programs = _enriched_sets(adata, slots, names), []
-    all_facts = slots.summary(adata)["clusters"].rename(index=str).to_dict("index")
-    for label in shown_clusters(adata, slots):
-        facts = all_facts[label]
-        genes = members[members["cluster"] == label].assign(name=names[ranked[label]]).to_dict("records")
-        own = None if local is None else local.values[:, slots.clusters(adata).index(label)]
-        values = own[local.rows] if local and own is not None and has_structure(own) else None
-        limits = (0.0, 1.0) if values is None else bulk_limits(values)
-        programs.append(
-            {
-                "label": label,
-                "title": captions[label].title,
-                "is_background": bool(facts.get("background")),
-                "is_technical": facts.get("kind") == "technical",
-                "caption": captions[label],
-                "facts": facts,
-                "range": Unit.of(adata, slots).describe_range(facts, interval=True),
-                "map": mapper(maps[label].values, LEVEL_COLORS, 0, 1),
-                "scale": maps[label].caption,
-                "local": values is not None and mapper(values, CORRELATION_COLORS, *limits),
-                "limits": limits,
-                "leading": genes[:_N_LISTED],
-                "others": [gene["name"] for gene in genes[_N_LISTED:]],
-                "sets": {
-                    name: [hit for hit in hits if hit["cluster"] == label] for name, hits in sets.items()
-                },
-            }
-        )
-    return programs
-
-
-def _enriched_sets(adata: AnnData, slots: Slots, names: np.ndarray) -> dict[str, list[dict[str, Any]]]:
-    """Return the significant tests of each collection, each with its leading genes as they are shown."""
-    rows = np.concatenate(list(ranked_genes(adata, slots).values()))
-    ranks = {str(gene): rank for genes in (adata.var_names, names) for rank, gene in enumerate(genes[rows])}
-    shown = dict(zip(map(str, adata.var_names), map(str, names), strict=True))
-
-    def listed(genes: str) -> str:
-        ranked = sorted(genes.split(";"), key=lambda gene: ranks.get(gene, len(rows)))
-        more = f" and {len(ranked) - _N_LISTED} more" * (len(ranked) > _N_LISTED)
-        return ", ".join(shown.get(gene, gene) for gene in ranked[:_N_LISTED]) + more
-
-    found = {}
-    for collection in read_collections(adata, slots):
-        hits = top_sets(adata, slots, collection, _N_SETS)
-        found[collection] = hits.assign(genes=list(map(listed, hits["genes"]))).to_dict("records")
-    return found
-
-
-def _study(adata: AnnData, slots: Slots, options: dict[str, Any]) -> dict[str, Any]:
-    study: dict[str, Any] = {}
-    if slots.preservation in adata.uns:
-        study["preservation"] = picture_of(pl.preservation, adata, slots.key, **options)
-    if slots.comparison in adata.uns:
-        places = {label: place for place, label in enumerate(shown_clusters(adata, slots))}
-        tests = get.comparison(adata, key=slots.key)
-        tests = tests.sort_values("cluster", key=lambda x: x.astype(object).map(places), kind="stable")
-        # Each measure has a picture of its own, so that a narrow screen can put one under the other.
-        plots = {
-            name: picture_of(pl.comparison, adata, slots.key, measure=name, **options)
-            for name in sorted(set(tests["measure"]))
-        }
-        study["comparison"] = {
-            "plots": plots,
-            "tests": tests.to_dict("records"),
-            **adata.uns[slots.params_of(slots.comparison)],
-        }
-    return study
-
-
-def _space(
-    data: Data, adata: AnnData, slots: Slots, options: dict[str, Any], **of_maps: Any
-) -> dict[str, Any]:
-    space: dict[str, Any] = {}
-    if np.count_nonzero(~is_background(adata, slots)) > 1:
-        space["composite"] = picture_of(pl.composite, data, slots.key, **options, **of_maps)
-    if slots.colocalization in adata.uns:
-        pairs = get.colocalization(adata, key=slots.key).query("relation != 'none'")
-        groups = adata.uns[slots.colocalization].get("group")
-        space["colocalization"] = [
-            picture_of(pl.colocalization, adata, slots.key, group=group, **options)
-            for group in ([None] if groups is None else groups.unique())
-        ]
-        space["pairs"] = pairs.to_dict("records")
-    return space
-
-
-def _anatomy(
-    data: Data, adata: AnnData, slots: Slots, options: dict[str, Any], **of_maps: Any
-) -> list[dict[str, Any]]:
-    """Describe each kind of structure, and what lies around the one that was last followed."""
-    kinds, followed = [], adata.uns.get(slots.params_of(slots.by_distance), {})
-    for name in structure_keys(adata):
-        summary, rows = adata.uns[name], get.structures(adata, name, key=slots.key)
-        kind = {
-            "name": name,
-            "of": summary["of"],
-            "number": len(rows),
-            "diameter": rows["diameter"].median(),
-            "warnings": list(summary["warnings"]),
-            "outlines": picture_of(pl.structures, data, name, key=slots.key, **options, **of_maps),
-        }
-        if followed.get("structures") == name:
-            tests = get.by_distance(adata, key=slots.key).sort_values("peak").reset_index()
-            kind["curves"] = picture_of(pl.by_distance, adata, key=slots.key, **options)
-            kind["tests"], kind["groupby"] = tests.to_dict("records"), followed.get("groupby")
-            kind["warnings"] += list(followed.get("warnings", []))
-        kinds.append(kind)
-    return kinds
 
 
 def _number(value: float, digits: int = 2) -> str:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from srgmm._adata.container import get_table, writable
-from srgmm._adata.expression.values import select, survey_counts, to_dense
+from srgmm._adata.expression.transforms import select
+from srgmm._adata.expression.values import survey_counts, to_dense
 from srgmm._adata.stored.slots import DEVIANCE_RESIDUALS
 from srgmm._logging import info
 

@@ -4,20 +4,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import partial
-from operator import methodcaller
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
 from srgmm._engine.compute.memory import require_memory
 from srgmm._engine.compute.threads import Threads
-from srgmm._engine.counts.deviance import deviance_residuals
 from srgmm._engine.counts.residuals import (
     Residuals,
     deviance_values,
-    orthogonalize,
     pearson_values,
-    take_genes,
 )
 from srgmm._engine.limits import MIN_SPOTS
 from srgmm._logging import announce, examples, warn
@@ -27,9 +23,10 @@ from ..design.covariates import Sections
 from ..design.genomes import genome_shares
 from ..positions.coordinates import read_sections
 from .gene_choice import GeneChoice, Unset, choose_genes, read_mask
+from .matrix_choice import MatrixChoice, choose_matrix
 from .panels import missing_in, read_panels, warn_of_gaps
-from .source import MatrixChoice, choose_matrix
 from .survey import Survey, survey, without_broken
+from .transforms import select, sparse_residuals
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -224,7 +221,9 @@ def transform_values(
     _warn_of_empty(adata, design.sections, facts.used, matrix)
     values = select(chunks, facts, sections, facts.used, choice.genes, residuals=transform == "deviance")
     readable = np.flatnonzero(facts.varies & facts.finite)
-    of_all = _residuals(chunks, facts, design, readable, read_panels(facts, design, readable, adata), convert)
+    of_all = sparse_residuals(
+        chunks, facts, design, readable, read_panels(facts, design, readable, adata), convert
+    )
     return Expression(
         np.flatnonzero(facts.used), matrix, choice, transform, values, readable, of_all, facts, design
     )
@@ -247,55 +246,3 @@ def _warn_of_empty(adata: AnnData, sections: Sections, used: Bools, matrix: Matr
             f"{empty.sum():,} spots have no counts ({examples(adata.obs_names[empty])}). They are left out, "
             "and get NaN. `scanpy.pp.filter_cells(adata, min_counts=1)` removes them."
         )
-
-
-def _residuals(
-    chunks: Chunks,
-    facts: Survey,
-    design: Design,
-    genes: Ints,
-    panels: Panels,
-    convert: Callable[..., csr_array] | None,
-) -> Residuals:
-    present, strata = np.unique(design.strata[facts.used], return_inverse=True)
-    depths, overall = np.ones(len(strata)), np.zeros(len(genes))
-    values = counts = _narrow(chunks, facts.used, genes)
-    levels, variances = np.zeros((len(present), len(genes))), facts.variance[genes]
-    measured = panels.measured[panels.of_strata] if panels.have_gaps else None
-    if measured is not None:
-        variances = variances / np.average(measured, axis=0, weights=np.bincount(strata))
-    if convert is not None:
-        depths, shares = facts.totals[facts.used], facts.shares[present].take(genes, axis=1)
-        sizes = np.bincount(strata, depths)
-        overall = sizes @ shares / (depths.sum() if measured is None else sizes @ measured)
-        variances = np.maximum(variances / (overall * depths.mean()), 1)
-        # A gene is scaled by its share of the stratum, but where it is nearly absent it counts for less.
-        gains = 1 / np.sqrt(np.maximum(shares, overall))
-        levels = shares / np.sqrt(np.maximum(shares, overall))
-        values = values.apply(partial(convert, shares=shares, gains=gains), depths, strata)
-    covariates = orthogonalize(design.terms[facts.used], depths, strata)
-    is_poisson = convert not in (None, deviance_values)
-    seen, spreads = facts.n_seen[genes], np.sqrt(np.where(variances > 0, variances, 1))
-    return Residuals(
-        values, depths, strata, covariates, overall, levels, is_poisson, seen, spreads, panels, counts
-    )
-
-
-def select(
-    chunks: Chunks, facts: Survey, sections: Ints, spots: Bools, genes: Ints, *, residuals: bool
-) -> Chunks:
-    """Narrow the chunks to some spots and genes, and make them dense."""
-    narrow = _narrow(chunks, spots, genes)
-    if not residuals:
-        return narrow.apply(methodcaller("toarray"))
-    convert = partial(deviance_residuals, share=facts.shares[:, genes])
-    return narrow.apply(convert, facts.totals[spots], sections[spots])
-
-
-def _narrow(chunks: Chunks, spots: Bools, genes: Ints) -> Chunks:
-    bounds = np.concatenate([[0], np.cumsum(spots)])[chunks.bounds]
-    return replace(chunks.apply(partial(_take, genes=genes), spots), bounds=bounds, n_columns=len(genes))
-
-
-def _take(rows: csr_array, used: Bools, *, genes: Ints) -> csr_array:
-    return take_genes(rows if used.all() else rows[used], genes=genes)

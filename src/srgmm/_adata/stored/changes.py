@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
     from srgmm._engine.compute.arrays import Bools, Floats, Ints
 
-    from ..expression.source import MatrixChoice
+    from ..expression.matrix_choice import MatrixChoice
     from ..expression.survey import Survey
     from ..positions.layout import Layout
     from .record import Record

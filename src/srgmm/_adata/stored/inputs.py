@@ -13,7 +13,7 @@ from srgmm._engine.study.coverage import with_absent_programs
 from ..columns import gene_labels
 from ..design.covariates import Sections, read_design
 from ..design.genomes import read_genomes
-from ..expression.source import all_matrices, choose_matrix
+from ..expression.matrix_choice import all_matrices, choose_matrix
 from ..expression.survey import without_broken
 from ..expression.values import survey_matrix, transform_values
 from ..positions.coordinates import SPATIAL, read_layout
@@ -45,7 +45,7 @@ if TYPE_CHECKING:
     from srgmm._engine.mixture.members import Members
 
     from ..container import Data
-    from ..expression.source import MatrixChoice
+    from ..expression.matrix_choice import MatrixChoice
     from ..expression.values import Expression
     from ..positions.layout import Layout
     from .record import Record

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import reduce
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -38,7 +37,7 @@ class Core:
         first = narrowed[0]
         weights_by_view, correlations, differences = zip(*threads.map(_correlate, narrowed), strict=True)
         band_weights = weights_by_view[0]
-        mean = reduce(np.add, correlations) / np.float32(len(views))
+        mean = np.mean(correlations, axis=0)
         n_effective = float(1 / (band_weights**2 @ first.sizes))
         peaks = np.mean([_peaks(view, band_weights) for view in narrowed], axis=0).astype(np.float32)
         overlaps = None if first.measured is None else first.overlaps(band_weights).astype(np.float32)

@@ -32,14 +32,15 @@ class FactorModel(NamedTuple):
 
 def fit_factors(network: Network, programs: Programs) -> FactorModel:
     """Match every gene to every program."""
-    weights = np.asfortranarray(programs.matrix)
+    weights = programs.matrix
     markers = sparse.csr_array(weights.T)
+    products, sums_of_z = network.threads.map(markers.dot, [network.correlations, network.z])
     squares = np.square(weights)
     noise = squares.sum(axis=0)
     covered = np.ones_like(weights)
     if network.overlaps is not None:
         covered = np.maximum((markers @ network.overlaps).T / weights.sum(axis=0), _LEAST_OVERLAP)
-    covariances = (markers @ network.correlations).T / covered
+    covariances = products.T / covered
     shared = np.maximum((weights * covariances).sum(axis=0), 1e-9)
 
     # What the markers share lacks each one's pair with itself. That is its squared loading, found in turns.
@@ -50,7 +51,7 @@ def fit_factors(network: Network, programs: Programs) -> FactorModel:
         loadings = np.clip(covariances / np.maximum(amplitudes - parts, amplitudes / 3), -1, 1)
 
     variances = np.maximum(shared + noise - 2 * weights * covariances - squares, 1e-6)
-    z = (markers @ network.z).T / np.sqrt(variances * covered)
+    z = sums_of_z.T / np.sqrt(variances * covered)
     own = np.maximum((loadings * (weights > 0)).sum(axis=1, keepdims=True), 0)
     between = markers @ (covered * loadings)
     at_most = markers @ (covered * own)

@@ -52,7 +52,7 @@ class Programs(NamedTuple):
     @property
     def matrix(self) -> np.ndarray:
         """The weights ``(genes, programs)``, in float32."""
-        return (self.labels[:, None] == np.arange(self.number)) * self.weights[:, None].astype(np.float32)
+        return ((self.labels == np.arange(self.number)[:, None]) * self.weights.astype(np.float32)).T
 
     def leading(self, n: int) -> Bools:
         """Mark the `n` members of each program that weigh most."""

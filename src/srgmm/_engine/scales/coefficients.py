@@ -130,7 +130,11 @@ class Coefficients(CutMatrix):
         votes = self.votes.copy()
         votes[genes] = 0
         rest = votes.sum() or 1
-        return replace(self, votes=votes / rest, outside=self.outside / rest, n_all=self.n_all - len(genes))
+        changed = replace(
+            self, votes=votes / rest, outside=self.outside / rest, n_all=self.n_all - len(genes)
+        )
+        vars(changed)["energies"] = self.energies  # which would take another pass
+        return changed
 
     def shift_of(self, genes: Ints) -> Floats:
         """Add up, by their votes, how much some genes rise relative to their level."""

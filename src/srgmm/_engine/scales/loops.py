@@ -96,7 +96,6 @@ def add_products(genes: Ints, matrix: Columns, panel: np.ndarray, cursors: Ints,
     while that is in the cache, and `cursors` ``(genes,)`` is room for where each has got to.
     """
     rows, values, width = matrix.rows, matrix.values, np.uint64(panel.shape[1])
-    last = np.uint64(panel.shape[1] - 1)
     for i in range(len(genes)):
         cursors[genes[i]] = matrix.starts[genes[i]]
     for bound in range(_ROWS_IN_CACHE, len(panel) + _ROWS_IN_CACHE, _ROWS_IN_CACHE):
@@ -105,9 +104,11 @@ def add_products(genes: Ints, matrix: Columns, panel: np.ndarray, cursors: Ints,
             a, b, aa, bb = load(out, at), load(out, at + 1), load(out, at + 2), load(out, at + 3)
             while entry < stop and rows[np.uint64(entry)] < bound:
                 row, value = rows[np.uint64(entry)] * width, values[np.uint64(entry)]
-                one, two = load(panel, row) * value, load(panel, row + last) * value
-                a, b = a + one, b + two
-                aa, bb = aa + one * one, bb + two * two
+                u = load(panel, row) * value
+                a, aa = a + u, aa + u * u
+                if width > 1:
+                    u = load(panel, row + np.uint64(1)) * value
+                    b, bb = b + u, bb + u * u
                 entry += 1
             for place, total in enumerate((a, b, aa, bb)):
                 store(out, at + place, total)
