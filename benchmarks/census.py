@@ -74,14 +74,17 @@ def tissues(methods: list[str]) -> None:
         show(method, rows.assign(**{"share that hold": rows["hold"] / rows["on half"]}))
 
 
-def in_smaller_bins(n_across: int) -> dict[str, Any]:
-    """Take the kidney's census after dealing each of its bins into smaller ones."""
+def in_smaller_bins(n_across: int, degrees: int) -> dict[str, Any]:
+    """Take the kidney's census after dealing each of its bins into smaller ones, and turning it."""
     adata = with_counts(KIDNEY)
     groups = present_groups(adata, "kidney")
-    programs = our_programs(in_finer_bins(adata, n_across))
+    adata = in_finer_bins(adata, n_across)
+    cosine, sine = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    adata.obsm["spatial"] = adata.obsm["spatial"] @ [[cosine, sine], [-sine, cosine]]
+    programs = our_programs(adata)
     found = found_groups(groups, programs)
     missed = ", ".join(group for group in groups if group not in found)
-    return {"bins for each": n_across**2, "programs": len(programs), "found": len(found), "missed": missed}
+    return {"bins for each": n_across**2, "turned by": degrees, "found": len(found), "missed": missed}
 
 
 def one_panel(n_cells: int, depth: int, seed: int) -> dict[str, Any]:
@@ -112,5 +115,5 @@ if __name__ == "__main__":
     chosen = parser.parse_args().methods
     if "srgmm" in chosen:
         simulated()
-        show("The kidney in smaller bins", table(in_smaller_bins, [(2,), (4,)]))
+        show("The kidney in smaller bins", table(in_smaller_bins, product([1, 2, 4], [0, 30, 60])))
     tissues(chosen)
