@@ -27,15 +27,16 @@ def test_products_equal_the_dense_ones(data, dense_from, monkeypatch):
         np.testing.assert_allclose(gram.gram(part), formula - np.diag(formula.diagonal()), atol=2e-3)
 
 
-def test_many_maps_on_many_cuts_equal_the_dense_formula(data, monkeypatch):
+@pytest.mark.parametrize("n_maps", [20, 40, 70])
+def test_many_maps_on_many_cuts_equal_the_dense_formula(data, n_maps, monkeypatch):
     monkeypatch.setattr(matrix, "_DENSE_AT_ONCE", 10_000)
     copies = 1 + 2 * loops._ROWS_IN_CACHE // len(data.bands)
     longer = tiled(data, copies)
-    labels, y = np.arange(data.n_genes) % 41 - 1, longer.to_dense().astype(float)
-    maps = Maps(longer, labels, np.random.default_rng(0).uniform(0.2, 1, len(y)), 40)
-    found = maps.match().correlations
+    labels, y = np.arange(data.n_genes) % (n_maps + 1) - 1, longer.to_dense().astype(float)
+    maps = Maps(longer, labels, np.random.default_rng(0).uniform(0.2, 1, len(y)), n_maps)
+    found = maps.correlations()
     for gene in range(0, len(y), 11):
-        weights = (labels == np.arange(40)[:, None]) * maps.weights * (np.arange(len(y)) != gene)
+        weights = (labels == np.arange(n_maps)[:, None]) * maps.weights * (np.arange(len(y)) != gene)
         others = weights @ y * maps.gains[:, longer.bands]
         formula = others @ y[gene] / np.linalg.norm(others, axis=1) / np.linalg.norm(y[gene])
         np.testing.assert_allclose(found[gene], formula, atol=1e-4)

@@ -28,6 +28,21 @@ def test_equals_brute_force(points):
     assert {spot: row[row >= 0].tolist() for spot, row in enumerate(found.neighbors)} == neighbors
 
 
+@pytest.mark.parametrize("n", [1, 2, 16, 17, 32, 33, 500])
+@pytest.mark.parametrize("shape", [(40, 23), (9, 12, 7)], ids=["2-D", "3-D"])
+def test_each_run_of_the_nested_order_is_sorted_along_its_widest_axis(shape, n):
+    lattice = np.indices(shape).reshape(len(shape), -1).T * 1.0
+    points = np.random.default_rng(n).permutation(lattice)[:n]
+    expected, n_runs = list(range(n)), 1
+    while n_runs < n:
+        for run in range(n_runs):
+            start, stop = run * n // n_runs, (run + 1) * n // n_runs
+            axis = np.ptp(points[expected[start:stop]], axis=0).argmax()
+            expected[start:stop] = sorted(expected[start:stop], key=lambda i: (points[i, axis], *points[i]))
+        n_runs *= 2
+    assert Outline(points, np.zeros(n, int), None, Threads()).nested.tolist() == expected
+
+
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 @pytest.mark.parametrize("name", ["square", "hexagonal"])
 @pytest.mark.parametrize("seed", range(3))

@@ -108,16 +108,18 @@ def _estimate(found: Correlations, path: Ints, room: np.ndarray, threads: Thread
     deviations = np.concatenate(
         threads.map(lambda i: found.covariances(groups[i], table[i]), range(len(groups)))
     )
-    shared, inverses = found.shared.astype(np.float32), (1 / deviations).astype(np.float32)
-    rho, of_anchors = np.empty(len(path)), shared[anchors]
+    shared, rho = found.shared.astype(np.float32), np.empty(len(path))
+    of_anchors, inverses = np.zeros((2, len(groups) * SINGLE_LANES), np.float32)
+    of_anchors[: len(anchors)] = shared[anchors]
+    inverses[: len(anchors)] = 1 / deviations
 
     def fill(run: Ints) -> None:
-        rows = np.empty((_SPOTS_AT_ONCE, len(anchors)), np.float32)
+        rows = np.empty((_SPOTS_AT_ONCE, len(inverses)), np.float32)
         for start in range(run[0], run[-1] + 1, _SPOTS_AT_ONCE):
             spots = slice(start, min(start + _SPOTS_AT_ONCE, run[-1] + 1))
             own = rows[: spots.stop - start]
             _fill_anchors(ranks[spots], shared[spots], table, of_anchors, inverses, own)
-            rho[spots] = _median(own)
+            rho[spots] = _median(own[:, : len(anchors)])
 
     threads.map(fill, threads.runs(np.full(len(path), len(anchors) // 16), 2))
     return rho / found.deviations
@@ -134,13 +136,10 @@ def _fill_anchors(
 ) -> None:
     """Write some spots' absolute covariances with the anchors, over the deviations of those."""
     for panel in range(len(table)):
-        first = np.uint64(panel * SINGLE_LANES)
-        n_lanes = np.uint64(min(SINGLE_LANES, out.shape[1] - panel * SINGLE_LANES))
+        covariances, of_lanes, scales = table[panel], load(of_anchors, panel), load(inverses, panel)
         for i in range(len(ranks)):
-            rank, own = np.uint64(ranks[i]), shared[i]
-            for lane in range(n_lanes):
-                anchor = first + lane
-                out[i, anchor] = abs(table[panel, rank, lane] + own * of_anchors[anchor]) * inverses[anchor]
+            value = (load(covariances, ranks[i]) + of_lanes * shared[i]) * scales
+            store(out, i * len(table) + panel, maximum(value, 0.0 - value))
 
 
 def _median(rows: np.ndarray) -> Floats:

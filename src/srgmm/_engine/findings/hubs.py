@@ -14,7 +14,7 @@ from ..counts.residuals import sum_by
 from ..covariance.description import describe_departures, describe_kernels
 from ..covariance.likelihood import Mixture
 from ..covariance.priors import kernel_priors
-from ..covariance.stationary import MEAN_PRECISION, POWER, RANGE, START, STRENGTH, to_priors
+from ..covariance.stationary import MEAN_PRECISION, NUGGET, POWER, RANGE, SILL, START, STRENGTH, to_priors
 from ..covariance.summary import Sparsity, summarize, summarize_with_kernel
 from ..mixture.interface import N_HUBS, weightiest
 from ..tissue.shards import PILOT_SIZE, Template
@@ -31,7 +31,9 @@ if TYPE_CHECKING:
     from ..tissue.pools import Pools
     from ..tissue.spots import Tissue
 
-_FIRST_STRENGTH, _FIRST_MEAN_PRECISION = 5.0, 1.0  # their logarithms
+_FIRST_STRENGTH = 5.0  # its logarithm
+# The logarithms that a program's fit starts from. On tissue it ends near them.
+_FOR_PROGRAMS = {SILL: -2.0, NUGGET: -1.5, STRENGTH: 2.3, MEAN_PRECISION: 4.0}
 _TOLERANCE = 0.1  # in the log likelihood
 _LEAST_NOISE = 0.25  # of the hubs' usual noise variance
 
@@ -95,7 +97,7 @@ class HubFitter:
     def _describe_program(self, tissue: Tissue, mixture: Mixture, start: Floats, kernel: Floats) -> Summary:
         sill, nugget, length, power = kernel / [1, self.sizes.mean(), self.geometry.unit, 1]
         start[0, [RANGE, POWER]] = np.log(length), -np.log(max(2 - power, 1e-3))
-        start[0, MEAN_PRECISION] = _FIRST_MEAN_PRECISION
+        start[0, list(_FOR_PROGRAMS)] = list(_FOR_PROGRAMS.values())
         description = describe_departures(tissue, mixture, start, _TOLERANCE)
         if self.sizes.max() > 1:
             description.columns["pool_noise"] = np.array([nugget / (sill + nugget)])

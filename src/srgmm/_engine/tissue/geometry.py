@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .tree import build_tree, earlier_neighbors, maximin_order, nested_order
+from .tree import build_tree, earlier_neighbors, maximin_order
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -47,12 +47,13 @@ class Outline:
         self.sections, self._threads, self.points = sections, threads, np.empty(coordinates.shape)
 
         def plant(rows: Ints) -> tuple[Ints, Tree, Ints]:
-            tolerance = _tolerance(coordinates[rows])
-            self.points[rows] = points = coordinates[rows] - coordinates[rows].min(axis=0)
+            own = np.asfortranarray(coordinates[rows])  # in which an axis is far quicker to reduce
+            tolerance = _tolerance(own)
+            self.points[rows] = points = own - own.min(axis=0)
             grid = np.column_stack(threads.map(partial(_rank_with_ties, tolerance=tolerance), points.T))
             order = _sort_by_position(grid, rows, tie_break)
-            tree = build_tree(points[order], grid[order], tolerance, threads)
-            return rows[order], tree, rows[order[nested_order(tree, grid[order], threads)]]
+            tree, nested = build_tree(np.ascontiguousarray(points[order]), grid[order], tolerance, threads)
+            return rows[order], tree, rows[order[nested]]
 
         groups = np.split(np.argsort(sections, kind="stable"), np.cumsum(np.bincount(sections))[:-1])
         self._rows, self._trees, nested = zip(*threads.map(plant, groups), strict=True)

@@ -13,7 +13,7 @@ import numpy as np
 from ..compute.jit import compiled, step
 
 if TYPE_CHECKING:
-    from ..compute.arrays import Floats, Ints
+    from ..compute.arrays import Bools, Floats, Ints
     from ..compute.threads import Threads
 
 _BUCKET_SIZE = 16
@@ -30,54 +30,81 @@ class Tree(NamedTuple):
     tolerance: float
 
 
-def build_tree(points: Floats, grid: Ints, tolerance: float, threads: Threads) -> Tree:
-    """Halve the points along their widest axis until the buckets are small.
+def build_tree(points: Floats, grid: Ints, tolerance: float, threads: Threads) -> tuple[Tree, Ints]:
+    """Halve the points along their widest axis. Also returns the order that halving down to points gives.
 
     `grid` holds the rank of each coordinate along its axis, with ties equal. Sorting by it keeps rounding
     errors out of the tree's shape.
     """
-    n = len(points)
-    members = np.arange(n)
-    lower, upper = [points[:1]], [points[:1]]  # node 0 is unused
-    n_nodes = 1
-    while True:
-        bounds = np.arange(n_nodes + 1) * n // n_nodes
-        low, high = _boxes(points, members, bounds)
-        lower.append(low)
-        upper.append(high)
-        if n <= n_nodes * _BUCKET_SIZE:
-            return Tree(points, members, bounds, np.vstack(lower), np.vstack(upper), tolerance)
-        _sort_nodes(members, bounds, high - low, grid, tolerance, threads)
-        n_nodes *= 2
+    n, n_axes = points.shape
+    n_buckets = 1 << ((n - 1) // _BUCKET_SIZE).bit_length()
+    orders = np.array(threads.map(lambda ranks: np.argsort(ranks, kind="stable"), grid.T))
+    nested, is_second, spare = np.arange(n), np.empty(n, bool), np.empty(n, np.int64)
+
+    def halve(n_nodes: int) -> Floats:
+        bounds, boxes = np.arange(2 * n_nodes + 1) * n // (2 * n_nodes), np.empty((2, n_nodes, n_axes))
+        level = points, tolerance, bounds, orders, nested, boxes, is_second, spare
+        threads.map(lambda nodes: _halve(nodes, *level), threads.runs(np.diff(bounds[::2]), 1))
+        return boxes
+
+    boxes = [np.zeros((2, 1, n_axes))]  # node 0 is unused
+    boxes += [halve(2**depth) for depth in range(n_buckets.bit_length() - 1)]
+    members = nested.copy()
+    boxes.append(halve(n_buckets))
+    for depth in range(n_buckets.bit_length(), (n - 1).bit_length()):
+        halve(2**depth)
+    lower, upper = np.concatenate(boxes, axis=1)
+    return Tree(points, members, np.arange(n_buckets + 1) * n // n_buckets, lower, upper, tolerance), nested
 
 
-def nested_order(tree: Tree, grid: Ints, threads: Threads) -> Ints:
-    """Go on halving the buckets, so that each half of a run of the order is compact, down to points."""
-    members, n_nodes, n = tree.members.copy(), len(tree.bounds) - 1, len(tree.points)
-    while n_nodes < n:
-        bounds = np.arange(n_nodes + 1) * n // n_nodes
-        low, high = _boxes(tree.points, members, bounds)
-        _sort_nodes(members, bounds, high - low, grid, tree.tolerance, threads)
-        n_nodes *= 2
-    return members
-
-
-def _boxes(points: Floats, members: Ints, bounds: Ints) -> tuple[Floats, Floats]:
-    own = points.take(members, axis=0)
-    return np.minimum.reduceat(own, bounds[:-1]), np.maximum.reduceat(own, bounds[:-1])
-
-
-def _sort_nodes(
-    members: Ints, bounds: Ints, widths: Floats, grid: Ints, tolerance: float, threads: Threads
+@compiled
+def _halve(
+    nodes: Ints,
+    points: Floats,
+    tolerance: float,
+    bounds: Ints,
+    orders: Ints,
+    nested: Ints,
+    boxes: Floats,
+    is_second: Bools,
+    spare: Ints,
 ) -> None:
-    """Sort the members of each node along its widest axis."""
-    axes, sizes = np.argmax(widths >= widths.max(axis=1, keepdims=True) - tolerance, axis=1), np.diff(bounds)
+    """Find the `boxes` of some nodes, and sort each in `nested` along its widest axis.
 
-    def sort(nodes: Ints) -> None:
-        own, node = members[bounds[nodes[0]] : bounds[nodes[-1] + 1]], np.repeat(nodes, sizes[nodes])
-        own[:] = own[np.argsort(node * len(members) + grid[own, axes[node]], kind="stable")]
+    `orders` ``(axes, points)`` has each node's points sorted along every axis. They are dealt to the halves,
+    which have the `bounds`, so nothing has to be sorted again.
+    """
+    for node in nodes:
+        start, middle, stop = bounds[2 * node], bounds[2 * node + 1], bounds[2 * node + 2]
+        widest = _fill_box(points, nested[start:stop], tolerance, boxes[0, node], boxes[1, node])
+        for i in range(start, stop):
+            nested[i] = orders[widest, i]
+            is_second[nested[i]] = i >= middle
+        for axis in range(len(orders)):
+            first, second = start, middle
+            for i in range(start, stop):
+                point = orders[axis, i]
+                spare[second if is_second[point] else first] = point
+                first += not is_second[point]
+                second += is_second[point]
+            for i in range(start, stop):
+                orders[axis, i] = spare[i]
 
-    threads.map(sort, threads.runs(8 * sizes, 1))
+
+@step
+def _fill_box(points: Floats, members: Ints, tolerance: float, lower: Floats, upper: Floats) -> int:
+    """Write the corners of the box around some points, and return its first axis that is widest."""
+    width = 0.0
+    for axis in range(len(lower)):
+        low, high = np.inf, -np.inf
+        for point in members:
+            low, high = min(low, points[point, axis]), max(high, points[point, axis])
+        lower[axis], upper[axis] = low, high
+        width = max(width, high - low)
+    for axis in range(len(lower)):
+        if upper[axis] - lower[axis] >= width - tolerance:
+            return axis
+    return 0
 
 
 @step
