@@ -89,7 +89,7 @@ def one_design(name: str, design: str, seed: int, count: int) -> dict[str, Any]:
     from srgmm._adata.design.samples import read_samples
     from srgmm._adata.stored.inputs import fitted_layout
     from srgmm._adata.stored.slots import Slots
-    from srgmm._engine.compute.testing import adjust
+    from srgmm._engine.compute.false_discovery import adjust
     from srgmm._engine.study.linear import Contrasts, estimate
     from srgmm.tl._compare import _measure
 

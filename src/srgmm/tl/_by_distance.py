@@ -14,7 +14,7 @@ from srgmm._adata.stored.inputs import fitted_expression, fitted_layout, read_me
 from srgmm._adata.stored.slots import Slots
 from srgmm._adata.stored.structures import StructureSlots
 from srgmm._adata.stored.tables import basis_of, write_tests
-from srgmm._engine.compute.testing import adjust
+from srgmm._engine.compute.false_discovery import adjust
 from srgmm._engine.compute.threads import use_threads
 from srgmm._logging import records_warnings, warn, warnings_so_far
 from srgmm._options import resolve_jobs

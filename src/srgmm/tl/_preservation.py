@@ -20,7 +20,7 @@ from srgmm._adata.stored.inputs import (
 )
 from srgmm._adata.stored.slots import Slots
 from srgmm._adata.stored.tables import basis_of, write_tests
-from srgmm._engine.compute.testing import adjust
+from srgmm._engine.compute.false_discovery import adjust
 from srgmm._engine.compute.threads import use_threads
 from srgmm._options import resolve_jobs
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from samples import counts, scales_of
 
-from srgmm._engine.compute.testing import adjust
+from srgmm._engine.compute.false_discovery import adjust
 from srgmm._engine.counts.panels import Panels
 from srgmm._engine.mixture.members import Members
 from srgmm._engine.study.attribution import Attribution

@@ -202,12 +202,9 @@ def regress_on_kernel(blocks: Blocks, priors: Priors, work: Floats, out: Floats)
         fill_pseudo_scatter(blocks, block, prior, correlation, factor)
         _decompose(factor, m + 2, rows)
         for a in range(m, 1, -1):  # back substitution turns the last row into the slopes
+            slope = load(factor, last + a)
             for b in range(1, a):
-                store(
-                    factor,
-                    last + b,
-                    load(factor, last + b) - load(factor, packed(a, b)) * load(factor, last + a),
-                )
+                store(factor, last + b, load(factor, last + b) - load(factor, packed(a, b)) * slope)
         for lane in range(min(LANES, len(out) - block * LANES)):
             row = out[block * LANES + lane]
             row[m] = math.sqrt(factor[last + m + 1, lane] * (2 * prior.shape + 2))

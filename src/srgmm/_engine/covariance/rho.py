@@ -108,10 +108,11 @@ def _estimate(found: Correlations, path: Ints, room: np.ndarray, threads: Thread
     deviations = np.concatenate(
         threads.map(lambda i: found.covariances(groups[i], table[i]), range(len(groups)))
     )
-    shared, rho = found.shared.astype(np.float32), np.empty(len(path))
+    shared = found.shared.astype(np.float32)
     of_anchors, inverses = np.zeros((2, len(groups) * SINGLE_LANES), np.float32)
     of_anchors[: len(anchors)] = shared[anchors]
     inverses[: len(anchors)] = 1 / deviations
+    rho = np.empty(len(path))
 
     def fill(run: Ints) -> None:
         rows = np.empty((_SPOTS_AT_ONCE, len(inverses)), np.float32)

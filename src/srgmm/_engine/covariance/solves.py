@@ -30,7 +30,8 @@ class Triangular(NamedTuple):
     @classmethod
     def of(cls, factor: csr_array, order: Ints, *, single: bool = False) -> Triangular:
         """Take the rows in `order`, which makes them lower triangular. `single` is for float32."""
-        rows, stored = Columns.of(factor.astype(np.float64, copy=False)), np.sort(order)
+        rows = Columns.of(factor.astype(np.float64, copy=False))
+        stored = np.sort(order)
         ranks = np.zeros(factor.shape[0], np.uint32)
         ranks[order] = np.arange(len(order))
         shape = len(order), int((rows.starts[stored + 1] - rows.starts[stored]).max()) - 1

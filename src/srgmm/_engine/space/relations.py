@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from ..compute.testing import adjust
+from ..compute.false_discovery import adjust
 from .trends import simes
 
 if TYPE_CHECKING:

@@ -39,10 +39,12 @@ def build_tree(points: Floats, grid: Ints, tolerance: float, threads: Threads) -
     n, n_axes = points.shape
     n_buckets = 1 << ((n - 1) // _BUCKET_SIZE).bit_length()
     orders = np.array(threads.map(lambda ranks: np.argsort(ranks, kind="stable"), grid.T))
-    nested, is_second, spare = np.arange(n), np.empty(n, bool), np.empty(n, np.int64)
+    nested = np.arange(n)
+    is_second, spare = np.empty(n, bool), np.empty(n, np.int64)  # working space
 
     def halve(n_nodes: int) -> Floats:
-        bounds, boxes = np.arange(2 * n_nodes + 1) * n // (2 * n_nodes), np.empty((2, n_nodes, n_axes))
+        bounds = np.arange(2 * n_nodes + 1) * n // (2 * n_nodes)
+        boxes = np.empty((2, n_nodes, n_axes))
         level = points, tolerance, bounds, orders, nested, boxes, is_second, spare
         threads.map(lambda nodes: _halve(nodes, *level), threads.runs(np.diff(bounds[::2]), 1))
         return boxes
