@@ -10,7 +10,6 @@ import zarr
 from dask.sizeof import sizeof
 from distributed import Client, LocalCluster
 from samples import MODELS, assert_same_fit, counts, engine_input, fit
-from scipy import sparse
 
 import srgmm as sg
 from srgmm._adata.expression import matrix
@@ -60,11 +59,10 @@ def stored(storage, folder):
 @pytest.mark.parametrize("storage", ["memory", "dask", "zarr"])
 def test_same_result_as_locally(client, local, storage, tmp_path, monkeypatch):
     adata = stored(storage, tmp_path)
-    read_here, to_csr = [], sparse.csr_array.eliminate_zeros
+    read_here, to_csr = [], matrix._to_csr
     monkeypatch.setattr(matrix, "_SAMPLED_ENTRIES", 0)
-    monkeypatch.setattr(
-        sparse.csr_array, "eliminate_zeros", lambda x: read_here.append(x.shape[0]) or to_csr(x)
-    )
+    # A worker appends to its own copy of the list.
+    monkeypatch.setattr(matrix, "_to_csr", lambda x: read_here.append(x.shape[0]) or to_csr(x))
     sg.tl.srgmm(adata, 3, n_init=2, max_neighbors=6, client=client)
     assert_same_fit(adata, local)
     assert (sum(read_here) < adata.n_obs / 2) == (storage != "memory")
