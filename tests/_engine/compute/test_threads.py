@@ -2,7 +2,7 @@ import threading
 import time
 
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from srgmm._engine.compute.threads import use_threads
 
@@ -26,7 +26,8 @@ def test_nested_maps_keep_order_and_the_limit(n_jobs):
     assert min(n_jobs, 2) <= most[0] <= n_jobs
 
 
-def test_an_error_stops_the_work_and_restores_blas():
+def test_an_error_stops_the_work_and_restores_blas(request):
+    request.addfinalizer(threadpool_limits(2, "blas").restore_original_limits)
     before, done = threadpool_info(), []
 
     def work(item):
