@@ -115,5 +115,8 @@ if __name__ == "__main__":
     chosen = parser.parse_args().methods
     if "srgmm" in chosen:
         simulated()
-        show("The kidney in smaller bins", table(in_smaller_bins, product([1, 2, 4], [0, 30, 60])))
+        show(
+            "The kidney in smaller bins",
+            table(in_smaller_bins, [(1, 30), (1, 60), *product([2, 4], [0, 30])]),
+        )
     tissues(chosen)
