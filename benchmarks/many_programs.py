@@ -50,7 +50,7 @@ def draw(plot: Callable[..., Any], adata: ad.AnnData, *args: str) -> None:
 def costs(n_programs: int, report: Path) -> pd.Series:
     """Time each call, in an order in which it has what it needs."""
     adata = study(n_programs)
-    sets = {str(k): list(genes.index) for k, genes in adata.var.groupby("truth") if k >= 0}
+    sets = {f"type {k}": list(genes.index) for k, genes in adata.var.groupby("truth") if k >= 0}
     calls = {
         "tl.srgmm": sg.tl.srgmm,
         "tl.hallmark_enrichment": partial(sg.tl.hallmark_enrichment, gene_sets=sets),
