@@ -73,6 +73,9 @@ def costs(n_programs: int, report: Path) -> pd.Series:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        # The first turn loads and compiles what the calls need.
-        _, few, many = (costs(n, Path(folder, "report.html")) for n in (10, 10, 100))
-    show("Seconds", pd.DataFrame({"10 programs": few, "100 programs": many, "ratio": many / few}))
+        # The best turn counts. The first one also loads and compiles what the calls need.
+        turns = [
+            pd.DataFrame({n: costs(n, Path(folder, "report.html")) for n in (10, 100)}) for _ in range(3)
+        ]
+    best = pd.concat(turns).groupby(level=0, sort=False).min()
+    show("Seconds, for so many programs", best.assign(ratio=best[100] / best[10]))

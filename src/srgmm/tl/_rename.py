@@ -91,4 +91,6 @@ def check_names(names: Collection[Any], labels: list[str]) -> None:
     ]:
         raise ValueError(f"A name must be one line of text without tabs, and {examples(broken)} is not.")
     if clashing := [name for name in names if name.strip() in labels]:
-        raise ValueError(f"The name {examples(clashing)} is also a cluster's label. Choose another.")
+        raise ValueError(
+            f"A name that is also a cluster's label cannot be told from it. Replace {examples(clashing)}."
+        )
