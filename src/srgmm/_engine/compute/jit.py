@@ -22,7 +22,7 @@ _ENGINE = Path(__file__).parents[1]
 # A loop cannot allocate, and counts no references. That code would take much of the time of compiling.
 _LEAN: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True, "error_model": "numpy", "no_rewrites": True}
 _NOTICE = (
-    "srgmm is compiling the loops that this call needs, which takes up to about 15 seconds. They are kept "
+    "srgmm is compiling the loops that this call needs, which takes up to about 20 seconds. They are kept "
     "for later calls, but another model or a larger slide can need a few more."
 )
 
