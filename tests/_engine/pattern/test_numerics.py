@@ -2,6 +2,7 @@
 
 from itertools import combinations
 from math import comb
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -22,12 +23,13 @@ from srgmm._engine.pattern.membership import member_log_odds
 from srgmm._engine.pattern.network import Network, poisson_z
 from srgmm._engine.pattern.programs import Programs
 from srgmm._engine.pattern.proposals import propose
-from srgmm._engine.pattern.rounds import settle
+from srgmm._engine.pattern.rounds import free_rounds, settle
 
 
-def factor_model(maps, labels, measured=None, n_effective=5000.0):
+def factor_model(maps, labels, measured=None, n_effective=5000.0, strengths=1.0):
     """The exact correlations of genes that each follow one of some `maps`, and a network of them."""
     loadings = np.eye(len(maps))[labels] * np.random.default_rng(0).uniform(0.3, 0.7, (len(labels), 1))
+    loadings *= strengths
     exact = loadings @ maps @ loadings.T
     np.fill_diagonal(exact, 1)
     overlaps = None if measured is None else np.float32(measured.T @ measured / len(measured))
@@ -122,6 +124,17 @@ def test_one_test_divides_and_joins(correlation, number):
     joined = Programs.evenly(0 * labels)
     divided = settle(network, joined.beside(propose(network, joined, LEAST_SHARE)), LEAST_SHARE)
     assert divided.number == settle(network, Programs.evenly(labels), LEAST_SHARE).number == number
+
+
+def test_the_genes_of_a_failed_program_do_not_take_over_a_weak_one(monkeypatch):
+    labels = np.repeat([0, 1], [9, 40])
+    *_, network = factor_model(two_maps(0.03), labels, n_effective=1e7, strengths=[0.2, 1])
+    monkeypatch.setattr(
+        "srgmm._engine.pattern.rounds.sift", lambda _, programs, __: programs.keep(programs.matrix[0] > 0)
+    )
+    found = next(free_rounds(SimpleNamespace(network=network), Programs.evenly(labels), LEAST_SHARE))
+    assert found.number == 1
+    assert np.array_equal(found.leading(9), labels == 0)
 
 
 def test_genes_that_were_never_measured_together_stay_one_program():

@@ -45,11 +45,6 @@ class Programs(NamedTuple):
         return int(self.labels.max(initial=-1)) + 1
 
     @property
-    def n_markers(self) -> Ints:
-        """The number of markers of each."""
-        return np.bincount(self.labels[self.weights > 0], minlength=self.number)
-
-    @property
     def matrix(self) -> np.ndarray:
         """The weights ``(genes, programs)``, in float32."""
         return ((self.labels == np.arange(self.number)[:, None]) * self.weights.astype(np.float32)).T
@@ -88,3 +83,7 @@ class Programs(NamedTuple):
     def keep(self, kept: Bools) -> Programs:
         """Drop the other programs."""
         return self.renamed(np.where(kept, np.arange(len(kept)), -1))
+
+    def with_enough_markers(self) -> Programs:
+        """Drop those with too few markers to make a map."""
+        return self.keep(np.bincount(self.labels[self.weights > 0], minlength=self.number) >= FEWEST_MARKERS)

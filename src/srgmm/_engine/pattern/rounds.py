@@ -12,7 +12,7 @@ from ..mixture.chain import History
 from ..scales.maps import Maps
 from .evidence import evidence, own_shares, within_sections
 from .factors import choices, fit_factors, log_posterior
-from .programs import FEWEST_MARKERS, Programs
+from .programs import Programs
 from .proposals import propose, propose_gradients
 
 if TYPE_CHECKING:
@@ -51,8 +51,8 @@ def free_rounds(core: Core, programs: Programs, least_share: float) -> Iterator[
         candidates = propose(core.network, programs, least_share)
         settled = settle(core.network, programs.beside(candidates), least_share)
         kept = sift(core, settled, least_share)
-        programs = kept if kept.number == settled.number else settle(core.network, kept, least_share)
-        yield programs
+        yield _choose(core.network, kept, least_share)  # once: in turns, freed genes can take a map over
+        programs = settle(core.network, kept, least_share)
 
 
 def held_rounds(core: Core, programs: Programs, min_size: int) -> Iterator[Programs]:
@@ -70,15 +70,16 @@ def held_rounds(core: Core, programs: Programs, min_size: int) -> Iterator[Progr
 
 
 def settle(network: Network, programs: Programs, least_share: float) -> Programs:
-    """In turns, drop the programs that have too little of their own, and let the genes choose again."""
+    """Let the genes choose until the markers stand still."""
+    return _until_still(lambda now: _choose(network, now, least_share), programs.with_enough_markers())
 
-    def choose(programs: Programs) -> Programs:
-        factors = fit_factors(network, programs)
-        is_kept = own_shares(factors, least_share) > 0
-        programs = Programs.marked(*choices(factors._replace(loadings=factors.loadings * is_kept)))
-        return programs.keep(programs.n_markers >= FEWEST_MARKERS)
 
-    return _until_still(choose, programs.keep(programs.n_markers >= FEWEST_MARKERS))
+def _choose(network: Network, programs: Programs, least_share: float) -> Programs:
+    """Drop the programs that have too little of their own, and let each gene choose among the others."""
+    factors = fit_factors(network, programs)
+    is_kept = own_shares(factors, least_share) > 0
+    labels, leads = choices(factors._replace(loadings=factors.loadings * is_kept))
+    return Programs.marked(labels, leads).with_enough_markers()
 
 
 def _until_still(step: Callable[[Programs], Programs], programs: Programs) -> Programs:
