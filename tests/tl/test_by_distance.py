@@ -9,7 +9,7 @@ from samples import fit
 from scipy import stats
 
 import srgmm as sg
-from srgmm._engine.anatomy.curves import _analysis_of_variance
+from srgmm._engine.anatomy.curves import ZoneSums, _analysis_of_variance, trend_pvalues
 from srgmm._engine.space.trends import chance_of_less, leanings, simes
 
 
@@ -178,3 +178,10 @@ def test_the_statistics_are_those_of_the_textbook():
     sums, exposures = (np.bincount(zones, x)[None, :, None] for x in (counts, None))
     mean_rank = np.average((stats.rankdata(zones) - 0.5) / 20 - 0.5, weights=counts)
     assert leanings(sums, exposures, np.zeros(1)).item() == pytest.approx(mean_rank)
+
+
+def test_a_rise_and_a_fall_get_the_same_tiny_pvalue():
+    rising = np.random.default_rng(0).normal(size=(60, 3, 1)) + np.array([0, 10, 20])[:, None]
+    sums = np.concatenate([rising, -rising], axis=2)
+    rise, fall = trend_pvalues(ZoneSums(sums, np.ones(sums.shape), None, np.array([-1.0, 0, 1])), 1)
+    assert 0 < rise == fall < 1e-30

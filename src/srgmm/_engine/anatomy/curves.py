@@ -141,8 +141,8 @@ def trend_pvalues(data: ZoneSums, spacing: float) -> Floats:
 
     def in_window(part: ZoneSums, zones: Bools) -> Floats:
         damping = None if part.quanta is None else _DAMPING * part.quanta + 1e-300
-        less = chance_of_less(leanings(part.sums[:, zones], part.exposures[:, zones], damping))
-        return 2 * np.minimum(less, 1 - less)
+        leaning = leanings(part.sums[:, zones], part.exposures[:, zones], damping)
+        return 2 * chance_of_less(np.where(np.nansum(leaning, axis=0) > 0, -leaning, leaning))
 
     return np.concatenate([simes(np.array([in_window(part, x) for x in windows])) for part in data.parts()])
 
