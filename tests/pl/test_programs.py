@@ -2,6 +2,7 @@
 
 import naive
 import numpy as np
+import pandas as pd
 import pytest
 from layouts import add_result, square, tissue
 from samples import fit
@@ -70,6 +71,20 @@ def test_the_heat_map_shows_the_genes_correlations(reference):
     assert (np.diff(reference.var["truth"].iloc[genes]) != 0).sum() == 2
     assert len(ax.child_axes[0].lines) == 2
     assert not sg.pl.gene_correlation(reference, clusters=0, show=False).child_axes[0].lines
+
+
+def test_the_labels_of_small_programs_do_not_overlap():
+    adata = sg.datasets.simulated_tissue(n_spots=200, n_genes=400)
+    labels = np.repeat(range(8), [120, 120, 120, 28, 3, 3, 3, 3])
+    with pytest.warns(UserWarning, match="The data support"):
+        sg.tl.srgmm(adata, 8, n_top_genes=None)
+    adata.var["srgmm"] = pd.Categorical(labels.astype(str))
+    ax = sg.pl.gene_correlation(adata, n_top=120, show=False)
+    ax.figure.canvas.draw()
+    for ticks in (ax.get_xticklabels(), ax.get_yticklabels()):
+        boxes = [tick.get_window_extent() for tick in ticks]
+        assert [box.count_overlaps(boxes) for box in boxes] == [1] * 8
+    assert ax.get_ylim() == (399.5, -0.5)
 
 
 def test_very_many_spots_are_drawn_as_pixels():

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from srgmm._engine.compute.arrays import Floats, Ints
 
 _MOST_NAMED = 80  # genes
+_LABEL_INCHES = 0.15
 
 
 @with_shared_docs
@@ -115,12 +116,13 @@ def gene_correlation(
     for draw in (axes.hlines, axes.vlines):
         draw(bounds[1:-1], bounds[0], bounds[-1], color="0.3", linewidth=0.4)
     centers = (bounds[1:] + bounds[:-1]) / 2
-    axes.set_yticks(centers, list(map(plain, rows)), size=8)
+    ticks = _spread(centers, len(order), _LABEL_INCHES / inches)
+    axes.set_yticks(ticks, list(map(plain, rows)), size=8)
     axes.yaxis.tick_right()
     if columns:
         axes.set_xticks(range(len(order)), list(map(plain, columns)), size=7, rotation=90)
     else:
-        axes.set_xticks(centers, labels, size=7)
+        axes.set_xticks(ticks, labels, size=7)
     axes.tick_params(length=0)
     _draw_tree(axes.inset_axes((-0.125, 0, 0.12, 1), sharey=axes), links, centers[np.argsort(tips)])
     bar = axes.figure.colorbar(image, cax=axes.inset_axes((0.6, 1.02, 0.4, 0.02)), location="top")
@@ -128,6 +130,15 @@ def gene_correlation(
     bar.ax.tick_params(labelsize=8)
     bar.ax.locator_params(nbins=4)
     return finish(fig, axes, show=show, return_fig=return_fig, ax=ax)
+
+
+def _spread(centers: Floats, n_rows: int, share: float) -> Floats:
+    """Move labels as little as gives each its `share` of the rows, which a small cluster does not have."""
+    from scipy.optimize import isotonic_regression
+
+    height = n_rows * min(share, 1 / len(centers))
+    stacked = height * (np.arange(len(centers)) + 0.5) - 0.5
+    return stacked + isotonic_regression(centers - stacked).x.clip(0, n_rows - height * len(centers))
 
 
 def _tree(correlations: Floats, blocks: list[Ints]) -> tuple[Floats, Ints]:
