@@ -1,7 +1,8 @@
 """What each constant and rule of the pattern model earns: the search, with one of them changed at a time."""
 
 import sys
-from contextlib import ExitStack
+import time
+from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Any
 from unittest.mock import patch
@@ -15,6 +16,7 @@ from synthetic import dealt_at_random, gradient, gradient_among_patches, planted
 
 from srgmm._adata.design.covariates import Sections, read_design
 from srgmm._adata.expression.values import read_expression
+from srgmm._engine.mixture.interface import Settings
 from srgmm._engine.pattern.evidence import LEAST_SHARE
 from srgmm._engine.pattern.search import search
 from srgmm._engine.scales.reading import read_scales
@@ -67,12 +69,23 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "3 passes": {"_MOST_PASSES": 3},
     "equal bands": {"_TYPICAL_SIZE": 1e6},
 }
-# At most 12 rounds, since some variants never settle.
-SETTINGS = check_settings("auto", "adaptive", "pattern", None, 50, "auto", WEAK_PRIORS, 1, 12, 0)
+SETTINGS = check_settings("auto", "adaptive", "pattern", None, 50, "auto", WEAK_PRIORS, 1, 50, 0)
+MOST_SECONDS = 120  # for one search, since some variants never settle
+
+
+def with_deadline() -> Settings:
+    """Return settings that raise `TimeoutError` at the first round that ends too late."""
+    deadline = time.monotonic() + MOST_SECONDS
+
+    def check() -> None:
+        if time.monotonic() > deadline:
+            raise TimeoutError
+
+    return SETTINGS._replace(stopping=SETTINGS.stopping._replace(on_iteration=check))
 
 
 def labels_by_variant(adata: ad.AnnData, variants: list[str]) -> dict[str, np.ndarray]:
-    """Read the data once, and search them in each way."""
+    """Read the data once, and search them in each way. A search that runs out of time is left out."""
     design = read_design(adata, Sections(np.zeros(adata.n_obs, dtype=np.int64), [""]))
     data = read_expression(adata, design, layer=None, transform="auto", mask_var=None, n_top_genes=None)
     tested, found = np.arange(len(data.readable)), {}
@@ -83,13 +96,13 @@ def labels_by_variant(adata: ad.AnnData, variants: list[str]) -> dict[str, np.nd
         changes = dict(VARIANTS[variant])
         least_share = changes.pop("least_share", LEAST_SHARE)
         views = all_views[: changes.pop("views", None)]
-        with ExitStack() as stack:
+        with suppress(TimeoutError), ExitStack() as stack:
             for name, value in changes.items():
                 for module in [module for module in modules if hasattr(module, name)] or [None]:
                     stack.enter_context(patch.object(module, name, value))
-            placed = search(views, tested, SETTINGS, len(data.spots), least_share).membership
-        found[variant] = np.full(adata.n_vars, -1)
-        found[variant][data.readable[views[0].genes]] = np.where(placed.is_member, placed.best, -1)
+            placed = search(views, tested, with_deadline(), len(data.spots), least_share).membership
+            found[variant] = np.full(adata.n_vars, -1)
+            found[variant][data.readable[views[0].genes]] = np.where(placed.is_member, placed.best, -1)
     return found
 
 
@@ -111,13 +124,14 @@ def one_case(name: str, variants: list[str]) -> dict[str, dict[str, Any]]:
             "twins": np.mean(np.concatenate([jaccard_twins(labels, other[variant]) for other in others])),
         }
         for variant, labels in first.items()
+        if all(variant in other for other in others)
     }
 
 
 if __name__ == "__main__":
     chosen = list(dict.fromkeys(["as it is", *(sys.argv[1:] or VARIANTS)]))
     cases = table(one_case, [(name, chosen) for name in (*FILES, *SIMULATED)])
-    rows = {variant: pd.DataFrame(list(cases[variant])) for variant in chosen}
+    rows = {variant: cases[variant].dropna().apply(pd.Series) for variant in chosen}
     for own in rows.values():
         own["recovery, relative"] = own["recovery"] / rows["as it is"]["recovery"]
     ways = {
@@ -128,7 +142,6 @@ if __name__ == "__main__":
         "found": "sum",
         "others": "sum",
     }
-    show(
-        "Real files, and simulated programs",
-        pd.DataFrame({name: own.agg(ways) for name, own in rows.items()}).T,
-    )
+    figures = pd.DataFrame({name: own.agg(ways) for name, own in rows.items()}).T
+    figures["cases out of time"] = cases.isna().sum()
+    show("Real files, and simulated programs", figures)
